@@ -1,0 +1,3 @@
+from expert_cli.main import run
+
+run()

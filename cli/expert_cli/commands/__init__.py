@@ -1,0 +1,1 @@
+"""One module per subject. Each imports what it needs inside its commands, so that `--help` is quick."""

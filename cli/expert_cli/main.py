@@ -1,0 +1,43 @@
+"""The command's entry point, and its one handler for errors."""
+
+import os
+import sys
+
+import typer
+
+from expert.errors import ExpertError, UnavailableError
+from expert_cli.commands import answer
+
+_EXTRAS = {"distributed": "cluster", "dask": "cluster"} | dict.fromkeys(
+    ("joblib", "mlflow", "onnx", "sklearn", "threadpoolctl", "tomli_w", "torch"), "train"
+)
+
+app = typer.Typer(
+    help="Process surrogates and defect classifiers for factories. Start with `expert demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.add_typer(answer.app)
+
+
+def run(arguments: list[str] | None = None) -> None:
+    """Exit with 0 on success, 2 on bad input, and 1 when a disk or a server is out of reach."""
+    try:
+        app(arguments, prog_name="expert")
+    except ExpertError as error:
+        _stop(str(error), 1 if isinstance(error, UnavailableError) else 2)
+    except ModuleNotFoundError as error:
+        extra = _EXTRAS.get((error.name or "").partition(".")[0])
+        if extra is None:
+            raise
+        _stop(f'This command needs the [{extra}] extra. From the project folder: pip install ".[{extra}]"', 2)
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python must not flush to it again on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _stop(message: str, code: int) -> None:
+    print(f"Error: {message}", file=sys.stderr)
+    raise SystemExit(code)

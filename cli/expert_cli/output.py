@@ -1,0 +1,106 @@
+"""Results go to standard output; progress, notes and warnings go to standard error."""
+
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from expert.progress import Progress
+from expert_cli.options import Format
+
+if TYPE_CHECKING:
+    from expert.types import Row
+
+
+def say(message: str) -> None:
+    print(_printable(message), file=sys.stderr)
+
+
+def warn(message: str) -> None:
+    say(f"Warning: {message}")
+
+
+def emit(answer: Mapping[str, Any], form: Format, rows: "Sequence[Row] | None" = None) -> None:
+    """Print `answer` as JSON, or else its `rows`, which by default are its results."""
+    if answer.get("simulated"):
+        say("These figures come from a model of simulated data.")
+    if form is Format.json:
+        import orjson
+
+        _write(orjson.dumps(answer, option=orjson.OPT_APPEND_NEWLINE))
+        return
+    rows = answer["results"] if rows is None else rows
+    if form is Format.csv:
+        from expert.tables.writing import csv_bytes
+
+        _write(csv_bytes(rows))
+    else:
+        print_table(rows)
+
+
+def print_table(rows: "Sequence[Row]") -> None:
+    """Aligned columns. No cell is cut or wrapped, so the output can be searched and piped."""
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    columns = []
+    for name in names:
+        cells = [_printable(name), *(_cell(row.get(name)) for row in rows)]
+        numeric = any(type(row.get(name)) in (int, float) for row in rows)
+        width = max(map(len, cells))
+        columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in cells])
+    for line in zip(*columns, strict=True):
+        print("  ".join(line).rstrip())
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """A bar for each stage on a terminal, and a line for each in a log."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, TaskID, TextColumn, TimeElapsedColumn
+    from rich.progress import Progress as Bars
+
+    console = Console(stderr=True)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+    )
+    tasks: dict[str, TaskID] = {}
+    with Bars(*columns, console=console, disable=not console.is_terminal, redirect_stdout=False) as bars:
+
+        def report(stage: str, done: int, total: int) -> None:
+            if stage not in tasks:
+                tasks[stage] = bars.add_task(_printable(stage))
+                if not console.is_terminal:
+                    say(f"{stage}...")
+            bars.update(tasks[stage], completed=done, total=total)
+
+        yield report
+
+
+def _cell(value: object) -> str:
+    match value:
+        case None:
+            return ""
+        case bool():
+            return "yes" if value else "no"
+        case float():
+            return f"{value:.5g}" if abs(value) < 1e5 else f"{value:.7g}"
+        case list() | tuple():
+            return "; ".join(map(_cell, value))
+        case {"text": text}:
+            return _cell(text)
+        case dict():
+            return ", ".join(f"{_cell(key)}={_cell(item)}" for key, item in value.items())
+    return _printable(str(value))
+
+
+def _printable(text: str) -> str:
+    # A cell of a user's file must not move the cursor or recolour the terminal.
+    return text if text.isprintable() else "".join(char if char.isprintable() else " " for char in text)
+
+
+def _write(content: bytes) -> None:
+    sys.stdout.flush()
+    sys.stdout.buffer.write(content)
+    sys.stdout.buffer.flush()

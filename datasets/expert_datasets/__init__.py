@@ -1,0 +1,1 @@
+"""Shipped tables, their cards, and the simulators."""

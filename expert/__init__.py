@@ -1,0 +1,1 @@
+"""Answers from trained factory models."""

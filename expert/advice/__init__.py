@@ -1,0 +1,1 @@
+"""What-if answers, settings for a target, and experiments to run next."""

@@ -1,0 +1,56 @@
+"""`card.json`: what every bundle says about itself. Each kind of model adds its own fields."""
+
+from typing import Literal, TypeAlias
+
+from expert.types import Frozen
+from expert.variables import Variable
+
+FORMAT_VERSION = 1
+
+Kind: TypeAlias = Literal["surrogate", "classifier", "tiles"]
+
+
+class Score(Frozen):
+    """One family's cross-validated figure, as the choice among families saw it."""
+
+    target: str
+    """An output column, or a decision such as "type"."""
+    family: str
+    metric: str
+    value: float
+    chosen: bool = False
+
+
+class Quality(Frozen):
+    """How good the finished model is, on rows that played no part in fitting or choosing it."""
+
+    target: str
+    metric: str
+    value: float
+    family: str
+    baseline: str | None = None
+    baseline_value: float | None = None
+
+
+class Provenance(Frozen):
+    """What it takes to build the same model again."""
+
+    data_sha256: str
+    rows: int
+    seed: int
+    libraries: dict[str, str]
+
+
+class Card(Frozen):
+    """A card holds no name, version or time, so the same data and seed give the same bundle."""
+
+    format_version: int = FORMAT_VERSION
+    kind: Kind
+    simulated: bool
+    inputs: tuple[Variable, ...]
+    quality: tuple[Quality, ...] = ()
+    scores: tuple[Score, ...] = ()
+    provenance: Provenance | None = None
+    """None for a formula, which is not trained."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()

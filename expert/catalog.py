@@ -1,0 +1,19 @@
+"""Everything that can answer by name: the trained models in the store, and the formulas."""
+
+from collections.abc import Callable
+from pkgutil import resolve_name
+from typing import Any
+
+from expert.model import Model
+from expert.store import ModelStore
+
+FORMULAS = {"leather-formula": "expert.surrogate.formula:leather_formula"}
+"""Formulas answer with nothing trained, as version 0. No trained model can take their names."""
+
+
+def load(name: str, version: int | None = None) -> Model[Any]:
+    """The live version of a model, another stored version, or a formula."""
+    if name in FORMULAS:
+        build: Callable[[], Model[Any]] = resolve_name(FORMULAS[name])
+        return build()
+    return ModelStore().load(name, version)

@@ -1,0 +1,60 @@
+"""The errors that users see. The command and the service each have one handler for them."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pydantic import ValidationError
+
+
+class ExpertError(Exception):
+    """A refusal whose message gives the value, the rule and the remedy.
+
+    `field` names the column, option or request field at fault, where there is one.
+    """
+
+    def __init__(self, message: str, field: str | None = None) -> None:
+        super().__init__(message)
+        self.field = field
+
+
+class InputError(ExpertError, ValueError):
+    """A file, value or option can't be used as given."""
+
+
+class LimitError(InputError):
+    """The input is past a stated limit on size or work."""
+
+
+class NotFoundError(ExpertError, LookupError):
+    """There is no such model, version or record."""
+
+
+class ConflictError(ExpertError):
+    """The request contradicts what is already stored."""
+
+
+class BundleError(ExpertError):
+    """A bundle is damaged, of a newer format, or disagrees with the model it was exported from."""
+
+
+class UnavailableError(ExpertError):
+    """Something that the work needs is out of reach: a disk, a server or an optional package."""
+
+
+def did_you_mean(wrong: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of the `known` names, or else lists them."""
+    by_key = {name.casefold(): name for name in known}
+    if near := get_close_matches(wrong.casefold()[:200], by_key, n=3):
+        return f"Did you mean {' or '.join(repr(by_key[key]) for key in near)}?"
+    listed = ", ".join(repr(name) for name in list(by_key.values())[:30])
+    return f"Choose from {listed}{', ...' if len(by_key) > 30 else ''}." if listed else "There are none."
+
+
+def invalid(error: "ValidationError", source: str) -> InputError:
+    """The first fault that pydantic found in `source`, as one of our errors."""
+    fault = error.errors(include_input=False)[0]
+    field = ".".join(str(part) for part in fault["loc"])
+    rule = fault["msg"].removeprefix("Value error, ")
+    return InputError(f"{source}, field {field!r}: {rule}" if field else f"{source}: {rule}", field or None)

@@ -1,0 +1,1 @@
+"""Closed-form physics: the baselines that the models are measured against."""

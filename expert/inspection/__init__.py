@@ -1,0 +1,1 @@
+"""Answering with a classifier: labels, verdicts, reasons and defect sizes."""

@@ -1,0 +1,69 @@
+"""A model's inputs and outputs, and how a table becomes the matrix that a graph takes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from expert.errors import did_you_mean
+from expert.tables import Table, match_key
+from expert.types import Floats, Frozen, Problems
+
+
+class Variable(Frozen):
+    """A column as training saw it. A text factor has `levels`, and its value in a matrix is the level's index."""
+
+    name: str
+    unit: str | None = None
+    low: float
+    high: float
+    mean: float
+    sd: float
+    levels: tuple[str, ...] | None = None
+    default: float | None = None
+    """Stands in when a table lacks the column."""
+
+    @classmethod
+    def describing(
+        cls, name: str, values: Floats, unit: str | None = None, levels: Sequence[str] | None = None
+    ) -> "Variable":
+        """The variable whose training values are `values`; NaN is a gap."""
+        known = values[~np.isnan(values)]
+        return cls(
+            name=name,
+            unit=unit,
+            low=known.min(),
+            high=known.max(),
+            mean=known.mean(),
+            sd=known.std(),
+            levels=None if levels is None else tuple(levels),
+        )
+
+
+def encode(table: Table, variables: Sequence[Variable]) -> tuple[Floats, Problems]:
+    """The matrix (n_rows, n_variables), with NaN and a problem wherever a cell can't be used."""
+    matrix = np.empty((len(table), len(variables)))
+    problems: Problems = {}
+    for column, variable in enumerate(variables):
+        if variable.default is not None and not table.has(variable.name):
+            matrix[:, column] = variable.default
+            continue
+        if variable.levels is None:
+            matrix[:, column], faults = table.numbers(variable.name)
+        else:
+            matrix[:, column], faults = level_indices(table, variable.name, variable.levels)
+        if faults:
+            problems = faults | problems
+    return matrix, problems
+
+
+def level_indices(table: Table, name: str, levels: Sequence[str]) -> tuple[Floats, Problems]:
+    """Each row's index among `levels`, with NaN and a problem for any other text."""
+    index_of = {match_key(level): index for index, level in enumerate(levels)}
+    texts = table.texts(name)
+    indices = np.array([index_of.get(match_key(text or ""), np.nan) for text in texts], dtype=np.float64)
+    problems = {}
+    for row in np.flatnonzero(np.isnan(indices)).tolist():
+        text = texts[row]
+        fault = "the cell is empty" if text is None else f"{text!r} was not seen in training"
+        problems[row] = f"{table.where(row, name)}: {fault}. {did_you_mean(text or '', levels)}"
+    return indices, problems

@@ -1,0 +1,1 @@
+"""scikit-learn-compatible estimators, each with its ONNX graph."""

@@ -1,0 +1,1 @@
+"""The HTTP service: routes, journal, monitoring and the web console."""

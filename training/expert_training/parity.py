@@ -1,0 +1,36 @@
+"""The check that an exported graph is the model that was fitted."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from expert.errors import BundleError
+from expert.runtime import Session
+from expert.types import Floats
+
+_BATCH_SIZES = (1, 2, 7, 64)
+_TOLERANCE = 1e-6
+
+
+def probe_points(x: Floats, seed: int, count: int = 200) -> Floats:
+    """Points off the training set `x`: between pairs of its rows, and a little past them."""
+    rng = np.random.default_rng(seed)
+    first, second = x[rng.integers(len(x), size=(2, count))]
+    return first + rng.uniform(-0.25, 1.25, size=first.shape) * (second - first)
+
+
+def check_parity(graph: bytes, x: Floats, expected: Mapping[str, ArrayLike]) -> None:
+    """Refuse `graph` unless onnxruntime gives every `expected` output at `x`, at several batch sizes."""
+    session = Session(graph)
+    for size in (*_BATCH_SIZES, len(x)):
+        outputs = session.run(x[:size])
+        for name, values in expected.items():
+            fitted = np.asarray(values, dtype=np.float64)
+            allowed = _TOLERANCE * (np.abs(fitted[:size]) + np.median(np.abs(fitted), axis=0)) + 1e-12
+            exported = outputs[name]
+            if exported.shape != allowed.shape or not (np.abs(exported - fitted[:size]) <= allowed).all():
+                raise BundleError(
+                    f"The ONNX export disagrees with the fitted model on {name!r} at batch size {size}, "
+                    "so nothing was registered. Try another --family."
+                )

@@ -1,0 +1,38 @@
+"""What a pipeline hands back. Pipelines touch no files and no MLflow, so they can run on any worker."""
+
+import hashlib
+from dataclasses import dataclass
+from importlib.metadata import version
+
+import orjson
+
+from expert.bundle import Bundle
+from expert.card import Provenance
+from expert.tables import Table
+from expert_training.recipe import Recipe
+
+_LIBRARIES = ("shopfloor-expert", "numpy", "scipy", "scikit-learn", "torch", "onnx", "onnxruntime")
+
+
+@dataclass(frozen=True)
+class Trained:
+    recipe: Recipe
+    """With its columns resolved, so that a retraining takes the same ones."""
+    table: Table
+    """The table as it was given to the pipeline."""
+    bundle: Bundle
+    report_html: str
+
+
+def table_json(table: Table) -> bytes:
+    """The table's exact content, whatever kind of file it came from."""
+    return orjson.dumps({"format_version": 1, "columns": table.to_columns(), "units": table.units})
+
+
+def provenance(table: Table, recipe: Recipe) -> Provenance:
+    return Provenance(
+        data_sha256=hashlib.sha256(table_json(table)).hexdigest(),
+        rows=len(table),
+        seed=recipe.seed,
+        libraries={library: version(library) for library in _LIBRARIES},
+    )
