@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
+
+from typing_extensions import TypedDict
 
 from expert.card import Card
 from expert.errors import InputError
@@ -48,6 +50,10 @@ class Model(ABC, Generic[CardT]):
     def results(self, table: Table) -> list[Row]:
         """One result per row or tile, in input order. One that can't be answered has an `error` field."""
 
+    @property
+    def gives_verdicts(self) -> bool:
+        return getattr(self.card, "sound", None) is not None
+
     def heading(self) -> Heading:
         return {"model": self.name, "version": self.version, "simulated": self.card.simulated}
 
@@ -57,12 +63,20 @@ class Model(ABC, Generic[CardT]):
         A row that can't be answered keeps its place, with an `error`. If none can, that error is raised.
         """
         table = as_table(rows)
-        if not len(table):
-            raise InputError(f"{table.source} has no rows. Give at least one.", "rows")
+        check_rows(table)
         results = self.results(table)
-        if all(map(is_error, results)):
-            raise InputError(results[0]["error"], "rows")
+        check_answered(results)
         return {**self.heading(), "results": results}
+
+
+def check_rows(table: Table) -> None:
+    if not len(table):
+        raise InputError(f"{table.source} has no rows. Give at least one.", "rows")
+
+
+def check_answered(results: list[Row]) -> None:
+    if all(map(is_error, results)):
+        raise InputError(results[0]["error"], "rows")
 
 
 def is_error(result: Row) -> bool:

@@ -1,0 +1,80 @@
+"""From a request's content to an answer, on the event loop, in a thread or in another process by its size."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import orjson
+
+from expert.catalog import load
+from expert.model import Answer, Model, check_answered
+from expert.tables import Table
+from expert_serving import metrics
+from expert_serving.journal import Batch, Journal, batch_of
+from expert_serving.service import Service
+from expert_serving.uploads import check_size
+
+_INLINE_BYTES = 4096
+_THREAD_BYTES = 4 * 2**20
+
+
+class Content(Protocol):
+    """A request's body, in whatever protocol it came."""
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the time to parse it follows from its size, as it does for JSON and not for a workbook."""
+
+    def table_for(self, model: Model[Any]) -> Table: ...
+
+
+@dataclass(frozen=True)
+class Question:
+    content: Content
+    is_inspection: bool
+    station: str
+    idempotency_key: str | None
+    render: Callable[[Answer], bytes] = orjson.dumps
+
+
+async def answer(service: Service, model: Model[Any], question: Question) -> bytes:
+    """The reply's body. Any verdict in it is already in the journal."""
+    if question.content.size <= _INLINE_BYTES and question.content.is_plain:
+        outcome = _ask(model, question)
+        body, tally = _finish(question, await service.commits.record(outcome) if type(outcome) is Batch else outcome)
+    elif question.content.size <= _THREAD_BYTES:
+        body, tally = await service.in_thread(_answer_whole, model, question, service.journal)
+    else:
+        body, tally = await service.in_process(_answer_alone, model.name, model.version, question)
+    metrics.count_results(model.name, tally)
+    return body
+
+
+def _ask(model: Model[Any], question: Question) -> Any:
+    table = question.content.table_for(model)
+    check_size(len(table), len(table.names))
+    if not question.is_inspection and not model.gives_verdicts:
+        return model.predict(table)
+    batch = batch_of(model, table, question.station, question.idempotency_key)
+    check_answered(batch.inspected.results)
+    return batch
+
+
+def _finish(question: Question, answer: Answer) -> tuple[bytes, Counter[str]]:
+    if not question.is_inspection and "label" in answer["results"][0]:
+        for result in answer["results"]:
+            result.pop("id", None)
+    return question.render(answer), metrics.outcomes(answer["results"])
+
+
+def _answer_whole(model: Model[Any], question: Question, journal: Journal) -> tuple[bytes, Counter[str]]:
+    outcome = _ask(model, question)
+    return _finish(question, journal.record(outcome) if type(outcome) is Batch else outcome)
+
+
+def _answer_alone(name: str, version: int, question: Question) -> tuple[bytes, Counter[str]]:
+    return _answer_whole(load(name, version), question, Journal())

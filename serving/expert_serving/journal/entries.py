@@ -1,0 +1,127 @@
+"""What goes into the journal, and what comes out."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any, Literal
+
+import orjson
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from expert.errors import InputError
+from expert.model import Heading, Model, check_rows
+from expert.tables import Table
+from expert.types import Frozen, Row
+
+if TYPE_CHECKING:
+    from expert.inspection.classifier import Inspected
+
+MAX_ID = 2**63 - 1
+_CHUNK = 1024
+
+
+def timestamp(moment: datetime | None = None) -> str:
+    """Times are stored in one form, so that text order is time order. A time with no zone is local."""
+    try:
+        return (moment.astimezone(UTC) if moment else datetime.now(UTC)).isoformat(timespec="microseconds")
+    except (OverflowError, ValueError, OSError) as error:
+        raise InputError(f"The time {moment} is out of range. Write it like 2026-03-01T06:00.", "time") from error
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One request's inspections, which are recorded together or not at all."""
+
+    heading: Heading
+    label_column: str
+    table: Table
+    inspected: "Inspected"
+    station: str
+    key: str | None = None
+    """A batch whose key was seen before gets the earlier answer, and no new record."""
+    files: tuple[bytes, ...] = ()
+    """Digests of the watched files that this batch deals with."""
+
+    def records(self, time: str) -> Iterator[tuple[Any, ...]]:
+        """The rows of the `inspections` table, made one at a time to keep a large batch small."""
+        shared = time, self.station, *self.heading.values(), self.label_column
+        parameters = self.inspected.parameters.astype("<f8", copy=False)
+        for result, values, measurement in zip(self.inspected.results, parameters, self._measurements(), strict=True):
+            summary = result.get("tile"), result.get("label"), result.get("verdict")
+            yield *shared, *summary, values.tobytes(), orjson.dumps(result).decode(), measurement.decode()
+
+    def fingerprint(self) -> bytes:
+        """Of the measurements and not the request's bytes, which differ each time a file is uploaded."""
+        digest = hashlib.sha256()
+        for measurement in self._measurements():
+            digest.update(measurement)
+        return digest.digest()
+
+    def _measurements(self) -> Iterator[bytes]:
+        for start in range(0, len(self.inspected.rows), _CHUNK):
+            chunk = self.inspected.rows[start : start + _CHUNK]
+            rows = iter(self.table.take([row for item in chunk for row in item]).to_rows())
+            for item in chunk:
+                yield orjson.dumps([next(rows) for _ in item], default=str, option=orjson.OPT_SORT_KEYS)
+
+
+def batch_of(
+    model: Model[Any], table: Table, station: str, key: str | None = None, files: tuple[bytes, ...] = ()
+) -> Batch:
+    """Inspect `table`. The verdicts are not to be shown until the journal has recorded them."""
+    if model.card.kind == "surrogate":
+        raise InputError(f"{model.name!r} is a surrogate, which inspects nothing. Use predict.", "name")
+    check_rows(table)
+    return Batch(model.heading(), model.card.label, table, model.inspect(table), station, key, files)  # type: ignore[attr-defined]
+
+
+class Entry(TypedDict, total=False):
+    """An inspection as the journal lists it: these fields, then the rest of its result as it was answered."""
+
+    id: int
+    time: str
+    station: str
+    model: str
+    version: int
+    simulated: bool
+    tile: str | None
+    label: str | None
+    verdict: str | None
+    confirmed_label: str | None
+    confirmed_by: str | None
+    confirmed_time: str | None
+    measurement: list[Row]
+
+
+class Query(Frozen):
+    """Which inspections to list. Every condition that is given must hold."""
+
+    model: str | None = None
+    version: int | None = Field(default=None, ge=0, le=MAX_ID)
+    station: str | None = None
+    tile: str | None = None
+    verdict: Literal["accept", "reject", "review"] | None = None
+    confirmed: bool | None = None
+    since: datetime | None = None
+    until: datetime | None = None
+    before: int | None = Field(default=None, ge=0, le=MAX_ID, description="Ids below this one: the next page.")
+    after: int | None = Field(default=None, ge=0, le=MAX_ID, description="Ids above this one: what is new.")
+
+    def where(self) -> tuple[str, list[Any]]:
+        """An SQL condition and its parameters."""
+        tests = {
+            "model = ?": self.model,
+            "version = ?": self.version,
+            "station = ?": self.station,
+            "tile = ?": self.tile,
+            "verdict = ?": self.verdict,
+            "time >= ?": self.since and timestamp(self.since),
+            "time < ?": self.until and timestamp(self.until),
+            "id < ?": self.before,
+            "id > ?": self.after,
+        }
+        given = {test: value for test, value in tests.items() if value is not None}
+        confirmed = {None: "TRUE", True: "confirmed_label IS NOT NULL", False: "confirmed_label IS NULL"}
+        return " AND ".join([*given, confirmed[self.confirmed]]), list(given.values())

@@ -1,0 +1,205 @@
+"""Recording, listing, labelling and maintaining the journal."""
+
+import sqlite3
+import threading
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import Any, cast
+
+import orjson
+
+from expert.errors import ConflictError, InputError, NotFoundError, UnavailableError
+from expert.home import home
+from expert.model import Answer
+from expert.tables import match_key
+from expert.types import Row
+from expert_serving.journal.entries import MAX_ID, Batch, Entry, Query, timestamp
+from expert_serving.journal.schema import connect, transaction
+
+_INSERT = """
+    INSERT INTO inspections (
+        time, station, model, version, simulated, label_column, tile, label, verdict, parameters, result, measurement
+    ) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
+"""
+_LISTED = "id time station model version tile label verdict confirmed_label confirmed_by confirmed_time".split()  # noqa: SIM905
+_PAGE = 2000
+
+
+class Journal:
+    """One SQLite file, which threads and processes may share. By default it is in EXPERT_HOME."""
+
+    def __init__(self, path: Path | None = None) -> None:
+        self.path = path or home() / "journal.db"
+        self._writing = threading.Lock()
+        self._writer: sqlite3.Connection | None = None
+
+    def close(self) -> None:
+        with self._writing:
+            if self._writer:
+                self._writer.close()
+            self._writer = None
+
+    def check(self) -> None:
+        """Raise unless the journal can be opened and written."""
+        with self._write() as connection:
+            # SQLite skips a change that changes nothing, so take a real step, and step back.
+            connection.execute("INSERT INTO identity VALUES (zeroblob(65536))")
+            connection.execute("DELETE FROM identity WHERE rowid = last_insert_rowid()")
+
+    def record(self, batch: Batch) -> Answer:
+        """Commit the batch, and only then give its answer, in which each result has its `id`."""
+        (outcome,) = self.record_all([batch])
+        if isinstance(outcome, ConflictError):
+            raise outcome
+        return outcome
+
+    def record_all(self, batches: Sequence[Batch]) -> list[Answer | ConflictError]:
+        """Like `record`, with one commit, and so one wait for the disk, for them all."""
+        with self._write() as connection:
+            return [_recall(connection, batch) or _insert(connection, batch) for batch in batches]
+
+    def entries(self, query: Query, limit: int | None = None) -> Iterator[Entry]:
+        """Newest first."""
+        for row in self.select("*", query, limit):
+            entry = {name: row[name] for name in _LISTED} | {"simulated": bool(row["simulated"])}
+            yield cast(Entry, entry | orjson.loads(row["result"]) | {"measurement": orjson.loads(row["measurement"])})
+
+    def select(self, columns: str, query: Query, limit: int | None = None) -> Iterator[sqlite3.Row]:
+        """Columns of `inspections`, newest first, read by the page: a long read would stop the WAL from shrinking."""
+        condition, values = query.where()
+        sql = f"SELECT id, {columns} FROM inspections WHERE {condition} AND id < ? ORDER BY id DESC LIMIT ?"
+        remaining, before = MAX_ID if limit is None else limit, MAX_ID
+        while remaining > 0:
+            page = self._read(sql, *values, before, min(remaining, _PAGE))
+            yield from page
+            if len(page) < _PAGE:
+                return
+            remaining, before = remaining - _PAGE, page[-1]["id"]
+
+    def entry(self, inspection_id: int) -> Entry:
+        if 0 < inspection_id < MAX_ID:
+            for entry in self.entries(Query(after=inspection_id - 1, before=inspection_id + 1)):
+                return entry
+        raise NotFoundError(f"The journal has no inspection {inspection_id}. List it to find the id.", "id")
+
+    def confirm(self, inspection_id: int, label: str, inspector: str) -> Entry:
+        """Record what the item really was. A later label replaces an earlier one."""
+        if self.entry(inspection_id)["label"] is None:
+            raise InputError(f"Inspection {inspection_id} has no usable measurement. Measure the item again.", "id")
+        with self._write() as connection:
+            connection.execute(
+                "UPDATE inspections SET confirmed_label = ?, confirmed_by = ?, confirmed_time = ? WHERE id = ?",
+                (label, inspector, timestamp(), inspection_id),
+            )
+        return self.entry(inspection_id)
+
+    def labelled_rows(self, model: str) -> list[Row]:
+        """The confirmed inspections as training rows, oldest first. `inspection_id` is unique across stations."""
+        columns = "verdict, label_column, confirmed_label, measurement, (SELECT journal FROM identity) AS journal"
+        rows = []
+        for entry in reversed(list(self.select(columns, Query(model=model, confirmed=True)))):
+            added = {
+                entry["label_column"]: entry["confirmed_label"],
+                "inspection_id": f"{entry['journal']}-{entry['id']}",
+                "inspection_verdict": entry["verdict"],
+            }
+            replaced = set(map(match_key, added))
+            for measured in orjson.loads(entry["measurement"]):
+                rows.append({name: cell for name, cell in measured.items() if match_key(name) not in replaced} | added)
+        return rows
+
+    def has_file(self, model: str, digests: Sequence[bytes]) -> bool:
+        """Whether any of these watched files has been inspected."""
+        marks = ", ".join("?" * len(digests))
+        return bool(self._read(f"SELECT 1 FROM watched_files WHERE model = ? AND digest IN ({marks})", model, *digests))
+
+    def prune(self, until: datetime, *, labelled_too: bool = False) -> int:
+        """Delete older inspections, and say how many. Labelled ones are training data, and stay by default."""
+        with self._write() as connection:
+            connection.execute("DELETE FROM requests WHERE time < ?", (timestamp(until),))
+        query = Query(until=until, confirmed=None if labelled_too else False)
+        condition, values = query.where()
+        deleted, before = 0, None
+        # A page at a time, found outside the write lock, so that stations can record in between.
+        while page := list(self.select("time", query.model_copy(update={"before": before}), _PAGE)):
+            before = page[-1]["id"]
+            with self._write() as connection:
+                sql = f"DELETE FROM inspections WHERE id BETWEEN ? AND ? AND {condition}"
+                deleted += connection.execute(sql, (before, page[0]["id"], *values)).rowcount
+        return deleted
+
+    def backup(self, target: Path) -> None:
+        """A consistent copy in one file, taken while stations go on recording."""
+        if target.exists() or not target.parent.is_dir():
+            raise InputError(f"{target} must be a new file in an existing folder. Choose another path.", "target")
+        draft = target.with_name(f".draft-{uuid.uuid4().hex}")
+        try:
+            with self._failures(), closing(connect(self.path)) as source, closing(sqlite3.connect(draft)) as copy:
+                source.backup(copy)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def _read(self, sql: str, *values: Any) -> list[sqlite3.Row]:
+        if not self.path.exists():
+            return []
+        with self._failures(), closing(connect(self.path)) as connection:
+            return connection.execute(sql, values).fetchall()
+
+    @contextmanager
+    def _write(self) -> Iterator[sqlite3.Connection]:
+        with self._writing, self._failures():
+            self._writer = self._writer or connect(self.path)
+            with transaction(self._writer):
+                yield self._writer
+
+    @contextmanager
+    def _failures(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.DatabaseError, OSError) as error:
+            raise UnavailableError(
+                f"The journal {self.path} can't be used ({error}), and no verdict is given unless it is recorded. "
+                "If the disk is full, free some space; then try again."
+            ) from error
+
+
+def _insert(connection: sqlite3.Connection, batch: Batch) -> Answer:
+    time, model, results = timestamp(), batch.heading["model"], batch.inspected.results
+    connection.executemany(_INSERT, batch.records(time))
+    last_id = connection.execute("SELECT last_insert_rowid()").fetchone()[0]
+    first_id = last_id - len(results) + 1  # the write lock is held, so the ids run on without a gap
+    if batch.key is not None:
+        request = batch.station, model, batch.key, time, batch.fingerprint(), first_id, last_id
+        connection.execute("INSERT INTO requests VALUES (?, ?, ?, ?, ?, ?, ?)", request)
+    for digest in batch.files:
+        connection.execute("INSERT OR IGNORE INTO watched_files VALUES (?, ?)", (model, digest))
+    for inspection_id, result in enumerate(results, start=first_id):
+        result["id"] = inspection_id
+    return {**batch.heading, "results": results}
+
+
+def _recall(connection: sqlite3.Connection, batch: Batch) -> Answer | ConflictError | None:
+    """The answer that was given to an earlier request with this batch's key."""
+    if batch.key is None:
+        return None
+    model = batch.heading["model"]
+    earlier = connection.execute(
+        "SELECT * FROM requests WHERE station = ? AND model = ? AND key = ?", (batch.station, model, batch.key)
+    ).fetchone()
+    if earlier is None:
+        return None
+    if earlier["fingerprint"] != batch.fingerprint():
+        return ConflictError(
+            f"The idempotency key {batch.key!r} was used for another measurement. Use a new key for each request.",
+            "Idempotency-Key",
+        )
+    rows = connection.execute(
+        "SELECT id, version, simulated, result FROM inspections WHERE id BETWEEN ? AND ? ORDER BY id",
+        (earlier["first_id"], earlier["last_id"]),
+    ).fetchall()
+    results = [orjson.loads(row["result"]) | {"id": row["id"]} for row in rows]
+    return {"model": model, "version": rows[0]["version"], "simulated": bool(rows[0]["simulated"]), "results": results}

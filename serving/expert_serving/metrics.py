@@ -1,0 +1,77 @@
+"""Prometheus metrics. With several workers, each writes to files in one folder and any of them sums them."""
+
+import os
+from collections import Counter as Tally
+from collections.abc import Iterable, Iterator
+from functools import cache
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.multiprocess import MultiProcessCollector
+from prometheus_client.registry import Collector
+
+from expert.model import is_error
+from expert.types import Row
+from expert_serving.live_models import LiveModels
+
+_REGISTRY = CollectorRegistry()
+_REQUESTS = Counter("expert_requests", "Requests answered.", ["method", "route", "status"], registry=_REGISTRY)
+_SECONDS = Histogram(
+    "expert_request_seconds",
+    "Time to answer a request.",
+    ["method", "route"],
+    buckets=(0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 5, 30),
+    registry=_REGISTRY,
+)
+_RESULTS = Counter("expert_results", "Rows and tiles answered, by outcome.", ["model", "outcome"], registry=_REGISTRY)
+
+
+@cache
+def _series(metric: Any, *labels: object) -> Any:
+    return metric.labels(*labels)
+
+
+def count_request(method: str, route: str, status: int, seconds: float) -> None:
+    _series(_REQUESTS, method, route, status).inc()
+    _series(_SECONDS, method, route).observe(seconds)
+
+
+def outcomes(results: Iterable[Row]) -> Tally[str]:
+    return Tally(map(_outcome, results))
+
+
+def _outcome(result: Row) -> str:
+    if is_error(result):
+        return "error"
+    if "extrapolating" in result:
+        return "extrapolating" if result["extrapolating"] else "answered"
+    return result.get("verdict") or "answered"
+
+
+def count_results(model: str, tally: Tally[str]) -> None:
+    for outcome, count in tally.items():
+        _series(_RESULTS, model, outcome).inc(count)
+
+
+class _ModelState(Collector):
+    def __init__(self, models: LiveModels) -> None:
+        self._models = models
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        versions = GaugeMetricFamily("expert_model_version", "The version that answers.", labels=["model"])
+        refused = GaugeMetricFamily("expert_model_refused", "1 while the live version won't load.", labels=["model"])
+        for model in self._models.loaded():
+            versions.add_metric([model.name], model.version)
+        for name in self._models.store.names():
+            refused.add_metric([name], self._models.refusal(name) is not None)
+        yield versions
+        yield refused
+
+
+def exposition(models: LiveModels) -> bytes:
+    counted = _REGISTRY
+    if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
+        counted = CollectorRegistry()
+        MultiProcessCollector(counted)  # type: ignore[no-untyped-call]
+    return generate_latest(counted) + generate_latest(_ModelState(models))

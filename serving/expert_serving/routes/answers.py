@@ -1,0 +1,95 @@
+"""`predict` and `inspect`.
+
+These two read their own bodies, for speed. Every other route is ordinary FastAPI:
+
+    @router.post("/v1/models/{name}/solve")
+    async def solve(name: str, body: Question, service: TheService) -> Solution:
+        return await service.in_thread(advice.solve, service.models.get(name), ...)
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from fastapi import Request, Response
+
+from expert.errors import InputError
+from expert.model import Model
+from expert.tables import Table
+from expert_serving.access import caller_of
+from expert_serving.answering import Question, answer
+from expert_serving.replies import Reply
+from expert_serving.routing import new_router
+from expert_serving.schemas import ANSWER_PARAMETERS, InspectAnswer, PredictAnswer
+from expert_serving.service import service_of
+from expert_serving.uploads import Upload, receive_upload, table_body
+
+router = new_router("answers")
+
+_TILE_ROW = {"tile": "A-17", "s11_db": -9.6, "s11_deg": 87.5, "s12_db": -31.8, "s12_deg": 127.0}
+_TILE_ROW |= {"s21_db": -31.8, "s21_deg": 127.3, "s22_db": -9.6, "s22_deg": 87.4}
+
+
+@dataclass(frozen=True)
+class _Rows:
+    upload: Upload
+
+    @property
+    def size(self) -> int:
+        return self.upload.size
+
+    @property
+    def is_plain(self) -> bool:
+        return self.upload.json is not None
+
+    def table_for(self, model: Model[Any]) -> Table:
+        upload = self.upload
+        if model.card.kind != "tiles":
+            return upload.table()
+        from expert.instruments.tile_sources import as_tile_table, tiles_from_uploads
+
+        calibration = upload.field("calibration")
+        if upload.json is not None:
+            return as_tile_table(upload.table(), calibration)
+        frequency_hz = model.card.frequency_hz
+        return tiles_from_uploads(upload.files, frequency_hz, read=upload.read_options(), calibration=calibration)
+
+
+@router.post(
+    "/v1/models/{name}/predict",
+    response_model=PredictAnswer,
+    openapi_extra=table_body({"rows": [{"runout_um": 80, "feed_m_s": 0.27}]}) | ANSWER_PARAMETERS,
+)
+async def predict(name: str, request: Request) -> Response:
+    """One result per row, in order. A row that can't be answered has an `error`; if none can, the reply is 422."""
+    return await _respond(name, request, is_inspection=False)
+
+
+@router.post(
+    "/v1/models/{name}/inspect",
+    response_model=InspectAnswer,
+    openapi_extra=table_body({"rows": [_TILE_ROW | {"rotation": angle} for angle in (0, 90, 180, 270)]})
+    | ANSWER_PARAMETERS,
+)
+async def inspect(name: str, request: Request) -> Response:
+    """A verdict per tile or row, with its `id` in the journal, where it is recorded before this answers."""
+    return await _respond(name, request, is_inspection=True)
+
+
+async def _respond(name: str, request: Request, *, is_inspection: bool) -> Response:
+    service = await service_of(request)
+    model = service.models.get(name)
+    content = _Rows(await receive_upload(request))
+    return Reply(await answer(service, model, Question(content, is_inspection, *origin_of(request))))
+
+
+def origin_of(request: Request) -> tuple[str, str | None]:
+    """The station and the idempotency key. A station with an API key can't pass for another."""
+    station = caller_of(request).name or _short_header(request, "X-Station") or "local"
+    return station, _short_header(request, "Idempotency-Key")
+
+
+def _short_header(request: Request, name: str) -> str | None:
+    value = request.headers.get(name)
+    if value and len(value) > 200:
+        raise InputError(f"The header {name} may have at most 200 characters.", name)
+    return value.encode("latin-1").decode(errors="backslashreplace") if value else None

@@ -1,0 +1,36 @@
+"""Liveness, readiness and metrics."""
+
+from fastapi import Response
+from prometheus_client import CONTENT_TYPE_LATEST
+from typing_extensions import TypedDict
+
+from expert.errors import UnavailableError
+from expert_serving import metrics
+from expert_serving.routing import new_router
+from expert_serving.service import TheService
+
+router = new_router("health")
+
+
+class Health(TypedDict):
+    status: str
+
+
+@router.get("/health/live")
+@router.get("/v2/health/live", operation_id="oip_live")
+async def live() -> Health:
+    return {"status": "live"}
+
+
+@router.get("/health/ready")
+@router.get("/v2/health/ready", operation_id="oip_ready")
+async def ready(service: TheService) -> Health:
+    """503 while inspections can't be recorded."""
+    if not await service.commits.is_working():
+        raise UnavailableError("The journal can't be written. The service's log has the cause.")
+    return {"status": "ready"}
+
+
+@router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+def prometheus_metrics(service: TheService) -> Response:
+    return Response(metrics.exposition(service.models), media_type=CONTENT_TYPE_LATEST)

@@ -1,0 +1,101 @@
+"""Running the service under uvicorn."""
+
+import gc
+import os
+import socket
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import uvicorn
+from uvicorn.supervisors import Multiprocess
+
+from expert.errors import InputError
+from expert_serving.journal import Journal
+from expert_serving.keys import KeyRing
+from expert_serving.settings import Settings
+
+_SETTINGS_VARIABLE = "EXPERT_SERVICE_SETTINGS"
+_LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "handlers": {"json": {"class": "expert_serving.logs.LibraryLogs"}},
+    "root": {"handlers": ["json"], "level": "WARNING"},
+}
+
+
+def serve(
+    settings: Settings,
+    port: int,
+    workers: int,
+    tls: tuple[Path, Path | None] | None,
+    announce: Callable[[str], None],
+) -> None:
+    """Serve until stopped. `tls` is a certificate and its key; `announce` is told the address."""
+    if settings.needs_keys and not KeyRing().read():
+        raise InputError(
+            "Other machines could reach this service, so it needs API keys. "
+            "Make one with `expert keys add NAME --role station`, or serve on 127.0.0.1 alone.",
+            "host",
+        )
+    journal = Journal()
+    journal.check()
+    journal.close()
+    config = uvicorn.Config(
+        f"{__name__}:worker_app",
+        factory=True,
+        workers=workers,
+        log_config=_LOGGING,
+        access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        ws="none",
+        lifespan="on",
+        timeout_keep_alive=75,
+        timeout_graceful_shutdown=30,
+        ssl_certfile=tls and tls[0],
+        ssl_keyfile=tls and tls[1],
+    )
+    if tls:
+        _check_certificate(*tls)
+    with _listen(settings.host, port) as listener, tempfile.TemporaryDirectory(prefix="expert-metrics-") as counts:
+        os.environ[_SETTINGS_VARIABLE] = settings.model_dump_json()
+        host = f"[{settings.host}]" if ":" in settings.host else settings.host
+        announce(f"{'https' if tls else 'http'}://{host}:{listener.getsockname()[1]}/")
+        if workers == 1:
+            os.environ.pop("PROMETHEUS_MULTIPROC_DIR", None)
+            uvicorn.Server(config).run([listener])
+        else:
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = counts
+            Multiprocess(config, sockets=[listener]).run()
+
+
+def worker_app() -> Any:
+    from expert_serving.app import create_app
+
+    # A thread with long work would otherwise keep the event loop waiting 5 ms at every turn.
+    sys.setswitchinterval(0.0005)
+    app = create_app(Settings.model_validate_json(os.environ[_SETTINGS_VARIABLE]))
+    # What is loaded by now lives for ever, and walking it would make each full collection a visible pause.
+    gc.freeze()
+    return app
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise InputError(f"Can't listen on {host}, port {port}: {error.strerror}. Try another --port.") from error
+    listener.set_inheritable(True)
+    return listener
+
+
+def _check_certificate(certificate: Path, key: Path | None) -> None:
+    import ssl
+
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, key)
+    except OSError as error:
+        raise InputError(f"Can't load {certificate} and its key ({error}). Both must be PEM files.") from error
