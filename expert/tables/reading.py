@@ -23,7 +23,16 @@ def read_table(path: str | os.PathLike[str], options: ReadOptions | None = None)
 
 def read_bytes(content: bytes, source: str, options: ReadOptions | None = None) -> Table:
     """Read a file's content; `source` is its name in messages."""
-    return Table.from_rows(list(csv.DictReader(io.StringIO(content.decode("utf-8-sig")))), source)
+    if content.startswith((b"PK", b"\xd0\xcf")):
+        from python_calamine import CalamineWorkbook
+
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        rows: list[Any] = book.get_sheet_by_name(((options and options.sheets) or book.sheet_names)[0]).to_python()
+    else:
+        rows = [row for row in csv.reader(io.StringIO(content.decode("utf-8-sig"))) if row]
+    if str(rows[0][0]).lstrip("-").replace(".", "").isdigit():
+        rows.insert(0, [f"column_{n + 1}" for n in range(len(rows[0]))])
+    return Table.from_rows([dict(zip(map(str.strip, rows[0]), row, strict=False)) for row in rows[1:]], source)
 
 
 def as_table(rows: Any) -> Table:
