@@ -1,16 +1,23 @@
 """A recipe: everything about a training except the rows. Its fields are the keys of a recipe file."""
 
-from typing import Annotated, Literal
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, PrivateAttr, ValidationError, model_validator
 
 from expert.card import Kind
 from expert.catalog import FORMULAS
+from expert.errors import InputError, invalid
 from expert.store import check_name
 from expert.tables import ReadOptions
 from expert.types import Frozen
 
 FORMAT_VERSION = 1
+BUILTIN = "builtin:"
+_BUILTIN_RECIPES = Path(__file__).with_name("recipes")
 
 
 def _free_name(name: str) -> str:
@@ -53,3 +60,73 @@ class Recipe(Frozen):
     labels: str | None = None
     """The table of labels, when `data` is a folder of Touchstone files."""
     frequency_hz: float = Field(default=10e9, gt=0)
+    calibration: str | None = None
+    """The rig's calibration, when `data` holds raw readings."""
+
+    _draft: bool = PrivateAttr(default=False)
+
+    @model_validator(mode="after")
+    def _names_its_target(self) -> Self:
+        if self.kind == "surrogate" and not self.outputs:
+            raise ValueError("a surrogate needs `outputs`, the columns to predict.")
+        if self.kind == "classifier" and not self.label:
+            raise ValueError("a classifier needs `label`, the column that holds the class.")
+        return self
+
+    @property
+    def draft(self) -> bool:
+        """Whether the model is only to be asked for answers, so that a pipeline may skip what changes none."""
+        return self._draft
+
+    def as_draft(self) -> Self:
+        draft = self.model_copy()
+        draft._draft = True
+        return draft
+
+    def to_toml(self) -> str:
+        import tomli_w
+
+        fields = self.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
+        return tomli_w.dumps({"format_version": self.format_version} | fields)
+
+    def anchored(self, folder: Path) -> Self:
+        """With its paths made absolute from `folder`, so that a retraining finds them from anywhere."""
+        paths = {"data": self.data, "labels": self.labels, "calibration": self.calibration}
+        return self.model_copy(
+            update={
+                field: os.path.abspath(folder / os.path.expanduser(path))  # noqa: PTH100, PTH111 - links stay links
+                for field, path in paths.items()
+                if path and not path.startswith(BUILTIN)
+            }
+        )
+
+
+def make_recipe(fields: Mapping[str, Any], source: str) -> Recipe:
+    """The recipe with these fields; `source` says in a refusal where they came from."""
+    version = fields.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{source} has format {version}, and this release reads up to {FORMAT_VERSION}. Upgrade shopfloor-expert.",
+            "format_version",
+        )
+    try:
+        return Recipe.model_validate(fields)
+    except ValidationError as error:
+        raise invalid(error, source) from error
+
+
+def load_recipe(source: str | os.PathLike[str]) -> Recipe:
+    """A built-in recipe by name, or a TOML file, whose paths are relative to itself."""
+    builtin = {path.stem: path for path in sorted(_BUILTIN_RECIPES.glob("*.toml"))}
+    path = builtin.get(source, Path(source)) if isinstance(source, str) else Path(source)
+    try:
+        fields = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(
+            f"Can't read the recipe {source}: {error.strerror}. Give a TOML file, or one of {', '.join(builtin)}."
+        ) from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{source} is not a recipe in TOML and UTF-8: {error}. Put a Windows path in single quotes."
+        ) from error
+    return make_recipe(fields, os.fspath(source)).anchored(path.parent)

@@ -1,0 +1,49 @@
+"""Reading the rows that a recipe trains on."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+import expert_datasets
+from expert.errors import InputError
+from expert.tables import Table, as_table, read_table
+from expert_training.recipe import BUILTIN, Recipe
+
+KEPT_TABLE = "training.table"
+"""The file, kept with each run, that holds the exact table. A recipe can name it as its `data`."""
+
+
+def read_rows(recipe: Recipe, rows: Any = None) -> Table:
+    """`rows`, by default the recipe's `data`. A file is read with the recipe's options."""
+    rows = recipe.data if rows is None else rows
+    if rows is None:
+        raise InputError(f"The recipe for {recipe.name!r} names no table. Set `data` to its path.", "data")
+    if not isinstance(rows, str | os.PathLike):
+        return as_table(rows)
+    if isinstance(rows, str) and rows.startswith(BUILTIN):
+        return expert_datasets.load(rows.removeprefix(BUILTIN))
+    path = Path(rows)
+    if path.name == KEPT_TABLE and path.is_file():
+        return kept_table(path.read_bytes(), str(path))
+    if recipe.kind == "tiles":
+        return _read_tiles(recipe, path)
+    return read_table(path, recipe.read)
+
+
+def kept_table(content: bytes, source: str) -> Table:
+    """The table that `table_json` wrote."""
+    try:
+        fields = orjson.loads(content)
+        return Table(fields["columns"], source, units=fields["units"])
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{source} is damaged ({error}). Download it again from its run.") from error
+
+
+def _read_tiles(recipe: Recipe, path: Path) -> Table:
+    from expert.instruments.tile_sources import read_tiles
+
+    return read_tiles(
+        [path], recipe.frequency_hz, read=recipe.read, calibration=recipe.calibration, labels=recipe.labels
+    )

@@ -1,0 +1,1 @@
+"""Runs and registered versions in MLflow. Only `registry` and the modules behind it import MLflow."""

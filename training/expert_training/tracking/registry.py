@@ -1,0 +1,215 @@
+"""The MLflow registry: one experiment and one registered model for each of our models."""
+
+import sqlite3
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from importlib.metadata import version as installed
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import mlflow.pyfunc
+from mlflow import MlflowClient
+from mlflow.entities import Metric, Param
+from mlflow.exceptions import MlflowException
+from sqlalchemy.exc import SQLAlchemyError
+
+from expert.bundle import Bundle
+from expert.errors import NotFoundError
+from expert.store import REPORT_FILE, Promotion
+from expert_training.tracking.embedded import artifact_root, open_embedded
+from expert_training.tracking.location import (
+    BUNDLE_FOLDER,
+    CHAMPION,
+    KIND_TAG,
+    Champion,
+    chosen_uri,
+    out_of_reach,
+    read_version,
+)
+
+_LIVE_TAG = "expert.live."
+_TAG_LENGTH = 5000
+
+
+class Version(NamedTuple):
+    number: int
+    run_id: str
+    tags: Mapping[str, str]
+
+    @property
+    def was_live(self) -> bool:
+        return any(key.startswith(_LIVE_TAG) for key in self.tags)
+
+
+@contextmanager
+def _reported() -> Iterator[None]:
+    try:
+        yield
+    except (MlflowException, SQLAlchemyError, sqlite3.Error, OSError) as error:
+        raise out_of_reach(error) from error
+
+
+@contextmanager
+def _ignoring(*codes: str) -> Iterator[None]:
+    try:
+        yield
+    except MlflowException as error:
+        if error.error_code not in codes:
+            raise
+
+
+def _pages(search: Callable[..., Any], **query: Any) -> Iterator[Any]:
+    page = search(**query)
+    yield from page
+    while page.token:
+        page = search(**query, page_token=page.token)
+        yield from page
+
+
+class Registry:
+    """Embedded, or at `MLFLOW_TRACKING_URI`. Whatever goes wrong in MLflow is raised as `UnavailableError`."""
+
+    @_reported()
+    def __init__(self) -> None:
+        uri = chosen_uri() or open_embedded()
+        self._client = MlflowClient(tracking_uri=uri, registry_uri=uri)
+        # A server decides where artifacts go. A bare database would put them in the working folder.
+        self._artifact_root = None if uri.startswith(("http", "databricks")) else artifact_root()
+
+    @_reported()
+    def names(self) -> list[str]:
+        return sorted(model.name for model in _pages(self._client.search_registered_models) if KIND_TAG in model.tags)
+
+    @_reported()
+    def versions(self, name: str) -> list[Version]:
+        """Oldest first."""
+        # A model's name holds no quote, and some databases compare names without their case.
+        found = _pages(self._client.search_model_versions, filter_string=f"name = '{name}'")
+        return sorted(Version(int(v.version), v.run_id, v.tags) for v in found if v.name == name)
+
+    @_reported()
+    def champion(self, name: str) -> Champion | None:
+        with _ignoring("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):  # no such model; no such alias
+            found = self._client.get_model_version_by_alias(name, CHAMPION)
+            return Champion(int(found.version), found.run_id)
+        return None
+
+    @_reported()
+    def set_champion(self, name: str, version: int) -> None:
+        self._client.set_registered_model_alias(name, CHAMPION, str(version))
+
+    @_reported()
+    def note_promotion(self, name: str, promotion: Promotion) -> None:
+        """Keep, on the version, when it went live and why."""
+        key = f"{_LIVE_TAG}{promotion.time:%Y%m%dT%H%M%S.%fZ}"
+        self._client.set_model_version_tag(name, str(promotion.version), key, promotion.reason[:_TAG_LENGTH])
+
+    @_reported()
+    def download(self, name: str, version: int) -> tuple[Bundle, bytes]:
+        run_id = next((found.run_id for found in self.versions(name) if found.number == version), None)
+        if run_id is None:
+            raise NotFoundError(f"MLflow has no version {version} of {name!r}.", "version")
+        return read_version(lambda file: self.artifact(run_id, f"model/{BUNDLE_FOLDER}/{file}"), name, version)
+
+    @_reported()
+    def artifact(self, run_id: str, path: str) -> bytes:
+        with tempfile.TemporaryDirectory() as folder:
+            return Path(self._client.download_artifacts(run_id, path, folder)).read_bytes()
+
+    @_reported()
+    def latest_run(self, name: str, tag: str) -> str | None:
+        """Of the model's finished runs, the one with the highest value of `tag`. Deleted runs count too."""
+        experiment = self._client.get_experiment_by_name(_experiment_name(name))
+        runs = experiment and self._client.search_runs(
+            [experiment.experiment_id],
+            f"attributes.status = 'FINISHED' AND tags.`{tag}` != ''",
+            run_view_type=mlflow.entities.ViewType.ALL,
+            max_results=1,
+            order_by=[f"tags.`{tag}` DESC"],
+        )
+        return runs[0].info.run_id if runs else None
+
+    @contextmanager
+    def run(self, name: str, title: str, tags: Mapping[str, str]) -> Iterator[str]:
+        """A new run's id. The run ends as finished, or else as failed."""
+        with _reported():
+            shortened = {key: value[:_TAG_LENGTH] for key, value in tags.items()}
+            run_id = self._client.create_run(self._experiment(name), run_name=title, tags=shortened).info.run_id
+        try:
+            yield run_id
+        except BaseException:
+            with suppress(MlflowException):
+                self._client.set_terminated(run_id, "FAILED")
+            raise
+        self.finish(run_id)
+
+    @_reported()
+    def finish(self, run_id: str) -> None:
+        self._client.set_terminated(run_id)
+
+    @_reported()
+    def log(
+        self, run_id: str, parameters: Mapping[str, str], metrics: Mapping[str, float], files: Mapping[str, bytes]
+    ) -> None:
+        now = int(time.time() * 1000)
+        self._client.log_batch(
+            run_id,
+            metrics=[Metric(key, value, now, 0) for key, value in metrics.items()],
+            params=[Param(key, value) for key, value in parameters.items()],
+        )
+        with _folder_of(files) as folder:
+            self._client.log_artifacts(run_id, str(folder))
+
+    @_reported()
+    def add_version(
+        self, name: str, run_id: str, bundle: Bundle, report: bytes, tags: Mapping[str, str], after: int
+    ) -> int:
+        """Register the bundle as the run's model, under a number above `after`."""
+        with _folder_of(bundle.to_files() | {REPORT_FILE: report}) as folder, tempfile.TemporaryDirectory() as model:
+            mlflow.pyfunc.save_model(
+                model,
+                loader_module="expert_training.pyfunc",
+                data_path=str(folder),
+                pip_requirements=[f"shopfloor-expert=={installed('shopfloor-expert')}"],
+            )
+            self._client.log_artifacts(run_id, model, "model")
+        with _ignoring("RESOURCE_ALREADY_EXISTS"):
+            self._client.create_registered_model(name)
+        self._client.set_registered_model_tag(name, KIND_TAG, bundle.card.kind)
+        source = f"{self._client.get_run(run_id).info.artifact_uri}/model"
+        # MLflow picks the numbers, and never picks a deleted one again. This steps over those of imported versions.
+        while (number := int(self._client.create_model_version(name, source, run_id, dict(tags)).version)) <= after:
+            self._client.delete_model_version(name, str(number))
+        return number
+
+    @_reported()
+    def remove_version(self, name: str, version: int) -> None:
+        self._client.delete_model_version(name, str(version))
+        if not self.versions(name):
+            self._client.delete_registered_model(name)
+
+    def _experiment(self, name: str) -> str:
+        title = _experiment_name(name)
+        if self._client.get_experiment_by_name(title) is None:
+            with _ignoring("RESOURCE_ALREADY_EXISTS"):
+                self._client.create_experiment(title, self._artifact_root and f"{self._artifact_root}/{title}")
+        experiment = self._client.get_experiment_by_name(title)
+        if experiment.lifecycle_stage == "deleted":
+            self._client.restore_experiment(experiment.experiment_id)
+        return experiment.experiment_id
+
+
+def _experiment_name(name: str) -> str:
+    return f"expert-{name}"
+
+
+@contextmanager
+def _folder_of(files: Mapping[str, bytes]) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch, Path(BUNDLE_FOLDER).name)
+        folder.mkdir()
+        for name, content in files.items():
+            (folder / name).write_bytes(content)
+        yield folder

@@ -1,0 +1,76 @@
+"""From a recipe to a registered version."""
+
+import os
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from expert.card import Card
+from expert.progress import Progress, silent
+from expert.store import REPORT_FILE, ModelStore
+from expert_training.champion import go_live, mend
+from expert_training.pipelines import fit
+from expert_training.recipe import Recipe, load_recipe
+from expert_training.sources import read_rows
+from expert_training.versions import check_distinct, register
+
+
+@dataclass(frozen=True)
+class Registered:
+    name: str
+    version: int
+    live: bool
+    """A model's first version is. A later one waits for `retrain` or `promote`."""
+    run_id: str
+    card: Card
+    report: Path
+    notes: tuple[str, ...]
+    """How the table was read. The card has the notes on the training."""
+
+    def summary(self) -> dict[str, Any]:
+        """In plain JSON types."""
+        card = self.card.model_dump(mode="json", include={"kind", "simulated", "quality", "scores", "warnings"})
+        return {
+            "model": self.name,
+            "version": self.version,
+            "live": self.live,
+            "run_id": self.run_id,
+            "report": str(self.report),
+            "inputs": [variable.name for variable in self.card.inputs],
+            **card,
+            "notes": list(dict.fromkeys((*self.notes, *self.card.notes))),
+        }
+
+
+def train(recipe: Recipe | str | os.PathLike[str], table: Any = None, progress: Progress = silent) -> Registered:
+    """Fit a model, and register it in MLflow and the model store.
+
+    `recipe` is a `Recipe`, a TOML file or a built-in recipe's name. `table` takes the place of its `data`: a file,
+    a list of rows or a DataFrame.
+    """
+    if find_spec("mlflow") is None:  # better said now than after the fit
+        raise ModuleNotFoundError("Training needs shopfloor-expert[train].", name="mlflow")
+    recipe = recipe if isinstance(recipe, Recipe) else load_recipe(recipe)
+    if table is not None:
+        recipe = recipe.model_copy(update={"data": os.fspath(table) if isinstance(table, str | os.PathLike) else None})
+    store = ModelStore()
+    check_distinct(recipe.name, store.names())
+    table = read_rows(recipe, table)
+    recipe = recipe.anchored(Path())
+    trained = fit(recipe, table, progress)
+
+    progress("Registering", 0, 1)
+    from expert_training.tracking.registry import Registry
+
+    name, registry = recipe.name, Registry()
+    with store.lock(name):
+        check_distinct(name, registry.names())
+        mend(store, registry, name)
+        with registry.run(name, "train", {}) as run_id:
+            version = register(store, registry, run_id, recipe, trained, {})
+        if first := not store.history(name):
+            go_live(store, registry, name, version, "The first version.")
+    progress("Registering", 1, 1)
+    report = store.root / name / str(version) / REPORT_FILE
+    return Registered(name, version, first, run_id, trained.bundle.card, report, table.notes)

@@ -1,0 +1,59 @@
+"""Registering a trained model as a version, and reading back what it was trained on."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import orjson
+
+from expert.errors import ConflictError, UnavailableError
+from expert.store import ModelStore
+from expert.tables import Table
+from expert_training.recipe import Recipe, make_recipe
+from expert_training.sources import KEPT_TABLE, kept_table
+from expert_training.tracking.figures import card_metrics, run_parameters
+from expert_training.trained import Trained, table_json
+
+if TYPE_CHECKING:
+    from expert_training.tracking.registry import Registry, Version
+
+_RESOLVED_RECIPE = "resolved_recipe.json"
+
+
+def check_distinct(name: str, known: Iterable[str]) -> None:
+    """Names that differ only in case would share a folder on Windows and macOS."""
+    known = set(known)
+    twins = sorted(other for other in known if other.casefold() == name.casefold())
+    if twins and name not in known:
+        raise ConflictError(f"There is a model {twins[0]!r}, and {name!r} differs only in case. Use either.", "name")
+
+
+def register(
+    store: ModelStore, registry: "Registry", run_id: str, given: Recipe, trained: Trained, tags: Mapping[str, str]
+) -> int:
+    """Add a version to MLflow and to the store, or to neither. `given` is the recipe as the pipeline got it."""
+    name, card, report = given.name, trained.bundle.card, trained.report_html.encode()
+    rebuilding = given.model_copy(update={"data": KEPT_TABLE, "labels": None, "calibration": None})
+    files = {
+        "recipe.toml": rebuilding.to_toml().encode(),
+        KEPT_TABLE: table_json(trained.table),
+        _RESOLVED_RECIPE: trained.recipe.model_dump_json(indent=1).encode(),
+    }
+    registry.log(run_id, run_parameters(trained.recipe, card), card_metrics(card), files)
+    version = registry.add_version(
+        name, run_id, trained.bundle, report, tags, after=max(store.versions(name), default=0)
+    )
+    try:
+        store.add(name, version, trained.bundle, report)
+    except BaseException:
+        with suppress(UnavailableError):
+            registry.remove_version(name, version)
+        raise
+    return version
+
+
+def trained_on(registry: "Registry", name: str, version: "Version") -> tuple[Recipe, Table]:
+    """A version's recipe, with its columns resolved, and its exact table."""
+    source = f"version {version.number} of {name!r}"
+    recipe = make_recipe(orjson.loads(registry.artifact(version.run_id, _RESOLVED_RECIPE)), f"The recipe of {source}")
+    return recipe, kept_table(registry.artifact(version.run_id, KEPT_TABLE), f"the table of {source}")
