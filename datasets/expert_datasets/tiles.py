@@ -8,6 +8,7 @@ import numpy as np
 
 from expert.errors import InputError, did_you_mean
 from expert.formulas.microwave_slab import slab_reflection
+from expert.instruments.phasors import ELEMENTS, phasor_columns
 from expert.tables import Table
 from expert.types import Bools, Complexes, Floats, Ints
 from expert_datasets.tiles_rig import Rig, couple, face_nodes, gauss_nodes, record
@@ -185,6 +186,4 @@ def _columns(matrices: Complexes, prefix: str) -> dict[str, Any]:
         "tile": [f"{prefix}{number:0{digits}}" for number in range(1, len(matrices) + 1) for _ in range(4)],
         "rotation": np.tile([0, 90, 180, 270], len(matrices)),
     }
-    for name, values in zip(("s11", "s12", "s21", "s22"), matrices.reshape(-1, 4).T.round(6), strict=True):
-        columns |= {f"{name}_re": values.real.copy(), f"{name}_im": values.imag.copy()}
-    return columns
+    return columns | phasor_columns(matrices.reshape(-1, 4).round(6), ELEMENTS)

@@ -8,7 +8,7 @@ x + jy, from the turntable's centre, so a quarter turn is a product with j.
 import numpy as np
 from pydantic import Field
 
-from expert.formulas.microwave_slab import wavenumber
+from expert.formulas.microwave import wavenumber
 from expert.types import Complexes, Floats, Frozen
 
 _FACE_NODES = 12

@@ -1,0 +1,168 @@
+"""Touchstone files of one or two ports, versions 1 and 2.
+
+`skrf.Network` tries to unpickle whatever it is given, so only scikit-rf's text parser is used. That parser trusts its
+input, so the text is tidied before it and the result is checked after it.
+"""
+
+import codecs
+import io
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from expert.errors import InputError, LimitError
+from expert.instruments.sweep import Sweep
+
+MAX_BYTES = 32 * 2**20
+
+_SUFFIX = re.compile(r"\.(?:s(\d{1,3})p|ts)$", re.IGNORECASE)
+_OPENING = re.compile(r"\s*(!|\[version\]|#\s*[kmg]?hz\s)")
+_OPTIONS = (("ghz", "mhz", "khz", "hz"), ("s", "y", "z", "g", "h"), ("ma", "db", "ri"))  # the default comes first
+_OPTION_LINE = re.compile(r"^[ \t]*#(.*)", re.MULTILINE)
+_DATA_LINE = re.compile(r"^[ \t]*[-+.\d].*", re.MULTILINE)
+_KEYWORD = re.compile(r"\[([a-z -]{1,40})\][ \t]*(\S*)")
+_NUMBERS_A_POINT = {1: 3, 2: 9}
+_NUMBERS_OF_NOISE = 5
+
+
+def is_touchstone(name: str, content: bytes = b"") -> bool:
+    """By the file's name, or else by how it starts."""
+    return bool(_SUFFIX.search(name) or _OPENING.match(_decode(content[:200]).lower()))
+
+
+def read_touchstone(path: str | Path) -> Sweep:
+    try:
+        with Path(path).open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Can't read {path}: {error.strerror}.") from error
+    return parse_touchstone(content, str(path))
+
+
+def parse_touchstone(content: bytes, source: str) -> Sweep:
+    """The sweep in a file's content; `source` is the file's name."""
+    from skrf.io.touchstone import Touchstone
+
+    if len(content) > MAX_BYTES:
+        raise LimitError(
+            f"{source} is over the limit of {MAX_BYTES >> 20} MB for a Touchstone file. Save fewer points."
+        )
+    text = _with_full_option_line(_tidy(_decode(content)), source)
+    keywords = dict(_KEYWORD.findall(text))
+    ports = _ports(text, keywords, source)
+    triangular = keywords.get("matrix format", "full") != "full"
+    if triangular:  # the order means nothing here, but in the default order scikit-rf mirrors the empty half
+        text = text.replace("21_12", "12_21").replace("[matrix format]", "[two-port data order] 12_21\n[matrix format]")
+    stream: Any = io.StringIO(text)
+    stream.name = f"sweep.s{ports}p"
+    try:
+        with np.errstate(all="ignore"):
+            parsed = Touchstone(stream)
+    except (ValueError, IndexError, TypeError, UnboundLocalError) as error:
+        raise _damaged(text, ports, source) from error
+    if not _is_whole(parsed, ports * (ports + 1) // 2 if triangular else ports**2):
+        raise _damaged(text, ports, source)
+    if parsed.frequency_nb not in (None, len(parsed.f)):
+        raise InputError(
+            f"{source} announces {parsed.frequency_nb} frequencies and holds {len(parsed.f)}. Save it again."
+        )
+    # A segmented sweep may measure the frequency between two segments twice.
+    frequencies, first = np.unique(parsed.f, return_index=True)
+    return Sweep(source, frequencies, parsed.s[first])
+
+
+def _decode(content: bytes) -> str:
+    """Only comments hold more than ASCII, and they are dropped, so a code page need not be known."""
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in content[:2]:
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    return content.decode(encoding, errors="replace")
+
+
+def _tidy(text: str) -> str:
+    """The text without what isn't data. Every line keeps its number."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("−", "-").replace("\xa0", " ").rstrip("\x1a\0")
+    text = re.sub(r"!.*", "", text).lower()
+    before, _, rest = text.partition("[begin information]")
+    information, _, after = rest.partition("[end information]")
+    text = before + "\n" * information.count("\n") + after
+    text = text.partition("[end]")[0].replace("]", "] ")
+    # An instrument's PC may write decimal commas. Commas between numbers still fail, as they should.
+    return text.replace(",", ".")
+
+
+def _with_full_option_line(text: str, source: str) -> str:
+    """The format lets options come in any order or not at all, where scikit-rf reads them by position."""
+    line = _OPTION_LINE.search(text)
+    if line is None:
+        raise InputError(f"{source} is not a Touchstone file: it has no option line, such as '# GHz S MA R 50'.")
+    # The reference resistance is dropped: the values are used as they were measured.
+    words = [word for word in line[1].split() if word != "r" and not re.match(r"r?[(+.\d]", word)]
+    unit, kind, form = (next((word for word in words if word in choices), choices[0]) for choices in _OPTIONS)
+    if unknown := [word for word in words if word not in (unit, kind, form)]:
+        raise InputError(f"{source}: the option line has a stray {unknown[0][:40]!r}. Write it like '# GHz S MA R 50'.")
+    if kind != "s":
+        raise InputError(f"{source} holds {kind.upper()} parameters. Save it with S parameters.")
+    return f"{text[: line.start()]}# {unit} s {form} r 50{text[line.end() :]}"
+
+
+def _ports(text: str, keywords: dict[str, str], source: str) -> int:
+    first_line = _DATA_LINE.search(text)
+    if first_line is None:
+        raise InputError(f"{source} holds no measured points. Save it again.")
+    one_port_line = len(first_line[0].split()) == _NUMBERS_A_POINT[1]
+    suffix = _SUFFIX.search(source)
+    ports = keywords.get("number of ports") or (suffix and suffix[1]) or ("1" if one_port_line else "2")
+    if ports not in ("1", "2"):
+        raise InputError(f"{source} has {ports[:10]} ports. Save the one or two that face the sample, as .s1p or .s2p.")
+    if ports == "2" and one_port_line and "version" not in keywords:
+        raise _damaged(text, 2, source)  # three lines of a one-port file would pass for one point
+    return int(ports)
+
+
+def _is_whole(parsed: Any, elements: int) -> bool:
+    # In version 1, scikit-rf takes all that follows a drop in frequency for noise data.
+    return bool(
+        len(parsed.f)
+        and parsed.s_flat.shape[1] == elements
+        and (parsed.noise is None or parsed.noise.shape[1] == _NUMBERS_OF_NOISE)
+        and np.isfinite(parsed.f).all()
+        and (abs(parsed.s) < 1e12).all()
+    )
+
+
+def _damaged(text: str, ports: int, source: str) -> InputError:
+    """The first line at fault, which scikit-rf doesn't name."""
+    expected, last_frequency = _NUMBERS_A_POINT[ports], -math.inf
+    in_data = "[network data]" not in text
+    for number, line in enumerate(text.split("\n"), start=1):
+        words = line.split()
+        in_data = in_data or "[network data]" in line
+        if not in_data or not words or words[0][0] in "#[":
+            continue
+        if strays := [word for word in words if not _is_number(word)]:
+            fault = f"{strays[0][:40]!r} is not a finite number"
+        elif len(words) != expected:
+            fault = f"a point of a {ports}-port file has {expected} numbers, not {len(words)}"
+        elif float(words[0]) < last_frequency:
+            fault = "the frequencies must rise"
+        else:
+            last_frequency = float(words[0])
+            continue
+        return InputError(f"{source}, line {number}: {fault}. Mend the line, or save the file again.")
+    return InputError(f"{source} is not a valid Touchstone file. Save it again from the instrument.")
+
+
+def _is_number(word: str) -> bool:
+    try:
+        return math.isfinite(float(word))
+    except ValueError:
+        return False
