@@ -6,7 +6,7 @@ import sys
 import typer
 
 from expert.errors import ExpertError, UnavailableError
-from expert_cli.commands import answer, train
+from expert_cli.commands import advice, answer, measure, train
 
 _EXTRAS = {"distributed": "cluster", "dask": "cluster"} | dict.fromkeys(
     ("joblib", "mlflow", "onnx", "sklearn", "threadpoolctl", "tomli_w", "torch"), "train"
@@ -20,6 +20,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(answer.app)
+app.add_typer(advice.app)
+app.add_typer(measure.app)
 app.add_typer(train.app)
 
 

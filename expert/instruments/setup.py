@@ -37,7 +37,7 @@ Distance: TypeAlias = Annotated[float, Field(ge=-1e5, le=1e5)]
 class _Given(Frozen):
     @classmethod
     def of(cls, given: Mapping[str, Any], source: str) -> Self:
-        """From flags or fields, where an empty one is unset, and `frequency`, with a unit, stands for `frequency_hz`."""
+        """From flags or fields. An empty one is unset, and `frequency`, with a unit, stands for `frequency_hz`."""
         values = {name: value for name, value in given.items() if value not in (None, "", [])}
         if "frequency" in values:
             values["frequency_hz"] = parse_frequency(values.pop("frequency"))
