@@ -1,1 +1,48 @@
-"""Answers from trained factory models."""
+"""Answers from trained factory models.
+
+    >>> import expert
+    >>> expert.load("leather-formula").predict({"runout_um": 80, "feed_m_s": 0.27})
+
+The names in `__all__` are the public API, and every other module is internal. Each is imported on first use.
+"""
+
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+from expert.errors import ExpertError, InputError, NotFoundError
+
+if TYPE_CHECKING:
+    from expert.advice import plan, solve, suggest, what_if
+    from expert.catalog import load
+    from expert.model import Model
+    from expert.overview import list_models
+    from expert.tables import ReadOptions, read_table
+
+__all__ = [
+    "ExpertError",
+    "InputError",
+    "Model",
+    "NotFoundError",
+    "ReadOptions",
+    "list_models",
+    "load",
+    "plan",
+    "read_table",
+    "solve",
+    "suggest",
+    "what_if",
+]
+
+_MODULES = {
+    **dict.fromkeys(("plan", "solve", "suggest", "what_if"), "advice"),
+    **dict.fromkeys(("ReadOptions", "read_table"), "tables"),
+    "Model": "model",
+    "list_models": "overview",
+    "load": "catalog",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return resolve_name(f"{__name__}.{_MODULES[name]}:{name}")

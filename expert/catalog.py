@@ -4,8 +4,9 @@ from collections.abc import Callable
 from pkgutil import resolve_name
 from typing import Any
 
+from expert.errors import InputError
 from expert.model import Model
-from expert.store import ModelStore
+from expert.store import ModelStore, check_name
 
 FORMULAS = {"leather-formula": "expert.surrogate.formula:leather_formula"}
 """Formulas answer with nothing trained, as version 0. No trained model can take their names."""
@@ -17,3 +18,10 @@ def load(name: str, version: int | None = None) -> Model[Any]:
         build: Callable[[], Model[Any]] = resolve_name(FORMULAS[name])
         return build()
     return ModelStore().load(name, version)
+
+
+def check_free_name(name: str) -> str:
+    """A name that a trained model may take."""
+    if name in FORMULAS:
+        raise InputError(f"{name!r} is a built-in formula. Choose another name.", "name")
+    return check_name(name)

@@ -8,7 +8,7 @@ Answering needs nothing else, so a station runs with MLflow down or not installe
 
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -60,6 +60,13 @@ def check_name(name: str) -> str:
     return name
 
 
+def check_distinct(name: str, known: Iterable[str]) -> None:
+    """Windows and some databases take names that differ only in letter case for one name."""
+    for other in known:
+        if other != name and other.casefold() == name.casefold():
+            raise ConflictError(f"There is already a model {other!r}. Use that spelling, or another name.", "name")
+
+
 class ModelStore:
     def __init__(self, root: Path | None = None) -> None:
         self.root = root or home() / "models"
@@ -92,8 +99,11 @@ class ModelStore:
         """A version's bundle, checked; by default the live one."""
         return Bundle.read(self._version_folder(name, version))
 
+    def report_path(self, name: str, version: int | None = None) -> Path:
+        return self._version_folder(name, version) / REPORT_FILE
+
     def report(self, name: str, version: int | None = None) -> bytes | None:
-        path = self._version_folder(name, version) / REPORT_FILE
+        path = self.report_path(name, version)
         return path.read_bytes() if path.exists() else None
 
     def load(self, name: str, version: int | None = None) -> Model[Any]:
@@ -102,6 +112,7 @@ class ModelStore:
 
     def add(self, name: str, version: int, bundle: Bundle, report: bytes | None = None) -> None:
         """Store a version without making it live. The same bundle again changes nothing, or mends a damaged copy."""
+        check_distinct(name, self.names())
         folder = self._folder(name) / str(version)
         if folder.exists():
             try:

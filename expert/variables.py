@@ -1,10 +1,10 @@
 """A model's inputs and outputs, and how a table becomes the matrix that a graph takes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from expert.errors import did_you_mean
+from expert.errors import InputError, did_you_mean
 from expert.tables import Table, match_key
 from expert.types import Floats, Frozen, Problems
 
@@ -54,6 +54,13 @@ def encode(table: Table, variables: Sequence[Variable]) -> tuple[Floats, Problem
         if faults:
             problems = faults | problems
     return matrix, problems
+
+
+def check_known(names: Iterable[str], variables: Sequence[Variable], model: str) -> None:
+    known = {match_key(variable.name): variable.name for variable in variables}
+    for name in names:
+        if match_key(name) not in known:
+            raise InputError(f"{model!r} has no input {name!r}. {did_you_mean(name, known.values())}", name)
 
 
 def level_indices(table: Table, name: str, levels: Sequence[str]) -> tuple[Floats, Problems]:

@@ -1,10 +1,13 @@
 import json
 import os
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from tests.server import Server
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -52,3 +55,36 @@ def expert(capsys):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return invoke
+
+
+@pytest.fixture(scope="session")
+def bundles():
+    """The three built-in models, each with a family that fits in a moment."""
+    import expert_datasets
+    from expert_training import load_recipe
+    from expert_training.pipelines import fit
+
+    families = {"leather": "quadratic", "coating": "quadratic", "tiles": "interval"}
+    return {
+        name: fit(load_recipe(name).model_copy(update={"family": family}), expert_datasets.load(name))
+        for name, family in families.items()
+    }
+
+
+@pytest.fixture
+def stocked_home(home, bundles):
+    """A home whose store has version 1 of leather, coating and tiles, and no MLflow."""
+    from expert.store import ModelStore
+
+    store = ModelStore()
+    for name, trained in bundles.items():
+        store.add(name, 1, trained.bundle, trained.report_html.encode())
+        store.set_live(name, 1, "first version")
+    return home
+
+
+@pytest.fixture
+def serve(home, tmp_path):
+    """Start the real server on loopback: `server = serve("--workers", "2")`, then `server.client.get(...)`."""
+    with ExitStack() as running:
+        yield lambda *arguments, **options: running.enter_context(Server(tmp_path, *arguments, **options))

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from expert.errors import ExpertError, UnavailableError
-from expert_cli.commands import advice, answer, measure, train
+from expert_cli.commands import advice, answer, demo, journal, measure, models, serve, train
 
 _EXTRAS = {"distributed": "cluster", "dask": "cluster"} | dict.fromkeys(
     ("joblib", "mlflow", "onnx", "sklearn", "threadpoolctl", "tomli_w", "torch"), "train"
@@ -19,7 +19,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.add_typer(demo.app)
 app.add_typer(answer.app)
+app.add_typer(models.app)
+app.add_typer(serve.app)
+app.add_typer(journal.app)
 app.add_typer(advice.app)
 app.add_typer(measure.app)
 app.add_typer(train.app)

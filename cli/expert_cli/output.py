@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from expert.progress import Progress
@@ -10,6 +11,9 @@ from expert_cli.options import Format
 
 if TYPE_CHECKING:
     from expert.types import Row
+
+
+_SIMULATED = "These figures come from a model of simulated data."
 
 
 def say(message: str) -> None:
@@ -20,22 +24,51 @@ def warn(message: str) -> None:
     say(f"Warning: {message}")
 
 
-def emit(answer: Mapping[str, Any], form: Format, rows: "Sequence[Row] | None" = None) -> None:
-    """Print `answer` as JSON, or else its `rows`, which by default are its results."""
+def emit(
+    answer: Mapping[str, Any], form: Format, rows: "Sequence[Row] | None" = None, output: Path | None = None
+) -> None:
+    """Print `answer` as JSON, or else its `rows`, which by default are its results; or write those to `output`."""
     if answer.get("simulated"):
-        say("These figures come from a model of simulated data.")
-    if form is Format.json:
-        import orjson
-
-        _write(orjson.dumps(answer, option=orjson.OPT_APPEND_NEWLINE))
+        say(_SIMULATED)
+    if form is Format.json and output is None:
+        _write_json(answer)
         return
     rows = answer["results"] if rows is None else rows
-    if form is Format.csv:
-        from expert.tables.writing import csv_bytes
+    if output is None and form is Format.table:
+        print_table(rows)
+        return
+    from expert.tables.writing import csv_bytes, write_table
 
+    if output is None:
         _write(csv_bytes(rows))
     else:
-        print_table(rows)
+        write_table(rows, output)
+        say(f"Wrote {len(rows)} rows to {output}.")
+
+
+class Stream:
+    """Answers that come one by one: a JSON object a line, or these `fields` and `error` under one header."""
+
+    def __init__(self, form: Format, fields: Sequence[str]) -> None:
+        self._form = form
+        self._fields = (*fields, "error")
+        self._started = False
+
+    def emit(self, answer: Mapping[str, Any]) -> None:
+        from expert.tables.writing import csv_bytes
+
+        if answer["simulated"] and not self._started:
+            say(_SIMULATED)
+        rows = [{field: result.get(field) for field in self._fields} for result in answer["results"]]
+        if self._form is Format.json:
+            _write_json(answer)
+        elif self._form is Format.csv:
+            content = csv_bytes(rows)
+            _write(content.partition(b"\n")[2] if self._started else content)
+        else:
+            for row in rows:
+                print("  ".join(_cell(value) for value in row.values() if value is not None), flush=True)
+        self._started = True
 
 
 def print_table(rows: "Sequence[Row]") -> None:
@@ -98,6 +131,12 @@ def _cell(value: object) -> str:
 def _printable(text: str) -> str:
     # A cell of a user's file must not move the cursor or recolour the terminal.
     return text if text.isprintable() else "".join(char if char.isprintable() else " " for char in text)
+
+
+def _write_json(answer: Mapping[str, Any]) -> None:
+    import orjson
+
+    _write(orjson.dumps(answer, option=orjson.OPT_APPEND_NEWLINE))
 
 
 def _write(content: bytes) -> None:

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import orjson
+from starlette.requests import Request
 
 from expert.catalog import load
+from expert.errors import InputError
 from expert.model import Answer, Model, check_answered
 from expert.tables import Table
 from expert_serving import metrics
+from expert_serving.access import caller_of
 from expert_serving.journal import Batch, Journal, batch_of
 from expert_serving.service import Service
 from expert_serving.uploads import check_size
@@ -52,6 +55,19 @@ async def answer(service: Service, model: Model[Any], question: Question) -> byt
         body, tally = await service.in_process(_answer_alone, model.name, model.version, question)
     metrics.count_results(model.name, tally)
     return body
+
+
+def origin_of(request: Request) -> tuple[str, str | None]:
+    """The station and the idempotency key. A station with an API key can't pass for another."""
+    station = caller_of(request).name or _short_header(request, "X-Station") or "local"
+    return station, _short_header(request, "Idempotency-Key")
+
+
+def _short_header(request: Request, name: str) -> str | None:
+    value = request.headers.get(name)
+    if value and len(value) > 200:
+        raise InputError(f"The header {name} may have at most 200 characters.", name)
+    return value.encode("latin-1").decode(errors="backslashreplace") if value else None
 
 
 def _ask(model: Model[Any], question: Question) -> Any:

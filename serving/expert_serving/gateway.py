@@ -38,7 +38,8 @@ class Gateway:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
-            return await self.app(scope, receive, send)
+            await self.app(scope, receive, send)
+            return
         started = perf_counter()
         headers = dict(scope["headers"])
         request_id = headers.get(b"x-request-id", b"")

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from expert.catalog import FORMULAS, load
@@ -48,8 +49,7 @@ class LiveModels:
         return refusal.reason if refusal else None
 
     def refresh(self) -> None:
-        names = self.store.names()
-        for name in names:
+        for name in self.store.names():
             self._follow(name)
 
     def _follow(self, name: str) -> None:
@@ -69,15 +69,11 @@ class LiveModels:
 
     def _fall_back(self, name: str) -> None:
         """After a restart there is no old version in memory, so take the last one that was live and loads."""
-        try:
-            earlier = [promotion.version for promotion in reversed(self.store.history(name))]
-        except (ExpertError, OSError):
-            return
-        for version in dict.fromkeys(earlier):
-            try:
-                return self._swap_to(name, version)
-            except (ExpertError, OSError):
-                continue
+        with suppress(ExpertError, OSError):
+            for version in dict.fromkeys(promotion.version for promotion in reversed(self.store.history(name))):
+                with suppress(ExpertError, OSError):
+                    self._swap_to(name, version)
+                    return
 
     def _swap_to(self, name: str, version: int) -> None:
         current = self._models.get(name)

@@ -1,25 +1,155 @@
-"""`expert predict`."""
+"""`expert predict` and `expert inspect`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from expert.errors import InputError
 from expert_cli.options import Format, FormatOption, ModelName, VersionOption, assignments
-from expert_cli.output import emit
+from expert_cli.output import emit, say, warn
+from expert_cli.read_options import with_read_options
+
+if TYPE_CHECKING:
+    from expert.model import Answer, Model
+    from expert.tables import ReadOptions, Table
 
 app = typer.Typer()
 
+_ERRORS_SHOWN = 5
+
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="Write the results to a .csv or .xlsx file.")]
+Station = Annotated[str, typer.Option(help="This station's name in the journal.")]
+Journalled = Annotated[bool, typer.Option("--journal/--no-journal", help="Record verdicts. Turn it off for trials.")]
+
 
 @app.command()
+@with_read_options
 def predict(
     name: ModelName,
-    rows: Annotated[list[str], typer.Argument(metavar="FILE | X=1 Y=2")],
+    rows: Annotated[list[str], typer.Argument(metavar="FILE | X=1 Y=2", help="A table (- for standard input).")],
     form: FormatOption = Format.table,
+    output: Output = None,
     version: VersionOption = None,
+    journal: Journalled = True,
+    *,
+    read: "ReadOptions",
 ) -> None:
     """Predict for each row of a file, or for one setting."""
     from expert.catalog import load
 
-    is_file = len(rows) == 1 and ("=" not in rows[0] or Path(rows[0]).exists())
-    emit(load(name, version).predict(rows[0] if is_file else assignments(rows)), form)
+    model = load(name, version)
+    table = _table(model, rows, read, None)
+    if model.gives_verdicts and journal:
+        answer = _recorded(model, table, "local")
+        for result in answer["results"]:
+            del result["id"]
+    else:
+        answer = model.predict(table)
+    _deliver(answer, form, output)
+
+
+@app.command()
+@with_read_options
+def inspect(
+    name: ModelName,
+    sources: Annotated[list[str], typer.Argument(metavar="FILE... | FOLDER", help="Tables, readings or .s2p files.")],
+    form: FormatOption = Format.table,
+    output: Output = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Stay, and take .s2p files as they appear.")] = False,
+    station: Station = "local",
+    calibration: Annotated[str | None, typer.Option(help="The stored calibration for raw readings.")] = None,
+    version: VersionOption = None,
+    journal: Journalled = True,
+    *,
+    read: "ReadOptions",
+) -> None:
+    """Give a verdict and its reasons for each tile or row, and record it in the journal."""
+    from expert.catalog import load
+    from expert_serving.journal import as_inspector
+
+    if watch:
+        if len(sources) > 1 or output or version is not None or not journal:
+            raise InputError("--watch takes one folder, and goes without --output, --version and --no-journal.")
+        _watch(name, Path(sources[0]), station, form)
+        return
+    model = as_inspector(load(name, version))
+    table = _table(model, sources, read, calibration)
+    _deliver(_recorded(model, table, station) if journal else model.predict(table), form, output)
+
+
+def _table(model: "Model[Any]", arguments: list[str], read: "ReadOptions", calibration: str | None) -> "Table":
+    import os.path
+
+    from expert.tables import read_table
+
+    if any("=" in argument and not os.path.lexists(argument) for argument in arguments):
+        return _setting(model, assignments(arguments))
+    if model.card.kind == "tiles":
+        from expert.instruments.tile_sources import read_tiles
+
+        table = read_tiles(arguments, model.card.frequency_hz, read=read, calibration=calibration)
+    elif len(arguments) == 1:
+        table = read_table(arguments[0], read)
+    else:
+        raise InputError(f"{model.name!r} takes one file at a time, or NAME=VALUE for each input.")
+    for note in table.notes:
+        say(note)
+    return table
+
+
+def _setting(model: "Model[Any]", values: dict[str, str]) -> "Table":
+    from expert.tables import Table
+    from expert.variables import check_known
+
+    # A file may hold other columns, but a stray name here is a typo, and an input with a default would hide it.
+    check_known(values, model.card.inputs, model.name)
+    return Table.from_rows([values], "the command line")
+
+
+def _recorded(model: "Model[Any]", table: "Table", station: str) -> "Answer":
+    from contextlib import closing
+
+    from expert.model import check_answered
+    from expert_serving.journal import Journal, batch_of
+
+    batch = batch_of(model, table, station)
+    check_answered(batch.inspected.results)
+    with closing(Journal()) as journal:
+        return journal.record(batch)
+
+
+def _deliver(answer: "Answer", form: Format, output: Path | None) -> None:
+    from expert.model import is_error
+
+    errors = [result["error"] for result in answer["results"] if is_error(result)]
+    for error in errors[:_ERRORS_SHOWN]:
+        warn(error)
+    if errors:
+        warn(f"{len(errors)} of {len(answer['results'])} could not be answered; see the `error` field.")
+    emit(answer, form, output=output)
+
+
+def _watch(name: str, folder: Path, station: str, form: Format) -> None:
+    import time
+
+    from expert.errors import UnavailableError
+    from expert_cli.output import Stream
+    from expert_serving.watching import POLL_SECONDS, FolderWatch
+
+    watch = FolderWatch(name, folder, station)
+    stream = Stream(form, ("id", "tile", "verdict", "label", "confidence", "defect_size", "defect_place", "reasons"))
+    say(f"Watching {folder} for <tile>_0.s2p to <tile>_270.s2p. Ctrl+C stops.")
+    trouble = None
+    try:
+        while True:
+            try:
+                for answer in watch.poll():
+                    stream.emit(answer)
+                trouble = None
+            except UnavailableError as error:  # a full disk or a dropped share: the tiles stay due
+                if str(error) != trouble:
+                    warn(trouble := str(error))
+            time.sleep(POLL_SECONDS)
+    except KeyboardInterrupt:
+        say("Stopped.")

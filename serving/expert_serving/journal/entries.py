@@ -4,10 +4,10 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import orjson
-from pydantic import Field
+from pydantic import Field, with_config
 from typing_extensions import TypedDict
 
 from expert.errors import InputError
@@ -16,7 +16,7 @@ from expert.tables import Table
 from expert.types import Frozen, Row
 
 if TYPE_CHECKING:
-    from expert.inspection.classifier import Inspected
+    from expert.inspection.inspector import Inspected, Inspector
 
 MAX_ID = 2**63 - 1
 _CHUNK = 1024
@@ -71,13 +71,19 @@ def batch_of(
     model: Model[Any], table: Table, station: str, key: str | None = None, files: tuple[bytes, ...] = ()
 ) -> Batch:
     """Inspect `table`. The verdicts are not to be shown until the journal has recorded them."""
+    inspector = as_inspector(model)
+    check_rows(table)
+    return Batch(model.heading(), inspector.card.label, table, inspector.inspect(table), station, key, files)
+
+
+def as_inspector(model: Model[Any]) -> "Inspector[Any]":
     if model.card.kind == "surrogate":
         raise InputError(f"{model.name!r} is a surrogate, which inspects nothing. Use predict.", "name")
-    check_rows(table)
-    return Batch(model.heading(), model.card.label, table, model.inspect(table), station, key, files)  # type: ignore[attr-defined]
+    return cast("Inspector[Any]", model)
 
 
-class Entry(TypedDict, total=False):
+@with_config(extra="allow")
+class Entry(TypedDict):
     """An inspection as the journal lists it: these fields, then the rest of its result as it was answered."""
 
     id: int

@@ -67,6 +67,11 @@ class Journal:
             entry = {name: row[name] for name in _LISTED} | {"simulated": bool(row["simulated"])}
             yield cast(Entry, entry | orjson.loads(row["result"]) | {"measurement": orjson.loads(row["measurement"])})
 
+    def page(self, query: Query, limit: int) -> tuple[list[Entry], int | None]:
+        """Up to `limit` entries, and the `before` of the next page if there is one."""
+        entries = list(self.entries(query, limit + 1))
+        return entries[:limit], entries[limit - 1]["id"] if len(entries) > limit else None
+
     def select(self, columns: str, query: Query, limit: int | None = None) -> Iterator[sqlite3.Row]:
         """Columns of `inspections`, newest first, read by the page: a long read would stop the WAL from shrinking."""
         condition, values = query.where()
@@ -87,8 +92,6 @@ class Journal:
 
     def confirm(self, inspection_id: int, label: str, inspector: str) -> Entry:
         """Record what the item really was. A later label replaces an earlier one."""
-        if self.entry(inspection_id)["label"] is None:
-            raise InputError(f"Inspection {inspection_id} has no usable measurement. Measure the item again.", "id")
         with self._write() as connection:
             connection.execute(
                 "UPDATE inspections SET confirmed_label = ?, confirmed_by = ?, confirmed_time = ? WHERE id = ?",
@@ -96,11 +99,16 @@ class Journal:
             )
         return self.entry(inspection_id)
 
-    def labelled_rows(self, model: str) -> list[Row]:
+    def confirmed_labels(self, model: str) -> list[str]:
+        sql = "SELECT DISTINCT confirmed_label FROM inspections WHERE model = ? AND confirmed_label IS NOT NULL"
+        return [label for (label,) in self._read(sql, model)]
+
+    def labelled_rows(self, model: str, query: Query | None = None) -> list[Row]:
         """The confirmed inspections as training rows, oldest first. `inspection_id` is unique across stations."""
         columns = "verdict, label_column, confirmed_label, measurement, (SELECT journal FROM identity) AS journal"
+        query = (query or Query()).model_copy(update={"model": model, "confirmed": True})
         rows = []
-        for entry in reversed(list(self.select(columns, Query(model=model, confirmed=True)))):
+        for entry in reversed(list(self.select(columns, query))):
             added = {
                 entry["label_column"]: entry["confirmed_label"],
                 "inspection_id": f"{entry['journal']}-{entry['id']}",
@@ -109,6 +117,16 @@ class Journal:
             replaced = set(map(match_key, added))
             for measured in orjson.loads(entry["measurement"]):
                 rows.append({name: cell for name, cell in measured.items() if match_key(name) not in replaced} | added)
+        return rows
+
+    def flat_rows(self, query: Query) -> list[Row]:
+        """For a spreadsheet: a row for each measured row, after its inspection's fields, oldest first."""
+        rows = []
+        for entry in reversed(list(self.entries(query))):
+            fields = {name: value for name, value in entry.items() if name != "measurement"}
+            for measured in entry["measurement"]:
+                clashes = {name for name, cell in measured.items() if fields.get(name, cell) != cell}
+                rows.append(fields | {f"measured {k}" if k in clashes else k: cell for k, cell in measured.items()})
         return rows
 
     def has_file(self, model: str, digests: Sequence[bytes]) -> bool:

@@ -1,10 +1,13 @@
 """One router per subject. Routes are thin: the work is in the core, where the command finds it too."""
 
-from expert_serving.routes import advice, answers, health, measure
+from expert_serving.routes import advice, answers, health, inspections, measure, models, open_inference
 
 ROUTERS = [
     health.router,
     answers.router,
+    models.router,
+    inspections.router,
+    open_inference.router,
     advice.router,
     measure.router,
 ]

@@ -12,11 +12,9 @@ from typing import Any
 
 from fastapi import Request, Response
 
-from expert.errors import InputError
 from expert.model import Model
 from expert.tables import Table
-from expert_serving.access import caller_of
-from expert_serving.answering import Question, answer
+from expert_serving.answering import Question, answer, origin_of
 from expert_serving.replies import Reply
 from expert_serving.routing import new_router
 from expert_serving.schemas import ANSWER_PARAMETERS, InspectAnswer, PredictAnswer
@@ -80,16 +78,3 @@ async def _respond(name: str, request: Request, *, is_inspection: bool) -> Respo
     model = service.models.get(name)
     content = _Rows(await receive_upload(request))
     return Reply(await answer(service, model, Question(content, is_inspection, *origin_of(request))))
-
-
-def origin_of(request: Request) -> tuple[str, str | None]:
-    """The station and the idempotency key. A station with an API key can't pass for another."""
-    station = caller_of(request).name or _short_header(request, "X-Station") or "local"
-    return station, _short_header(request, "Idempotency-Key")
-
-
-def _short_header(request: Request, name: str) -> str | None:
-    value = request.headers.get(name)
-    if value and len(value) > 200:
-        raise InputError(f"The header {name} may have at most 200 characters.", name)
-    return value.encode("latin-1").decode(errors="backslashreplace") if value else None

@@ -1,0 +1,81 @@
+"""`expert demo`, and the shipped tables to try things on."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from expert_cli.commands.serve import Port, serve
+from expert_cli.output import print_table, progress_bars, say
+
+app = typer.Typer()
+
+
+@app.command()
+def demo(
+    start: Annotated[bool, typer.Option("--serve/--no-serve", help="Start the service at the end.")] = True,
+    port: Port = 8000,
+) -> None:
+    """Train the three built-in models if they are missing, ask them a few things, and serve them."""
+    _train_missing()
+    _show_what_if()
+    _show_verdicts()
+    if start:
+        print()
+        serve(port=port)
+
+
+@app.command()
+def example(
+    name: Annotated[str, typer.Argument(metavar="leather|coating|tiles")],
+    file: Annotated[Path, typer.Argument(help="A .csv or .xlsx file to write.")],
+) -> None:
+    """Write a shipped table to a file. The coating and tile tables are simulated."""
+    import expert_datasets
+    from expert.tables.writing import write_table
+
+    table = expert_datasets.load(name)
+    write_table(table.to_rows(), file)
+    say(f"Wrote {len(table)} {'calculated' if name == 'leather' else 'simulated'} rows to {file}.")
+
+
+def _train_missing() -> None:
+    import expert_datasets
+    import expert_training
+    from expert.store import ModelStore
+    from expert_cli.card_view import quality_rows
+
+    for name in expert_datasets.NAMES:
+        if name in ModelStore().names():
+            say(f"{name!r} is already trained.")
+            continue
+        say(f"Training {name!r}.")
+        with progress_bars() as progress:
+            card = expert_training.train(name, progress=progress).card
+        print(f"\n{name}{', on simulated data' if card.simulated else ''}: quality on held-out rows")
+        print_table(quality_rows(card))
+
+
+def _show_what_if() -> None:
+    import expert
+
+    print("\nLeather: what if the feed slows from 0.27 to 0.2513 m/s, at 80 um of runout?")
+    answer = expert.what_if(expert.load("leather"), {"runout_um": 80, "feed_m_s": 0.27}, {"feed_m_s": 0.2513})
+    print_table(answer["results"])
+
+
+def _show_verdicts() -> None:
+    import expert
+    from expert_datasets.tiles import simulate_tiles
+
+    print("\nTiles: verdicts on new simulated tiles, beside what they really are")
+    table = simulate_tiles(8, seed=2003, prefix="demo-")
+    truth = dict(zip(table.texts("tile"), table.texts("defect"), strict=True))
+    print_table(
+        [
+            {"tile": result["tile"], "really": truth[result["tile"]]}
+            | {field: result[field] for field in ("verdict", "label", "confidence", "defect_size")}
+            | {"first reason": result["reasons"][:1]}
+            for result in expert.load("tiles").predict(table)["results"]
+        ]
+    )

@@ -1,0 +1,157 @@
+"""`expert journal` and `expert drift`."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from expert.errors import InputError, invalid
+from expert_cli.options import Format, FormatOption, ModelName
+from expert_cli.output import emit, say
+
+if TYPE_CHECKING:
+    from expert_serving.journal import Entry, Query
+
+app = typer.Typer()
+journal = typer.Typer(name="journal", help="List, label, export, back up and prune inspections.", no_args_is_help=True)
+app.add_typer(journal)
+
+_AGE = re.compile(r"(\d{1,5}) ?([hdw]?)")
+_UNITS = {"h": timedelta(hours=1), "d": timedelta(days=1), "": timedelta(days=1), "w": timedelta(weeks=1)}
+_BRIEF = ("id", "time", "station", "model", "version", "tile", "label", "verdict", "confirmed_label", "error")
+
+Model = Annotated[str | None, typer.Option(help="Only this model's inspections.")]
+Station = Annotated[str | None, typer.Option(help="Only this station's.")]
+Tile = Annotated[str | None, typer.Option(help="Only this tile's.")]
+Verdict = Annotated[str | None, typer.Option(help="accept, reject or review.")]
+Since = Annotated[str | None, typer.Option(metavar="TIME", help="2026-03-01T06:00, or an age: 8h, 30d, 2w.")]
+Until = Annotated[str | None, typer.Option(metavar="TIME", help="Like --since.")]
+
+
+@journal.command("list")
+def list_(
+    model: Model = None,
+    station: Station = None,
+    tile: Tile = None,
+    verdict: Verdict = None,
+    since: Since = None,
+    until: Until = None,
+    confirmed: Annotated[bool | None, typer.Option("--confirmed/--unconfirmed", help="By an inspector.")] = None,
+    before: Annotated[int | None, typer.Option(help="Ids below this one: the next page.")] = None,
+    limit: Annotated[int, typer.Option(min=1, max=1_000_000)] = 100,
+    form: FormatOption = Format.table,
+) -> None:
+    """Inspections, newest first."""
+    from expert_serving.journal import Journal
+
+    query = _query(since, until, model=model, station=station, tile=tile, verdict=verdict, confirmed=confirmed)
+    entries, following = Journal().page(query.model_copy(update={"before": before}), limit)
+    emit({"results": entries, "next": following}, form, [_brief(entry) for entry in entries])
+    if following:
+        say(f"There are more: add --before {following}.")
+
+
+@journal.command()
+def confirm(
+    inspection: Annotated[int, typer.Argument(metavar="ID", help="From `expert journal list`.")],
+    label: Annotated[str | None, typer.Argument(help="What it really was. By default the model's label.")] = None,
+    inspector: Annotated[str, typer.Option(help="Who says so.")] = "local",
+    new_class: Annotated[bool, typer.Option("--new-class", help="Allow a label that the model lacks.")] = False,
+    form: FormatOption = Format.table,
+) -> None:
+    """Confirm or correct an inspection's label. Retraining learns from these."""
+    from expert_serving import labels
+    from expert_serving.journal import Journal
+
+    entry = labels.confirm(Journal(), inspection, label, inspector, new_class=new_class)
+    emit(entry, form, [_brief(entry)])
+
+
+@journal.command()
+def export(
+    file: Annotated[Path, typer.Argument(help="A .csv, .xlsx or .jsonl file.")],
+    model: Model = None,
+    labelled: Annotated[
+        bool, typer.Option("--labelled", help="A model's confirmed inspections, as a table for `retrain --data`.")
+    ] = False,
+    station: Station = None,
+    tile: Tile = None,
+    verdict: Verdict = None,
+    since: Since = None,
+    until: Until = None,
+) -> None:
+    """Write inspections to a file, oldest first, with a line for each measured row."""
+    from expert.tables.writing import write_table
+    from expert_serving.journal import Journal
+
+    query = _query(since, until, model=model, station=station, tile=tile, verdict=verdict)
+    if labelled and model is None:
+        raise InputError("--labelled makes a training table for one model. Name it with --model.", "model")
+    rows = Journal().labelled_rows(model, query) if labelled and model else Journal().flat_rows(query)
+    write_table(rows, file)
+    say(f"Wrote {len(rows)} rows to {file}.")
+
+
+@journal.command()
+def backup(file: Annotated[Path, typer.Argument(help="A new SQLite file.")]) -> None:
+    """Copy the journal, while stations go on recording."""
+    from expert_serving.journal import Journal
+
+    Journal().backup(file)
+    say(f"Backed up to {file}. To restore it, stop the service and put it in the place of {Journal().path}.")
+
+
+@journal.command()
+def prune(
+    older_than: Annotated[str, typer.Option(metavar="AGE", help="Such as 90d, or a time.")],
+    labelled_too: Annotated[bool, typer.Option("--labelled-too", help="Also those kept as training data.")] = False,
+    form: FormatOption = Format.table,
+) -> None:
+    """Delete old inspections. The file keeps its size, and uses the space again."""
+    from expert_serving.journal import Journal
+
+    pruned = {"deleted": Journal().prune(_moment(older_than), labelled_too=labelled_too)}
+    emit(pruned, form, [pruned])
+
+
+@app.command()
+def drift(
+    name: ModelName,
+    window: Annotated[int, typer.Option(min=30, max=5000, help="How many of the latest inspections.")] = 200,
+    station: Station = None,
+    form: FormatOption = Format.table,
+) -> None:
+    """Compare recent inspections with the training data, and name the parameters that moved."""
+    from expert.catalog import load
+    from expert_serving.drift import check_drift
+    from expert_serving.journal import Journal
+
+    found = check_drift(Journal(), load(name), window, station)
+    (print if form is Format.table else say)(found["message"])
+    emit(found, form, [dict(moved) for moved in found["moved"]])
+
+
+def _query(since: str | None, until: str | None, **conditions: Any) -> "Query":
+    from pydantic import ValidationError
+
+    from expert_serving.journal import Query
+
+    try:
+        return Query(since=_moment(since) if since else None, until=_moment(until) if until else None, **conditions)
+    except ValidationError as error:
+        raise invalid(error, "The filter") from error
+
+
+def _moment(text: str) -> datetime:
+    try:
+        if age := _AGE.fullmatch(text):
+            return datetime.now(UTC) - int(age[1]) * _UNITS[age[2]]
+        return datetime.fromisoformat(text)
+    except (ValueError, OverflowError):
+        raise InputError(f"{text!r} is not a time like 2026-03-01T06:00, or an age like 8h, 30d or 2w.") from None
+
+
+def _brief(entry: "Entry") -> dict[str, Any]:
+    return {name: value for name in _BRIEF if (value := entry.get(name)) is not None or name != "error"}

@@ -1,0 +1,92 @@
+"""`expert models`: what is stored, and carrying it between machines."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from expert_cli.card_view import print_card, quality_rows
+from expert_cli.commands import promotion
+from expert_cli.options import Format, FormatOption, ModelName, VersionOption
+from expert_cli.output import emit, print_table, say, warn
+
+app = typer.Typer(name="models", help="List, show, promote, roll back and move models.", no_args_is_help=True)
+
+
+@app.command("list")
+def list_(form: FormatOption = Format.table) -> None:
+    """The live version of each model."""
+    from expert.overview import list_models
+
+    listing = list_models()
+    for fault in listing.damaged.values():
+        warn(fault)
+    if not listing.models:
+        say("No model is trained yet. Run `expert demo`, or `expert train`.")
+    rows = [model.model_dump(exclude={"quality"}) for model in listing.models]
+    emit(listing.model_dump(mode="json"), form, rows)
+    say(f"Formulas, which need no training: {', '.join(listing.formulas)}.")
+
+
+@app.command()
+def show(name: ModelName, version: VersionOption = None, form: FormatOption = Format.table) -> None:
+    """A model's inputs, quality, versions and promotions."""
+    from expert.overview import show_model
+    from expert.store import ModelStore
+
+    details = show_model(name, version)
+    card = details.card
+    if form is not Format.table:
+        emit(details.model_dump(mode="json"), form, quality_rows(card))
+        return
+    state = "live" if details.version == details.live_version else f"not live; version {details.live_version} is"
+    print(f"{name}: {card.kind}, version {details.version} ({state}). Stored versions: {details.versions}.\n")
+    roles = [("input", card.inputs), ("output", getattr(card, "outputs", ()))]
+    shown = {"name", "unit", "low", "high", "levels", "default"}
+    print_table(
+        [
+            {"role": role, **variable.model_dump(include=shown, exclude_none=True)}
+            for role, variables in roles
+            for variable in variables
+        ]
+    )
+    print_card(card)
+    if details.history:
+        print("\nPromotions:")
+        print_table([each.model_dump(mode="json", exclude={"rollback"}) for each in details.history])
+    if details.has_report:
+        print(f"\nReport: {ModelStore().report_path(name, details.version)}")
+
+
+@app.command()
+def export(
+    name: ModelName,
+    file: Annotated[Path | None, typer.Argument(help="By default MODEL.zip in this folder.")] = None,
+    version: VersionOption = None,
+) -> None:
+    """Write a version to one file, for a station with no network."""
+    from expert.archive import export_model
+
+    target = file or Path(f"{name}.zip")
+    say(f"Exported version {export_model(name, target, version)} of {name!r}.")
+    print(target)
+
+
+@app.command("import")
+def import_(
+    file: Annotated[Path, typer.Argument(help="A file from `expert models export`.")],
+    name: Annotated[str | None, typer.Option(help="Store it under another name.")] = None,
+    promote: Annotated[bool, typer.Option("--promote", help="Make it live even if a version already is.")] = False,
+    form: FormatOption = Format.table,
+) -> None:
+    """Add an exported version to this machine's store. A model's first version goes live."""
+    from expert.archive import import_model
+
+    name, version, live = import_model(file, name, promote=promote)
+    imported = {"model": name, "version": version, "live": live}
+    emit(imported, form, [imported])
+    if not live:
+        say(f"To put it into service: expert models promote {name} {version}")
+
+
+app.add_typer(promotion.app)

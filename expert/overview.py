@@ -1,0 +1,68 @@
+"""What `models list` and `models show` say, for the command and the service alike."""
+
+from pydantic import SerializeAsAny
+
+from expert.card import Card, Kind, Quality
+from expert.catalog import FORMULAS, load
+from expert.errors import BundleError
+from expert.store import ModelStore, Promotion
+from expert.types import Frozen
+
+
+class Summary(Frozen):
+    name: str
+    version: int
+    kind: Kind
+    simulated: bool
+    quality: tuple[Quality, ...]
+
+
+class Listing(Frozen):
+    models: list[Summary]
+    """The live version of each trained model."""
+    formulas: list[str]
+    damaged: dict[str, str]
+    """Why a model's live version can't be opened, by name."""
+
+
+class Details(Summary):
+    live_version: int
+    versions: list[int]
+    history: tuple[Promotion, ...]
+    has_report: bool
+    card: SerializeAsAny[Card]
+
+
+def list_models() -> Listing:
+    store = ModelStore()
+    models, damaged = [], {}
+    for name in store.names():
+        try:
+            version = store.live_version(name)
+            models.append(_summary(name, version, store.bundle(name, version).card))
+        except BundleError as error:
+            damaged[name] = str(error)
+    return Listing(models=models, formulas=list(FORMULAS), damaged=damaged)
+
+
+def show_model(name: str, version: int | None = None) -> Details:
+    """A version's card, by default the live one's, with the model's versions and promotions."""
+    store = ModelStore()
+    if name in FORMULAS:
+        card, version, live_version, has_report = load(name).card, 0, 0, False
+    else:
+        live_version = store.live_version(name)
+        version = live_version if version is None else version
+        card, has_report = store.bundle(name, version).card, store.report_path(name, version).exists()
+    return Details(
+        **dict(_summary(name, version, card)),
+        live_version=live_version,
+        versions=store.versions(name),
+        history=store.history(name),
+        has_report=has_report,
+        card=card,
+    )
+
+
+def _summary(name: str, version: int, card: Card) -> Summary:
+    return Summary(name=name, version=version, kind=card.kind, simulated=card.simulated, quality=card.quality)

@@ -1,0 +1,85 @@
+"""The journal, and the drift that it shows."""
+
+from datetime import datetime
+from typing import Annotated
+
+import fastapi
+from fastapi import Request, Response
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from expert.tables.writing import csv_bytes
+from expert.types import Frozen
+from expert_serving import drift, labels
+from expert_serving.access import ENGINEER, caller_of
+from expert_serving.journal import Entry, Query
+from expert_serving.routing import new_router
+from expert_serving.service import TheService
+from expert_serving.settings import MAX_PAGE
+
+router = new_router("journal")
+
+
+class PageQuery(Query):
+    limit: int = Field(default=100, ge=1, le=MAX_PAGE)
+
+
+class Page(TypedDict):
+    """`next` is the `before` of the next page, or null on the last."""
+
+    results: list[Entry]
+    next: int | None
+
+
+class Confirmation(Frozen):
+    label: str | None = Field(default=None, description="What the item really was. By default the model's label.")
+    inspector: str | None = Field(default=None, max_length=200, description="With an API key, the key's name is used.")
+    new_class: bool = Field(default=False, description="Allow a label that the model does not know.")
+
+
+class Pruned(TypedDict):
+    deleted: int
+
+
+@router.get("/v1/inspections")
+def inspections(query: Annotated[PageQuery, fastapi.Query()], service: TheService) -> Page:
+    """Newest first."""
+    results, following = service.journal.page(query, query.limit)
+    return Page(results=results, next=following)
+
+
+@router.get("/v1/inspections/{id}")
+def inspection(id: int, service: TheService) -> Entry:
+    return service.journal.entry(id)
+
+
+@router.post("/v1/inspections/{id}/label")
+def label(id: int, body: Confirmation, request: Request, service: TheService) -> Entry:
+    """Confirm or correct an inspection's label. Retraining learns from these."""
+    inspector = caller_of(request).name or body.inspector or "local"
+    return labels.confirm(service.journal, id, body.label, inspector, new_class=body.new_class)
+
+
+@router.delete("/v1/inspections", dependencies=[ENGINEER])
+def prune(until: datetime, service: TheService, labelled_too: bool = False) -> Pruned:
+    """Delete inspections from before `until`. Labelled ones are training data, and stay by default."""
+    return Pruned(deleted=service.journal.prune(until, labelled_too=labelled_too))
+
+
+@router.get("/v1/models/{name}/labelled", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+async def labelled(name: str, service: TheService) -> Response:
+    """The confirmed inspections as a training table, for `expert retrain --data` on another machine."""
+    service.models.get(name)
+    content = await service.in_thread(lambda: csv_bytes(service.journal.labelled_rows(name), for_excel=True))
+    return Response(content, media_type="text/csv; charset=utf-8")
+
+
+@router.get("/v1/models/{name}/drift")
+async def model_drift(
+    name: str,
+    service: TheService,
+    window: Annotated[int, fastapi.Query(ge=drift.MIN_WINDOW, le=drift.MAX_WINDOW)] = drift.WINDOW,
+    station: str | None = None,
+) -> drift.Drift:
+    """Compare the latest inspections with the training data, and name the parameters that moved."""
+    return await service.in_thread(drift.check_drift, service.journal, service.models.get(name), window, station)

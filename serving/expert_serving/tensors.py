@@ -1,0 +1,191 @@
+"""The Open Inference Protocol's tensors, to and from tables. There is one tensor for each column."""
+
+import math
+import struct
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import orjson
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from expert.errors import InputError, did_you_mean, invalid
+from expert.model import Answer, Model
+from expert.tables import Table
+from expert_serving.uploads import check_size, parse_json
+
+_DTYPES = {"BOOL": "?", "FP16": "<f2", "FP32": "<f4", "FP64": "<f8"} | {
+    f"{sign}INT{8 * size}": f"<{code}{size}" for sign, code in (("", "i"), ("U", "u")) for size in (1, 2, 4, 8)
+}
+_BLANKS = {"BYTES": "", "BOOL": False, "FP64": None}
+_S_COLUMNS = [f"s{ports}_{part}" for ports in (11, 12, 21, 22) for part in ("re", "im")]
+
+
+class _Message(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+
+class TensorSpec(_Message):
+    name: str
+    datatype: str
+    shape: list[int]
+
+
+class _Parameters(_Message):
+    binary_data_size: int | None = Field(default=None, ge=0)
+
+
+class InputTensor(TensorSpec):
+    parameters: _Parameters = _Parameters()
+    data: list[Any] | None = None
+
+
+class OutputTensor(TensorSpec):
+    data: list[Any]
+
+
+class _RequestedOutput(_Message):
+    name: str
+
+
+class InferRequest(_Message):
+    id: str | None = None
+    inputs: list[InputTensor] = Field(min_length=1, max_length=2000)
+    outputs: list[_RequestedOutput] | None = None
+
+
+class InferResponse(_Message):
+    model_name: str
+    model_version: str
+    id: str | None = None
+    parameters: dict[Literal["simulated"], bool]
+    outputs: list[OutputTensor]
+
+
+def input_specs(model: Model[Any]) -> list[TensorSpec]:
+    if model.card.kind == "tiles":
+        return _specs({"tile": "BYTES"} | dict.fromkeys(["rotation", *_S_COLUMNS], "FP64"))
+    return _specs({each.name: "FP64" if each.levels is None else "BYTES" for each in model.card.inputs})
+
+
+def output_specs(model: Model[Any]) -> list[TensorSpec]:
+    if model.card.kind == "surrogate":
+        names = [each.name + suffix for each in model.card.outputs for suffix in ("", "_low", "_high", "_baseline")]
+        return _specs({"error": "BYTES"} | dict.fromkeys(names, "FP64") | {"extrapolating": "BOOL"})
+    fields = {"error": "BYTES", "label": "BYTES", "confidence": "FP64"}
+    if model.gives_verdicts:
+        fields |= {"verdict": "BYTES", "reasons": "BYTES"}
+    if model.card.kind == "tiles":
+        fields |= {"tile": "BYTES", "defect_size": "FP64", "defect_place": "FP64"}
+    return _specs(fields)
+
+
+def _specs(datatypes: dict[str, str]) -> list[TensorSpec]:
+    # `error` goes last, so that a client which takes the first output gets an answer.
+    ordered = sorted(datatypes.items(), key=lambda field: field == ("error", "BYTES"))
+    return [TensorSpec(name=name, datatype=datatype, shape=[-1]) for name, datatype in ordered]
+
+
+@dataclass
+class Inference:
+    """An infer request's body: JSON, then any binary tensors. `table_for` parses it, and `render` answers it."""
+
+    body: bytes
+    json_length: int
+    is_plain = True
+
+    @property
+    def size(self) -> int:
+        return len(self.body)
+
+    def table_for(self, model: Model[Any]) -> Table:
+        try:
+            request = InferRequest.model_validate(parse_json(self.body[: self.json_length]))
+        except ValidationError as error:
+            raise invalid(error, "The infer request") from error
+        self._id, self._outputs = request.id, _requested(request, model)
+        binary = memoryview(self.body)[self.json_length :]
+        columns: dict[str, list[Any]] = {}
+        for tensor in request.inputs:
+            size = tensor.parameters.binary_data_size or 0
+            columns |= _columns(tensor, _values(tensor, binary[:size]), model, alone=len(request.inputs) == 1)
+            binary = binary[size:]
+        if len(columns) < len(request.inputs) or len({len(cells) for cells in columns.values()}) > 1:
+            raise InputError("The input tensors must have distinct names and the same number of rows.", "inputs")
+        return Table(columns, "inputs")
+
+    def render(self, answer: Answer) -> bytes:
+        results = answer["results"]
+        outputs = [
+            dict(
+                spec, shape=[len(results)], data=[_element(result.get(spec.name), spec.datatype) for result in results]
+            )
+            for spec in self._outputs
+        ]
+        reply = {"model_name": answer["model"], "model_version": str(answer["version"]), "outputs": outputs}
+        reply |= {"parameters": {"simulated": answer["simulated"]}} | ({} if self._id is None else {"id": self._id})
+        return orjson.dumps(reply)
+
+
+def _requested(request: InferRequest, model: Model[Any]) -> list[TensorSpec]:
+    offered = {spec.name: spec for spec in output_specs(model)}
+    names = list(dict.fromkeys(output.name for output in request.outputs or ()))
+    for name in names:
+        if name not in offered:
+            raise InputError(f"{model.name!r} has no output {name!r}. {did_you_mean(name, offered)}", "outputs")
+    return [offered[name] for name in names or offered]
+
+
+def _values(tensor: InputTensor, binary: memoryview) -> list[Any]:
+    """The tensor's elements, flat, in row-major order."""
+    if tensor.datatype not in (*_DTYPES, "BYTES"):
+        raise _bad(tensor, f"has an unknown datatype. {did_you_mean(tensor.datatype, [*_DTYPES, 'BYTES'])}")
+    if not 1 <= len(tensor.shape) <= 2 or min(tensor.shape) < 1:
+        raise _bad(tensor, "must have the shape [rows] or [rows, columns].")
+    check_size(tensor.shape[0], math.prod(tensor.shape[1:]))
+    count = math.prod(tensor.shape)
+    if tensor.data is not None:
+        values = [cell for row in tensor.data for cell in (row if isinstance(row, list) else [row])]
+    elif len(binary) != tensor.parameters.binary_data_size:
+        raise _bad(tensor, "needs `data`, or `binary_data_size` and that many bytes after the JSON.")
+    else:
+        try:
+            is_text = tensor.datatype == "BYTES"
+            values = _strings(binary, count) if is_text else np.frombuffer(binary, _DTYPES[tensor.datatype]).tolist()
+        except (ValueError, struct.error) as error:
+            raise _bad(tensor, f"is not valid binary {tensor.datatype}: {error}.") from error
+    if len(values) != count:
+        raise _bad(tensor, f"has the shape {tensor.shape}, and must have {count} elements.")
+    return values
+
+
+def _strings(binary: memoryview, count: int) -> list[str]:
+    """Each element is its length in four bytes, then its UTF-8."""
+    strings: list[str] = []
+    while binary and len(strings) <= count:
+        (length,) = struct.unpack_from("<I", binary)
+        (text,) = struct.unpack_from(f"{length}s", binary, 4)
+        strings.append(text.decode())
+        binary = binary[4 + length :]
+    return strings
+
+
+def _columns(tensor: InputTensor, values: list[Any], model: Model[Any], *, alone: bool) -> dict[str, list[Any]]:
+    """A lone matrix, under any name, holds the model's inputs in order."""
+    width = math.prod(tensor.shape[1:])
+    if width == 1:
+        return {tensor.name: values}
+    names = [spec.name for spec in input_specs(model)]
+    if not alone or width != len(names):
+        raise _bad(tensor, f"has {width} columns. Send a tensor for each input, or one matrix of {', '.join(names)}.")
+    return {name: values[column::width] for column, name in enumerate(names)}
+
+
+def _element(value: Any, datatype: str) -> Any:
+    if value is None:
+        return _BLANKS[datatype]
+    return orjson.dumps(value).decode() if isinstance(value, list) else value
+
+
+def _bad(tensor: InputTensor, fault: str) -> InputError:
+    return InputError(f"The input tensor {tensor.name!r} {fault}", tensor.name)
