@@ -21,5 +21,4 @@ Problems: TypeAlias = dict[int, str]
 class Frozen(BaseModel):
     """A value that is validated when built and never changes."""
 
-    # Validators are built on first use, which keeps a one-row command quick to start.
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
