@@ -3,10 +3,35 @@
 from typing import Literal
 
 from expert.card import Card
+from expert.types import Frozen
 from expert.variables import Variable
 
 COVERAGE = 0.9
 """The share of new measurements that a prediction interval is built to hold."""
+
+
+class LackOfFit(Frozen):
+    """The F test of the quadratic's misfit against the scatter of repeats. A small p: the process is not quadratic."""
+
+    f: float
+    p: float
+
+
+class Analysis(Frozen):
+    """What training found out about one output."""
+
+    output: str
+    blend: dict[str, float]
+    """Each chosen family's weight."""
+    importances: dict[str, float]
+    """Each input's share of the model's variation."""
+    equation: str
+    """The quadratic in shop units, whichever family was chosen."""
+    inestimable: tuple[str, ...] = ()
+    """The quadratic's terms that the design can't tell from others."""
+    noise_sd: float | None = None
+    """The scatter of repeated settings, which no model's error can go below. None if repeats show none."""
+    lack_of_fit: LackOfFit | None = None
 
 
 class SurrogateCard(Card):
@@ -16,3 +41,5 @@ class SurrogateCard(Card):
     """What `A_baseline` comes from: a formula's name, or "quadratic"."""
     measured: tuple[tuple[float | None, ...], ...] = ()
     """Training rows, or an even sample of many: the inputs, then the outputs. Plots and searches start here."""
+    analyses: tuple[Analysis, ...] = ()
+    """One for each output, in order. A formula has none."""

@@ -1,0 +1,90 @@
+"""What the families share: scikit-learn's interface, scaling, and the averaging of repeats."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from expert.types import Floats
+from expert_models.graph import Tensor
+
+
+class Predictor(Protocol):
+    """A scikit-learn regressor that can write its own graph."""
+
+    def fit(self, X: Floats, y: Floats) -> Self: ...
+
+    def predict(self, X: Floats) -> Floats: ...
+
+    def graph(self, x: Tensor) -> Tensor: ...
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Distinct settings, (n_settings, n_inputs), each with its mean output and its number of repeats."""
+
+    x: Floats
+    y: Floats
+    counts: Floats
+    pure_error: float
+    """The variance among repeats, or 0 if there are none."""
+
+    @classmethod
+    def of(cls, x: Floats, y: Floats) -> Self:
+        settings, setting, counts = np.unique(x, axis=0, return_inverse=True, return_counts=True)
+        means = np.bincount(setting, y) / counts
+        pure_error = np.sum((y - means[setting]) ** 2) / max(len(y) - len(means), 1)
+        return cls(settings, means, counts.astype(np.float64), float(pure_error))
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @property
+    def weights(self) -> Floats:
+        """The counts, scaled to a mean of 1."""
+        return self.counts / self.counts.mean()
+
+    def take(self, rows: ArrayLike) -> "Runs":
+        rows = np.asarray(rows)
+        return Runs(self.x[rows], self.y[rows], self.counts[rows], self.pure_error)
+
+    def sample(self, most: int, rng: np.random.Generator) -> "Runs":
+        return self if len(self) <= most else self.take(np.sort(rng.choice(len(self), most, replace=False)))
+
+
+class Regressor(RegressorMixin, BaseEstimator, ABC):
+    """Callers use shop units. Subclasses see inputs from -1 to 1 and a standardised output."""
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """`X` is (n_rows, n_inputs) and `y` is (n_rows,)."""
+        x, values = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        values = values.astype(np.float64)
+        half_range = np.ptp(x, axis=0) / 2
+        self.centre_ = x.min(axis=0) + half_range
+        # An input that never varied gets a gain of 0: the data says nothing of its effect.
+        self.gain_ = np.divide(1, half_range, out=np.zeros_like(half_range), where=half_range > 0)
+        self.mean_, self.sd_ = float(values.mean()), float(values.std())
+        self._fit(Runs.of((x - self.centre_) * self.gain_, (values - self.mean_) / (self.sd_ or 1.0)))
+        return self
+
+    def predict(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self)
+        x = validate_data(self, X, dtype=np.float64, reset=False)
+        return self._predict((x - self.centre_) * self.gain_) * self.sd_ + self.mean_
+
+    def graph(self, x: Tensor) -> Tensor:
+        """`predict` as a graph, with the result as a column: (n_rows, 1)."""
+        return self._graph((x - self.centre_) * self.gain_) * self.sd_ + self.mean_
+
+    @abstractmethod
+    def _fit(self, runs: Runs) -> None: ...
+
+    @abstractmethod
+    def _predict(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _graph(self, x: Tensor) -> Tensor: ...

@@ -1,0 +1,63 @@
+"""Conformal prediction intervals, whose width follows the distance from the data and the predicted level."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Self
+
+import numpy as np
+from scipy.special import stdtrit
+
+from expert.surrogate.card import COVERAGE
+from expert.types import Floats
+from expert_models.graph import Tensor
+
+_GROWTHS = np.geomspace(0.1, 2.5, 9)
+_TILTS = np.linspace(-0.8, 0.8, 17)
+
+
+@dataclass(frozen=True)
+class HalfWidth:
+    """size * sqrt(1 + growth * distance^2) * exp(tilt * (value - least)), with the value kept to least..most."""
+
+    size: float
+    growth: float
+    tilt: float
+    least: float
+    most: float
+
+    @classmethod
+    def fit(cls, errors: Floats, values: Floats, distances: Floats, n_settings: int) -> Self:
+        """From held-out rows: their errors, predicted values, and distances from the rows that were fitted."""
+        sizes = np.abs(errors) + np.finfo(np.float64).tiny
+        least, most = np.quantile(values, [0.02, 0.98])
+        usual_square, sd = np.mean(distances**2) or 1.0, values.clip(least, most).std()
+        # Values that differ only by rounding carry no level.
+        tilts = _TILTS if sd > 1e-9 * np.abs(values).max() else [0.0]
+
+        def shape(growth: float, tilt: float) -> Self:
+            return cls(1.0, growth / usual_square, tilt and tilt / sd, least, most)
+
+        def cost(choice: tuple[float, float]) -> float:
+            # Laplace's likelihood, which a few wild rows can't steer, and priors that matter in a small table.
+            widths = shape(*choice)(values, distances)
+            misfit = np.log(np.mean(sizes / widths)) + np.log(widths).mean()
+            return n_settings * misfit + (np.log(choice[0] / 0.4) ** 2 + (choice[1] / 0.2) ** 2) / 2
+
+        best = shape(*min(product(_GROWTHS, tilts), key=cost))
+        return replace(best, size=_conformal_quantile(np.abs(errors) / best(values, distances), n_settings))
+
+    def __call__(self, values: Floats, distances: Floats) -> Floats:
+        level = np.exp((values.clip(self.least, self.most) - self.least) * self.tilt)
+        return np.sqrt(distances**2 * self.growth + 1) * level * self.size
+
+    def graph(self, values: Tensor, distances: Tensor) -> Tensor:
+        level = ((values.op("Clip", self.least, self.most) - self.least) * self.tilt).op("Exp")
+        return (distances * distances * self.growth + 1.0).op("Sqrt") * level * self.size
+
+
+def _conformal_quantile(scores: Floats, n_settings: int) -> float:
+    """What a new score stays under, with probability `COVERAGE`. Repeats of a setting count as one observation."""
+    rank = COVERAGE * (n_settings + 1)
+    if rank > n_settings:  # Too few for any rank to be high enough, so assume normal errors.
+        return max(scores.max(), stdtrit(n_settings, (1 + COVERAGE) / 2) * np.sqrt(np.mean(scores**2)))
+    return float(np.quantile(scores, (rank - 1) / (n_settings - 1)))

@@ -1,0 +1,106 @@
+"""A multilayer perceptron for small tables."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from expert.types import Floats
+from expert_models.graph import Tensor
+from expert_models.network import Network, fit_network
+from expert_models.surrogate.base import Regressor, Runs
+
+_MOST_REFINED = 4000
+P = dict(steps=150, rounds=60, most=16, a0=1.0, ard=True)
+
+
+class MLP(Regressor):
+    """The mean of several networks, each with one hidden tanh layer whose size by default follows the table's.
+
+    Adam finds a start, in torch. Levenberg-Marquardt then converges from it while the Bayesian evidence sets the
+    penalties, one for each input's weights, so that no rows need be held back to stop early.
+    """
+
+    def __init__(self, units: int | None = None, members: int = 5, random_state: int = 0) -> None:
+        self.units = units
+        self.members = members
+        self.random_state = random_state
+
+    def _fit(self, runs: Runs) -> None:
+        import torch
+
+        wanted = torch.tensor(runs.y[:, None], dtype=torch.float32)
+        start = fit_network(
+            runs.x,
+            lambda outputs, rows: (outputs - wanted[rows]).square().mean(),
+            n_outputs=1,
+            hidden=[self.units or int(np.clip(len(runs) / (runs.x.shape[1] + 2), 4, P["most"]))],
+            members=self.members,
+            steps=P["steps"],
+            learning_rate=0.05,
+            penalty=0.02 / len(runs),
+            seed=self.random_state,
+        )
+        (into, into_bias), (out, out_bias) = start.layers
+        runs = runs.sample(_MOST_REFINED, np.random.default_rng(self.random_state))
+        members = [
+            _refine(np.concatenate([part[member].ravel() for part in (into, into_bias, out, out_bias)]), runs)
+            for member in range(self.members)
+        ]
+        # The mean of the members is one network with all of their units.
+        hidden = np.hstack([member[:-1].reshape(runs.x.shape[1] + 2, -1) for member in members])
+        bias = np.mean([member[-1] for member in members]).reshape(1, 1, 1)
+        layers = (hidden[None, :-2], hidden[None, -2:-1]), (hidden[None, -1, :, None] / self.members, bias)
+        self.network_ = Network(layers)
+
+    def _predict(self, x: Floats) -> Floats:
+        return self.network_(x)[0, :, 0]
+
+    def _graph(self, x: Tensor) -> Tensor:
+        return self.network_.graph(x).take(0, axis=0)
+
+
+def _refine(weights: Floats, runs: Runs) -> Floats:
+    """`weights` is each input's row of the hidden layer, its biases, the output weights and the output bias."""
+    x = np.column_stack([runs.x, np.ones(len(runs))])
+    root = np.sqrt(runs.weights)
+    n_units = (len(weights) - 1) // (x.shape[1] + 1)
+    group = np.minimum(np.arange(len(weights)) // n_units, x.shape[1])
+
+    def forward(weights: Floats) -> tuple[Floats, Floats]:
+        units = np.tanh(x @ weights[: -n_units - 1].reshape(-1, n_units))
+        return units, root * (runs.y - units @ weights[-n_units - 1 : -1] - weights[-1])
+
+    units, residuals = forward(weights)
+    noise = residuals @ residuals / len(runs) + 1e-3
+    precisions = np.ones(len(weights))
+    n_repeats = runs.counts.sum() - len(runs) if runs.pure_error else 0
+    scatter = runs.pure_error * n_repeats / runs.counts.mean()
+    damping = 0.1
+    for step in range(P["rounds"]):
+        slopes = (1 - units**2) * weights[-n_units - 1 : -1]
+        by_hidden = (x[:, :, None] * slopes[:, None, :]).reshape(len(x), -1)
+        jacobian = np.column_stack([by_hidden, units, x[:, -1]]) * root[:, None]
+        curvature = jacobian.T @ jacobian
+        if step % 3 == 0:
+            factor = lapack.dpotrf(curvature + np.diag(noise * precisions), lower=True)[0]
+            variances = noise * np.sum(lapack.dtrtri(factor, lower=True)[0] ** 2, axis=0)
+            determined = np.clip(1 - precisions * variances, 0, 1)
+            a0 = P["a0"]
+            precisions = (
+                (np.bincount(group, determined) + a0) / (np.bincount(group, weights**2) + a0 * P.get("b0", 0.1))
+            )[group]
+            spare = max(len(runs) - determined.sum(), 1) + n_repeats
+            noise = max((residuals @ residuals + scatter) / spare, 1e-7)
+        penalties = noise * precisions
+        cost = residuals @ residuals + penalties @ weights**2
+        downhill = jacobian.T @ residuals - penalties * weights
+        for _ in range(10):
+            trial = weights + lapack.dposv(curvature + np.diag(penalties + damping), downhill)[1]
+            trial_units, trial_residuals = forward(trial)
+            if trial_residuals @ trial_residuals + penalties @ trial**2 < cost:
+                weights, units, residuals = trial, trial_units, trial_residuals
+                damping /= 3
+                break
+            damping *= 4
+        else:
+            break
+    return weights

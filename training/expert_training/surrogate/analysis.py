@@ -1,0 +1,80 @@
+"""What an engineer wants to know beside the model: the noise, the quadratic, what matters, which rows to check."""
+
+import numpy as np
+from scipy.special import fdtrc, ndtri
+
+from expert.surrogate.card import COVERAGE, Analysis, LackOfFit
+from expert.types import Floats, Ints
+from expert_models.surrogate.base import Runs
+from expert_models.surrogate.coding import Coding
+from expert_models.surrogate.quadratic import Quadratic, Term
+from expert_training.surrogate.selection import Selection
+from expert_training.surrogate.study import Study
+
+_IMPORTANCE_ROWS = 400
+
+
+def analyse(study: Study, output: int, selection: Selection, seed: int) -> Analysis:
+    name = study.outputs[output].name
+    settings, y = study.settings[study.rows_with(output)], selection.measured
+    x = study.coding(settings)
+    quadratic, runs = Quadratic().fit(x, y), Runs.of(x, y)
+    # Repeats that agree to the last digit are copies of a row, not measurements of the noise.
+    noisy = runs.pure_error > (1e-12 * np.abs(y).max()) ** 2
+    shares = _importances(study.coding, settings, selection, seed)
+    return Analysis(
+        output=name,
+        blend=selection.blend,
+        importances={variable.name: share for variable, share in zip(study.inputs, shares.tolist(), strict=True)},
+        equation=f"{name} = {_polynomial(quadratic, study.coding)}",
+        inestimable=_inestimable(quadratic, study.coding),
+        noise_sd=np.sqrt(runs.pure_error) if noisy else None,
+        lack_of_fit=_lack_of_fit(quadratic, runs) if noisy else None,
+    )
+
+
+def suspect_rows(selection: Selection) -> Ints:
+    """Rows whose held-out error is too large for chance in a table of this size, the worst first."""
+    errors = np.abs(selection.errors)
+    sds = selection.half_widths / ndtri((1 + COVERAGE) / 2)
+    scores = errors / (sds + 1e-6 * (np.abs(selection.measured).max() or 1.0))  # Rounding is no reason to suspect.
+    worst_first = np.argsort(-scores, kind="stable")
+    return worst_first[scores[worst_first] > max(3.5, -ndtri(0.005 / len(errors)))]
+
+
+def _lack_of_fit(quadratic: Quadratic, runs: Runs) -> LackOfFit | None:
+    spare = len(runs) - len(quadratic.terms_)
+    if not spare:
+        return None
+    f = runs.counts @ (runs.y - quadratic.predict(runs.x)) ** 2 / spare / runs.pure_error
+    return LackOfFit(f=f, p=fdtrc(spare, runs.counts.sum() - len(runs), f))
+
+
+def _importances(coding: Coding, settings: Floats, selection: Selection, seed: int) -> Floats:
+    """How much the prediction moves when one input takes another row's value: Sobol's total effects, as shares."""
+    rows, donors = settings[np.random.default_rng(seed).integers(len(settings), size=(2, _IMPORTANCE_ROWS))]
+    before = selection.model.value(coding(rows))
+    swaps = (np.where(swapped, donors, rows) for swapped in np.eye(coding.n_inputs, dtype=bool))
+    effects = np.array([np.mean((selection.model.value(coding(swap)) - before) ** 2) for swap in swaps])
+    return effects / (effects.sum() or 1.0)
+
+
+def _polynomial(quadratic: Quadratic, coding: Coding) -> str:
+    (_, constant), *terms = quadratic.coefficients().items()
+    signed = (f" {'-' if value < 0 else '+'} {abs(value):.7g} * {_term_name(term, coding)}" for term, value in terms)
+    return f"{constant:.7g}{''.join(signed)}"
+
+
+def _term_name(term: Term, coding: Coding) -> str:
+    names = [coding.names[column] for column in term]
+    return f"{names[0]}^2" if len(set(term)) < len(term) else " * ".join(names)
+
+
+def _inestimable(quadratic: Quadratic, coding: Coding) -> tuple[str, ...]:
+    def could_exist(term: Term) -> bool:
+        # No design has a term for a reference level, or for two levels of one factor at once.
+        columns = list(term)
+        one_factor = len(term) == 2 and coding.source[term[0]] == coding.source[term[1]] and not coding.numeric[term[0]]
+        return bool(quadratic.gain_[columns].all() and coding.level[columns].all() and not one_factor)
+
+    return tuple(_term_name(term, coding) for term in quadratic.aliased_ if could_exist(term))

@@ -1,0 +1,95 @@
+"""The models that compete for an output."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import ValidationError
+
+from expert.errors import InputError, invalid
+from expert.formulas.leather import Machine, step_height_um
+from expert.tables import match_key
+from expert.types import Floats
+from expert_models.surrogate.base import Predictor
+from expert_models.surrogate.forests import Boosting, ExtraTrees
+from expert_models.surrogate.formula import Corrected, LeatherFormula
+from expert_models.surrogate.gaussian_process import GaussianProcess
+from expert_models.surrogate.logarithmic import Logarithmic
+from expert_models.surrogate.mlp import MLP
+from expert_models.surrogate.quadratic import Quadratic
+from expert_models.surrogate.rbf import RBFNetwork
+from expert_training.recipe import Recipe
+from expert_training.surrogate.families import STEPPED
+from expert_training.surrogate.study import Study
+
+_MOST_CENTRES = 500
+_WIDE_RATIO = 3
+
+
+@dataclass(frozen=True)
+class Candidate:
+    name: str
+    model: Predictor
+    eligible: bool = True
+    """False for a baseline that is only scored, because another family was asked for."""
+
+    @property
+    def smooth(self) -> bool:
+        return self.name not in STEPPED
+
+
+def line_up(recipe: Recipe, study: Study, y: Floats) -> list[Candidate]:
+    """The candidates for the output whose measurements are `y`, with the baseline first."""
+    _check_centres(recipe, study)
+    families: dict[str, Predictor] = {
+        "quadratic": Quadratic(),
+        "linear": Quadratic(degree=1),
+        "gp": GaussianProcess(random_state=recipe.seed),
+        "rbf": RBFNetwork(recipe.centres, random_state=recipe.seed),
+        "mlp": MLP(random_state=recipe.seed),
+        "extra-trees": ExtraTrees(random_state=recipe.seed),
+        "boosting": Boosting(random_state=recipe.seed),
+    }
+    if recipe.formula:
+        formula = _leather_formula(recipe, study)
+        models = {recipe.formula: formula, **{name: Corrected(formula, model) for name, model in families.items()}}
+        models["gp (no formula)"] = families["gp"]
+    elif y.min() > 0 and y.max() > _WIDE_RATIO * y.min():
+        models = families | {f"{name} (log)": Logarithmic(families[name]) for name in ("quadratic", "gp")}
+    else:
+        models = families
+    names = dict.fromkeys([next(iter(models)), recipe.family]) if recipe.family else models
+    return [Candidate(name, models[name], recipe.family in (None, name)) for name in names]
+
+
+def _check_centres(recipe: Recipe, study: Study) -> None:
+    if recipe.centres is None:
+        return
+    if recipe.family not in (None, "rbf"):
+        raise InputError(f"Only the family rbf has centres, not {recipe.family}. Leave one of them out.", "centres")
+    most = min(len(np.unique(study.settings, axis=0)), _MOST_CENTRES)
+    if recipe.centres > most:
+        raise InputError(
+            f"{recipe.centres} centres are too many: there can be one for each distinct setting, up to "
+            f"{_MOST_CENTRES}. Ask for at most {most}.",
+            "centres",
+        )
+
+
+def _leather_formula(recipe: Recipe, study: Study) -> LeatherFormula:
+    try:
+        machine = Machine.model_validate(recipe.machine)
+    except ValidationError as error:
+        raise invalid(error, "The recipe's machine") from error
+    if len(study.outputs) != 1:
+        raise InputError("The leather formula gives one output, the step height. Train the others apart.", "outputs")
+    coding = study.coding
+    free = np.flatnonzero(coding.numeric).tolist()
+    if len(free) < 2:
+        raise InputError("The leather formula needs two number inputs: runout in um and feed in m/s.", "inputs")
+    named = {}
+    for word in ("runout", "feed"):
+        if matches := [column for column in free if word in match_key(coding.names[column]).replace("-", "")]:
+            named[word] = free.pop(free.index(matches[0]))
+    runout, feed = (named[word] if word in named else free.pop(0) for word in ("runout", "feed"))
+    step_height_um(*coding(study.settings)[:, [runout, feed]].T, machine)  # It refuses negative settings.
+    return LeatherFormula(machine, runout, feed)

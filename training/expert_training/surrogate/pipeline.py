@@ -1,0 +1,89 @@
+"""From a recipe and a table to a checked surrogate bundle and its report."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from sklearn import config_context
+from threadpoolctl import threadpool_limits
+
+from expert.bundle import MODEL_FILE, Bundle
+from expert.card import Quality, Score
+from expert.progress import Progress, silent
+from expert.surrogate.card import Analysis, SurrogateCard
+from expert.tables import Table
+from expert_models.surrogate.process import ProcessModel
+from expert_models.surrogate.support import Support
+from expert_training.parity import check_parity, probe_points
+from expert_training.recipe import Recipe
+from expert_training.surrogate import remarks
+from expert_training.surrogate.analysis import analyse
+from expert_training.surrogate.families import find_family
+from expert_training.surrogate.report import write_report
+from expert_training.surrogate.selection import Selection, rms, select
+from expert_training.surrogate.study import Study, read_study
+from expert_training.trained import Trained, provenance
+
+_ROWS_ON_CARD = 2000
+
+
+def fit_surrogate(recipe: Recipe, table: Table, progress: Progress = silent) -> Trained:
+    family = find_family(recipe.family) if recipe.family else None
+    study = read_study(recipe, table)
+    names = {"inputs": tuple(v.name for v in study.inputs), "outputs": tuple(v.name for v in study.outputs)}
+    recipe = recipe.model_copy(update={"family": family, **names})
+    # One thread is faster on matrices this small, and gives the same bytes on any number of cores.
+    with threadpool_limits(1), config_context(skip_parameter_validation=True):
+        selections = [select(recipe, study, output, progress) for output in range(len(study.outputs))]
+        progress("Exporting", 0, 1)
+        graph = _export(study, selections, recipe.seed)
+        bundle = Bundle(card := _card(recipe, table, study, selections), {MODEL_FILE: graph})
+        report = "" if recipe.draft else write_report(recipe.name, card, graph, study, selections)
+        progress("Exporting", 1, 1)
+    return Trained(recipe, table, bundle, report)
+
+
+def _export(study: Study, selections: Sequence[Selection], seed: int) -> bytes:
+    support = Support(study.coding(study.settings), study.coding.numeric)
+    model = ProcessModel(study.coding, [selection.model for selection in selections], support)
+    graph = model.to_onnx()
+    probes = probe_points(study.settings, seed)
+    for column, variable in enumerate(study.inputs):
+        if variable.levels:
+            probes[:, column] = probes[:, column].round().clip(variable.low, variable.high)
+    check_parity(graph, probes, model.predict(probes)._asdict())
+    return graph
+
+
+def _card(recipe: Recipe, table: Table, study: Study, selections: Sequence[Selection]) -> SurrogateCard:
+    analyses = [analyse(study, output, selection, recipe.seed) for output, selection in enumerate(selections)]
+    found = list(zip(analyses, selections, strict=True))
+    rows = np.hstack([study.settings, study.measured])
+    sample = rows[np.linspace(0, len(rows) - 1, min(len(rows), _ROWS_ON_CARD)).round().astype(int)]
+    return SurrogateCard(
+        simulated=recipe.simulated,
+        inputs=tuple(study.inputs),
+        outputs=tuple(study.outputs),
+        baseline=recipe.formula or "quadratic",
+        quality=tuple(figure for pair in found for figure in _quality(*pair)),
+        scores=tuple(
+            Score(target=analysis.output, family=family, metric="rmse", value=rmse, chosen=family in selection.blend)
+            for analysis, selection in found
+            for family, rmse in selection.rmse.items()
+        ),
+        provenance=provenance(table, recipe),
+        notes=(*study.notes, *remarks.notes(study, analyses, selections)),
+        warnings=(*study.warnings, *remarks.warnings(study, analyses, selections)),
+        measured=np.where(np.isnan(sample), None, sample).tolist(),
+        analyses=tuple(analyses),
+    )
+
+
+def _quality(analysis: Analysis, selection: Selection) -> Iterator[Quality]:
+    target, family = analysis.output, " + ".join(selection.blend)
+    baseline, baseline_rmse = next(iter(selection.rmse.items()))
+    rmse = rms(selection.errors)
+    yield Quality(
+        target=target, metric="rmse", value=rmse, family=family, baseline=baseline, baseline_value=baseline_rmse
+    )
+    covered = np.abs(selection.errors) <= selection.half_widths
+    yield Quality(target=target, metric="coverage", value=covered.mean(), family=family)

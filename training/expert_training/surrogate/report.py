@@ -1,0 +1,165 @@
+"""The figures of a surrogate's training report."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from expert.runtime import Session
+from expert.surrogate.card import Analysis, SurrogateCard
+from expert.types import Floats
+from expert.variables import Variable
+from expert_training.report import Report, plot_text
+from expert_training.surrogate.analysis import suspect_rows
+from expert_training.surrogate.selection import Selection
+from expert_training.surrogate.study import Study
+
+_MOST_POINTS = 2000
+_MOST_SUSPECTS = 30
+_MOST_BARS = 15
+_STEPS = 41
+_BLUE, _RED, _GREY = "#2563a8", "#c0392b", "#8a94a1"
+
+
+def write_report(name: str, card: SurrogateCard, graph: bytes, study: Study, selections: Sequence[Selection]) -> str:
+    report, session = Report(name, card), Session(graph)
+    for output, (analysis, selection) in enumerate(zip(card.analyses, selections, strict=True)):
+        report.heading(f"{analysis.output}: held-out predictions")
+        _errors(report, study, output, selection)
+        _suspects(report, study, output, selection)
+        report.heading(f"{analysis.output}: importance and response surfaces")
+        _response(report, study, output, analysis, session)
+        report.heading(f"{analysis.output}: the quadratic's equation, in shop units")
+        report.equation(analysis.equation)
+        if analysis.inestimable:
+            report.text(f"Terms that can't be estimated: {', '.join(analysis.inestimable)}.")
+    return report.html()
+
+
+def _errors(report: Report, study: Study, output: int, selection: Selection) -> None:
+    suspect = np.isin(np.arange(len(selection.errors)), suspect_rows(selection))
+    shown = suspect | (np.arange(len(suspect)) % -(-len(suspect) // _MOST_POINTS) == 0)
+    points = {
+        "mode": "markers",
+        "marker": {"color": np.where(suspect[shown], _RED, _BLUE), "size": 6, "opacity": 0.7},
+        "text": [f"row {number}" for number in study.row_numbers[study.rows_with(output)][shown]],
+        "name": "",
+    }
+    variable, predicted = study.outputs[output], selection.held_out[shown]
+    label, ends = _label(variable), [variable.low, variable.high]
+    diagonal = {"x": ends, "y": ends, "mode": "lines", "line": {"color": _GREY, "width": 1}, "hoverinfo": "skip"}
+    report.figure(
+        [diagonal, {**points, "x": selection.measured[shown], "y": predicted}],
+        _layout("Predicted against measured", f"Measured {label}", "Predicted"),
+    )
+    report.figure(
+        [{**points, "x": predicted, "y": selection.errors[shown]}],
+        _layout("Residuals", f"Predicted {label}", "Measured less predicted"),
+    )
+
+
+def _suspects(report: Report, study: Study, output: int, selection: Selection) -> None:
+    suspects = suspect_rows(selection)[:_MOST_SUSPECTS]
+    if not len(suspects):
+        report.text("No suspect rows.")
+        return
+    report.text("Suspect rows, the worst first. Each is far from what the other rows predict. All were kept.")
+    rows = study.rows_with(output)[suspects]
+    numbers = np.column_stack([selection.measured, selection.held_out, selection.half_widths])[suspects]
+    report.table(
+        ["Row", "Measured", "Predicted", "Expected within", *(variable.name for variable in study.inputs)],
+        [
+            [int(study.row_numbers[row]), *figures, *map(_shown, study.inputs, study.settings[row])]
+            for row, figures in zip(rows, numbers, strict=True)
+        ],
+    )
+
+
+def _response(report: Report, study: Study, output: int, analysis: Analysis, session: Session) -> None:
+    shares = np.array(list(analysis.importances.values()))
+    ranked = np.argsort(-shares, kind="stable").tolist()
+    settings = study.settings[study.rows_with(output)]
+    centre = np.array([_typical(*pair) for pair in zip(study.inputs, settings.T, strict=True)])
+    held = ", ".join(f"{v.name} = {_shown(v, value)}" for v, value in zip(study.inputs, centre, strict=True))
+    report.text(f"Inputs that a figure does not vary are held at: {held}. Grey marks extrapolation.")
+    bars = ranked[:_MOST_BARS][::-1]
+    names = [plot_text(study.inputs[index].name) for index in bars]
+    report.figure(
+        [{"type": "bar", "orientation": "h", "x": 100 * shares[bars], "y": names, "marker": {"color": _BLUE}}],
+        _layout("Importance", "Share of the model's variation, %", "") | {"yaxis": _CATEGORIES},
+    )
+    varied = [index for index in ranked if study.inputs[index].low < study.inputs[index].high]
+    numeric = [index for index in varied if not study.inputs[index].levels]
+    for other in numeric[1:3]:
+        report.figure(*_contour(study, output, session, centre, numeric[0], other))
+    for index in varied[:3]:
+        report.figure(*_slice(study, output, session, centre, index))
+
+
+_CATEGORIES = {"type": "category", "automargin": True}
+_Figure = tuple[list[Mapping[str, Any]], dict[str, Any]]
+
+
+def _contour(study: Study, output: int, session: Session, centre: Floats, first: int, second: int) -> _Figure:
+    across, up = _sweep(study.inputs[first]), _sweep(study.inputs[second])
+    grid = np.tile(centre, (_STEPS**2, 1))
+    grid[:, first], grid[:, second] = np.tile(across, _STEPS), np.repeat(up, _STEPS)
+    answer = session.run(grid)
+    axes = {"x": across, "y": up, "showscale": False}
+    surface = answer["value"][:, output].reshape(_STEPS, _STEPS)
+    outside = np.where(answer["novelty"] > 1, 1, None).reshape(_STEPS, _STEPS)
+    runs = np.unique(study.settings[:_MOST_POINTS, [first, second]], axis=0)
+    veil = [[0, "#d0d4da"], [1, "#d0d4da"]]
+    return [
+        {**axes, "type": "contour", "z": surface, "colorscale": "Viridis", "showscale": True, "name": ""},
+        {**axes, "type": "heatmap", "z": outside, "colorscale": veil, "opacity": 0.6, "hoverinfo": "skip"},
+        {"x": runs[:, 0], "y": runs[:, 1], "mode": "markers", "marker": {"color": "black", "size": 4}, "name": "run"},
+    ], _layout(_label(study.outputs[output]), _label(study.inputs[first]), _label(study.inputs[second]))
+
+
+def _slice(study: Study, output: int, session: Session, centre: Floats, index: int) -> _Figure:
+    variable = study.inputs[index]
+    steps = _sweep(variable)
+    line = np.tile(centre, (len(steps), 1))
+    line[:, index] = steps
+    answer = session.run(line)
+    value, low, high = (answer[part][:, output] for part in ("value", "low", "high"))
+    layout = _layout("Prediction and its 90 % interval", _label(variable), _label(study.outputs[output]))
+    marker = {"color": np.where(answer["novelty"] > 1, _GREY, _BLUE), "size": 9 if variable.levels else 4}
+    if variable.levels:
+        bars = {"array": high - value, "arrayminus": value - low, "color": _GREY}
+        levels = [plot_text(level) for level in variable.levels]
+        layout["xaxis"] |= _CATEGORIES
+        return [{"x": levels, "y": value, "mode": "markers", "marker": marker, "error_y": bars, "name": ""}], layout
+    edge = {"x": steps, "mode": "lines", "line": {"width": 0}}
+    return [
+        {**edge, "y": low, "name": "low"},
+        {**edge, "y": high, "name": "high", "fill": "tonexty", "fillcolor": "rgba(37, 99, 168, 0.15)"},
+        {"x": steps, "y": value, "mode": "lines+markers", "marker": marker, "line": {"color": _GREY}, "name": ""},
+    ], layout
+
+
+def _sweep(variable: Variable) -> Floats:
+    return np.linspace(variable.low, variable.high, len(variable.levels) if variable.levels else _STEPS)
+
+
+def _typical(variable: Variable, values: Floats) -> float:
+    return float(np.bincount(values.astype(int)).argmax() if variable.levels else np.median(values))
+
+
+def _shown(variable: Variable, value: float) -> str:
+    return variable.levels[int(value)] if variable.levels else f"{value:.6g}"
+
+
+def _label(variable: Variable) -> str:
+    has_own = not variable.unit or variable.unit in variable.name
+    return plot_text(variable.name if has_own else f"{variable.name} ({variable.unit})")
+
+
+def _layout(title: str, across: str, up: str) -> dict[str, Any]:
+    return {
+        "title": {"text": title},
+        "xaxis": {"title": {"text": across}},
+        "yaxis": {"title": {"text": up}},
+        "showlegend": False,
+    }
