@@ -1,1 +1,22 @@
-"""What-if answers, settings for a target, and experiments to run next."""
+"""Advice from a surrogate: what a change does, which settings meet a target, and which runs to make."""
+
+from expert.advice.changes import WhatIf, what_if
+from expert.advice.planning import Plan, plan
+from expert.advice.profiler import Contour, Profile, contour, profile
+from expert.advice.solver import Solution, solve
+from expert.advice.suggestions import Suggestion, suggest
+
+__all__ = [
+    "Contour",
+    "Plan",
+    "Profile",
+    "Solution",
+    "Suggestion",
+    "WhatIf",
+    "contour",
+    "plan",
+    "profile",
+    "solve",
+    "suggest",
+    "what_if",
+]

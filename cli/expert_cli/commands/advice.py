@@ -1,0 +1,241 @@
+"""`expert what-if`, `solve`, `suggest` and `plan`."""
+
+import re
+from collections.abc import Iterable
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Final
+
+import typer
+
+from expert.errors import InputError
+from expert_cli.options import Format, FormatOption, ModelName, VersionOption, assignments
+from expert_cli.output import emit, say, warn
+
+if TYPE_CHECKING:
+    from expert.advice import Contour, Profile, Solution, Suggestion
+    from expert.types import Row
+
+app = typer.Typer()
+
+_BOUND = re.compile(r"([^=]+?)\s*([<>≤≥])=?([^=<>]*)")
+_BAND: Final = ("low", "high", "baseline")
+
+TargetOption = Annotated[
+    list[str] | None,
+    typer.Option("--target", metavar="A=10..12", help="A range, a bound (A=..85, 'A<=85', 'A>=10') or one value."),
+]
+FixOption = Annotated[
+    list[str] | None,
+    typer.Option("--fix", metavar="X=1", help="Hold an input at a value, in a range (X=1..2) or among levels (X=a,b)."),
+]
+AimOption = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="An input or an output. Two aims give their trade-off front.")
+]
+ExtrapolateOption = Annotated[
+    bool, typer.Option("--extrapolate", help="Search outside the data too, a quarter of each range past its ends.")
+]
+
+
+@app.command("what-if")
+def what_if(
+    name: ModelName,
+    at: Annotated[list[str] | None, typer.Argument(metavar="X=1 Y=2", help="The setting to start from.")] = None,
+    change: Annotated[
+        list[str] | None, typer.Option(metavar="X=1.5", help="An input's new value, or a signed share: X=-5%.")
+    ] = None,
+    slices: Annotated[bool, typer.Option("--slices", help="Sweep each input over its range.")] = False,
+    contour: Annotated[tuple[str, str] | None, typer.Option(metavar="X Y", help="A grid over two inputs.")] = None,
+    form: FormatOption = Format.table,
+    version: VersionOption = None,
+) -> None:
+    """Show what a change of the inputs does. With no option, show each input's slope and elasticity."""
+    from expert import advice
+    from expert.catalog import load
+
+    if sum(map(bool, (change, slices, contour))) > 1:
+        raise InputError("--change, --slices and --contour ask different questions. Give one of them.")
+    model, setting = load(name, version), assignments(at)
+    if change:
+        answer = advice.what_if(model, setting, assignments(change))
+        for moved in answer["changes"]:
+            share = "" if moved["change_percent"] is None else f" ({moved['change_percent']:+.2f} %)"
+            say(f"{moved['input']}: {_short(moved['before'])} -> {_short(moved['after'])}{share}")
+        emit(answer, form)
+    elif contour:
+        grid = advice.contour(model, *contour, setting)
+        _say_setting(
+            {key: value for key, value in grid["at"].items() if key not in (grid["x"]["input"], grid["y"]["input"])}
+        )
+        emit(grid, form, _grid_rows(grid))
+    else:
+        profile = advice.profile(model, setting)
+        _say_setting(profile["at"])
+        if profile["prediction"]["extrapolating"]:
+            warn("This setting is outside the data.")
+        emit(profile, form, _slice_rows(profile) if slices else _slope_rows(profile))
+
+
+@app.command()
+def solve(
+    name: ModelName,
+    target: TargetOption = None,
+    fix: FixOption = None,
+    maximize: AimOption = None,
+    minimize: AimOption = None,
+    count: Annotated[int | None, typer.Option(help="The most settings to give: 3, or 7 on a front.")] = None,
+    safe: Annotated[bool, typer.Option("--safe", help="The whole 90 % interval must meet the targets.")] = False,
+    extrapolate: ExtrapolateOption = False,
+    form: FormatOption = Format.table,
+    version: VersionOption = None,
+) -> None:
+    """Find settings that meet the targets, or the nearest to them."""
+    from expert import advice
+    from expert.catalog import load
+
+    answer = advice.solve(
+        load(name, version),
+        _ranges(target),
+        _ranges(fix),
+        maximize=maximize,
+        minimize=minimize,
+        count=count,
+        safe=safe,
+        extrapolate=extrapolate,
+    )
+    say(answer["message"])
+    _emit_settings(answer, form)
+
+
+@app.command()
+def suggest(
+    name: ModelName,
+    target: TargetOption = None,
+    fix: FixOption = None,
+    count: Annotated[int, typer.Option(help="The most runs to name.")] = 3,
+    extrapolate: ExtrapolateOption = False,
+    form: FormatOption = Format.table,
+    version: VersionOption = None,
+) -> None:
+    """Name the next runs that are most likely to meet the targets."""
+    from expert import advice
+    from expert.catalog import load
+
+    answer = advice.suggest(load(name, version), _ranges(target), _ranges(fix), count=count, extrapolate=extrapolate)
+    _emit_settings(answer, form)
+
+
+@app.command()
+def plan(
+    factors: Annotated[list[str], typer.Argument(metavar="X=0..1 Y=a,b", help="Each factor's range, or its levels.")],
+    runs: Annotated[int | None, typer.Option(help="How many runs; by default the design's own number.")] = None,
+    design: Annotated[
+        str | None,
+        typer.Option(help="central-composite, box-behnken or latin-hypercube (the default with --runs)."),
+    ] = None,
+    outputs: Annotated[list[str] | None, typer.Option(metavar="A,B", help="Empty columns for the results.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the sheet to a .xlsx or .csv file.")] = None,
+    seed: Annotated[int, typer.Option(help="Another seed gives another order, and another hypercube.")] = 0,
+    form: FormatOption = Format.table,
+) -> None:
+    """Write a first experiment as a sheet to fill in."""
+    from expert import advice
+    from expert.tables.writing import write_table
+
+    columns = [column.strip() for listed in outputs or () for column in listed.split(",")]
+    answer = advice.plan(assignments(factors), runs, design=design, outputs=columns, seed=seed)
+    for note in answer["notes"]:
+        warn(note)
+    if out is not None:
+        if out.exists():
+            raise InputError(f"{out} exists, and may hold results. Remove it, or choose another name.", "out")
+        write_table(answer["results"], out)
+    say(f"A {answer['design']} design of {len(answer['results'])} runs{f', written to {out}' if out else ''}.")
+    if out is None or form is not Format.table:
+        emit(answer, form)
+
+
+def _ranges(arguments: Iterable[str] | None) -> dict[str, str]:
+    """Like `assignments`, but `A<=85` is `A=..85`, and a lower and an upper bound on one name make a range."""
+    plain = []
+    bounds: dict[str, dict[str, str]] = {}
+    for argument in arguments or ():
+        if not (bound := _BOUND.fullmatch(argument)):
+            plain.append(argument)
+            continue
+        ends, end = bounds.setdefault(bound[1], {}), "max" if bound[2] in "<≤" else "min"
+        if end in ends:
+            raise InputError(f"{bound[1]!r} is given the same kind of bound twice. Give it once.", bound[1])
+        ends[end] = bound[3]
+    return assignments([*plain, *(f"{name}={e.get('min', '')}..{e.get('max', '')}" for name, e in bounds.items())])
+
+
+def _emit_settings(answer: "Solution | Suggestion", form: Format) -> None:
+    """On a terminal each setting is a column, since a row of them would not fit."""
+    results = answer["results"]
+    if form is Format.table:
+        results = _side_by_side(results)
+    emit(answer, form, results)
+    for note in answer["notes"]:
+        say(note)
+
+
+def _side_by_side(results: "list[Row]") -> "list[Row]":
+    first = results[0]
+    outputs = [name for name in first if all(f"{name}_{part}" in first for part in _BAND)]
+    folded = {f"{name}_{part}" for name in outputs for part in _BAND} | {f"{name}_window" for name in first}
+
+    def cell(result: "Row", name: str) -> object:
+        if name == "chance_in_spec":
+            return f"{result[name]:.0%}"
+        if name in outputs:
+            return f"{_short(result[name])} ({result[f'{name}_low']:.4g} to {result[f'{name}_high']:.4g})"
+        if window := result.get(f"{name}_window"):
+            return f"{_short(result[name])} [{window[0]:.4g} to {window[1]:.4g}]"
+        return _short(result[name])
+
+    corner = "[window] (90 % interval)" if any(f"{name}_window" in first for name in first) else "(90 % interval)"
+    return [
+        {corner: name} | {f"setting {number}": cell(result, name) for number, result in enumerate(results, start=1)}
+        for name in first
+        if name not in folded
+    ]
+
+
+def _short(value: object) -> object:
+    return f"{value:.5g}" if isinstance(value, float) and abs(value) < 1e5 else value
+
+
+def _say_setting(at: "Row") -> None:
+    if at:
+        say("At " + ", ".join(f"{name}={_short(value)}" for name, value in at.items()))
+
+
+def _slope_rows(profile: "Profile") -> "list[Row]":
+    return [
+        {"input": each["input"], "output": output, "slope": curve["slope"], "elasticity": curve["elasticity"]}
+        for each in profile["slices"]
+        for output, curve in each["outputs"].items()
+    ]
+
+
+def _slice_rows(profile: "Profile") -> "list[Row]":
+    rows = []
+    for each in profile["slices"]:
+        for index, value in enumerate(each["values"]):
+            row: Row = {"input": each["input"], "value": value}
+            for output, curve in each["outputs"].items():
+                row[output] = curve["value"][index]
+                row |= {f"{output}_{part}": curve[part][index] for part in _BAND}
+            rows.append(row | {"extrapolating": each["extrapolating"][index]})
+    return rows
+
+
+def _grid_rows(grid: "Contour") -> "list[Row]":
+    x, y = grid["x"], grid["y"]
+    return [
+        {x["input"]: across, y["input"]: up}
+        | {output: surface[row][column] for output, surface in grid["outputs"].items()}
+        | {"extrapolating": grid["extrapolating"][row][column]}
+        for (row, up), (column, across) in product(enumerate(y["values"]), enumerate(x["values"]))
+    ]

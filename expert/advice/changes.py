@@ -1,0 +1,123 @@
+"""What if an input were changed?"""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from typing_extensions import TypedDict
+
+from expert.advice.settings import (
+    Value,
+    as_surrogate,
+    by_column,
+    described,
+    evaluate,
+    ratio,
+    read_setting,
+    read_value,
+    take,
+)
+from expert.errors import InputError
+from expert.model import Heading, Model
+from expert.surrogate.model import Surrogate
+from expert.tables import parse_number
+from expert.types import Row
+
+_RELATIVE = re.compile(r"\s*([-+−].*)%\s*")
+
+
+class InputChange(TypedDict):
+    input: str
+    before: Value
+    after: Value
+    change_percent: float | None
+    elasticities: dict[str, float | None]
+    """By output, with this input changed alone."""
+
+
+class OutputChange(TypedDict):
+    output: str
+    before: float
+    after: float
+    after_low: float
+    after_high: float
+    change: float
+    change_percent: float | None
+    elasticity: float | None
+    """Per cent of output per per cent of input, where exactly one number was changed."""
+    extrapolating: bool
+    """Before or after the change."""
+
+
+class WhatIf(Heading):
+    results: list[OutputChange]
+    changes: list[InputChange]
+    before: Row
+    """The inputs and their prediction."""
+    after: Row
+
+
+def what_if(model: Model[Any], at: Mapping[str, Value], change: Mapping[str, Value]) -> WhatIf:
+    """How the outputs move when the inputs go from `at` to the values in `change`.
+
+    A new value may also be a signed share of the old one, such as "-5%".
+    """
+    model = as_surrogate(model)
+    start = read_setting(model, at)
+    moves = by_column(change, model.card.inputs, "change")
+    if not moves:
+        raise InputError("change is empty. Give at least one input a new value.", "change")
+    # The start, every change together, then each change alone.
+    settings = np.tile(start, (2 + len(moves), 1))
+    for row, (column, value) in enumerate(moves.items(), start=2):
+        settings[[1, row], column] = _new_value(model, column, float(start[column]), value)
+    prediction = evaluate(model, settings)
+    before, after = described(model, settings[:2], take(prediction, slice(2)))
+    outputs = [output.name for output in model.card.outputs]
+
+    changes: list[InputChange] = []
+    for column, alone in zip(moves, prediction.value[2:].tolist(), strict=True):
+        name = model.card.inputs[column].name
+        percent = _percent(before[name], after[name])
+        effects = {
+            out: _elasticity(_percent(before[out], new), percent) for out, new in zip(outputs, alone, strict=True)
+        }
+        changes.append(
+            InputChange(
+                input=name, before=before[name], after=after[name], change_percent=percent, elasticities=effects
+            )
+        )
+    moved = [each for each in changes if each["before"] != each["after"]]
+    results = [
+        OutputChange(
+            output=name,
+            before=before[name],
+            after=after[name],
+            after_low=after[f"{name}_low"],
+            after_high=after[f"{name}_high"],
+            change=after[name] - before[name],
+            change_percent=_percent(before[name], after[name]),
+            elasticity=moved[0]["elasticities"][name] if len(moved) == 1 else None,
+            extrapolating=before["extrapolating"] or after["extrapolating"],
+        )
+        for name in outputs
+    ]
+    return {**model.heading(), "results": results, "changes": changes, "before": before, "after": after}
+
+
+def _new_value(model: Surrogate, column: int, old: float, value: Value) -> float:
+    variable = model.card.inputs[column]
+    if not variable.levels and isinstance(value, str) and (relative := _RELATIVE.fullmatch(value)):
+        value = old + abs(old) * parse_number(relative[1], f"change.{variable.name}") / 100
+    return read_value(model, column, value, "change")
+
+
+def _percent(before: Value, after: Value) -> float | None:
+    if isinstance(before, str) or isinstance(after, str):
+        return None
+    return ratio(100 * (after - before), abs(before))
+
+
+def _elasticity(output_percent: float | None, input_percent: float | None) -> float | None:
+    return None if output_percent is None or input_percent is None else ratio(output_percent, input_percent)

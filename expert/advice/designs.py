@@ -1,0 +1,52 @@
+"""Designs for a first experiment, on the cube from -1 to 1. Each is (n_runs, n_factors), with no centre runs."""
+
+from itertools import combinations, count, product
+
+import numpy as np
+
+from expert.types import Floats
+
+_CANDIDATES = 200
+_DISTANCES = 5_000_000
+
+
+def central_composite(n_factors: int) -> Floats:
+    """Corners, and the middle of each face, so that no run leaves the given ranges."""
+    faces = np.vstack([-np.eye(n_factors), np.eye(n_factors)])
+    return faces if n_factors == 1 else np.vstack([_corners(n_factors), faces])
+
+
+def box_behnken(n_factors: int) -> Floats:
+    """Each pair of factors at its four corners, with the others at their middles. No run has every factor extreme."""
+    blocks = []
+    for pair in combinations(range(n_factors), 2):
+        blocks.append(np.zeros((4, n_factors)))
+        blocks[-1][:, pair] = list(product((-1, 1), repeat=2))
+    return np.vstack(blocks)
+
+
+def latin_hypercube(n_factors: int, runs: int, rng: np.random.Generator) -> Floats:
+    """Each factor takes `runs` evenly spaced values once. Of many such designs, the one whose runs crowd least."""
+    values = np.tile(np.linspace(-1, 1, runs) if runs > 1 else rng.uniform(-1, 1, 1), (n_factors, 1))
+    tries = int(np.clip(_DISTANCES // runs**2, 1, _CANDIDATES))
+    return min((rng.permuted(values, axis=1).T for _ in range(tries)), key=_crowding)
+
+
+def _corners(n_factors: int) -> Floats:
+    """A two-level design of resolution V: from five factors on a fraction, which still parts all two-way effects.
+
+    Each factor is a Walsh function. The product of two is the function at the XOR of their indices, so no index may
+    be the XOR of three others or fewer.
+    """
+    indices: list[int] = []
+    for _ in range(n_factors):
+        taken = {a ^ b ^ c for a, b, c in product([0, *indices], repeat=3)}
+        indices.append(next(index for index in count() if index not in taken))
+    runs = np.arange(2 ** indices[-1].bit_length())
+    return (-1.0) ** np.bitwise_count(runs[:, None] & indices)
+
+
+def _crowding(design: Floats) -> float:
+    squares = (design**2).sum(axis=1)
+    squared_distances = (squares[:, None] + squares - 2 * design @ design.T)[np.triu_indices(len(design), 1)]
+    return (squared_distances**-3).sum()

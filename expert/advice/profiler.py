@@ -1,0 +1,161 @@
+"""Slices and contour grids through a setting, each from one call to the model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from typing_extensions import TypedDict
+
+from expert.advice.ranges import RangeLike
+from expert.advice.settings import (
+    Value,
+    as_surrogate,
+    check_count,
+    domain,
+    evaluate,
+    find,
+    named,
+    ratio,
+    read_setting,
+    shown,
+    take,
+)
+from expert.advice.specification import Specification, span
+from expert.errors import InputError
+from expert.model import Heading, Model
+from expert.surrogate.model import Prediction, Surrogate
+from expert.types import Floats, Row
+
+SLICE_POINTS, CONTOUR_POINTS, MAX_POINTS = 41, 31, 101
+# A slope is taken over this share of the range each way, which steps over the small stairs of a tree ensemble.
+_SLOPE_STEP = 0.01
+
+
+class Curve(TypedDict):
+    value: list[float]
+    low: list[float]
+    high: list[float]
+    baseline: list[float]
+    slope: float | None
+    """At the setting, in output units per input unit. None for a text factor."""
+    elasticity: float | None
+
+
+class Slice(TypedDict):
+    input: str
+    values: list[Value]
+    extrapolating: list[bool]
+    outputs: dict[str, Curve]
+
+
+class Profile(Heading):
+    at: dict[str, Value]
+    prediction: Row
+    slices: list[Slice]
+
+
+class Axis(TypedDict):
+    input: str
+    values: list[Value]
+
+
+class Contour(Heading):
+    """Each grid has a row for each value of `y`, and a column for each value of `x`."""
+
+    at: dict[str, Value]
+    x: Axis
+    y: Axis
+    outputs: dict[str, list[list[float]]]
+    extrapolating: list[list[bool]]
+    in_spec: list[list[bool]] | None
+    """None without targets."""
+
+
+def profile(model: Model[Any], at: Mapping[str, Value] | None = None, *, points: int = SLICE_POINTS) -> Profile:
+    """The prediction at a setting, and each output's curve as each input sweeps its range alone.
+
+    An input that `at` leaves out takes its default, its mean or its first level.
+    """
+    model = as_surrogate(model)
+    check_count(points, 2, MAX_POINTS, "points")
+    setting = read_setting(model, at or {}, fill=True)
+    sweeps = [
+        np.concatenate([_neighbours(model, column, value), _sweep(model, column, value, points)])
+        for column, value in enumerate(setting)
+    ]
+    ends = np.cumsum([1, *map(len, sweeps)])
+    settings = np.tile(setting, (ends[-1], 1))
+    for column, sweep in enumerate(sweeps):
+        settings[ends[column] : ends[column + 1], column] = sweep
+    prediction = evaluate(model, settings)
+    here = take(prediction, slice(1))
+    slices = [
+        _slice(model, column, sweep, take(prediction, slice(ends[column], ends[column + 1])), setting, here.value[0])
+        for column, sweep in enumerate(sweeps)
+    ]
+    return {**model.heading(), "at": named(model, setting), "prediction": model.describe(here)[0], "slices": slices}
+
+
+def contour(
+    model: Model[Any],
+    x: str,
+    y: str,
+    at: Mapping[str, Value] | None = None,
+    *,
+    targets: Mapping[str, RangeLike] | None = None,
+    points: int = CONTOUR_POINTS,
+) -> Contour:
+    """Every output on a grid over the inputs `x` and `y`, with the others held as in `profile`."""
+    model = as_surrogate(model)
+    check_count(points, 2, MAX_POINTS, "points")
+    inputs = model.card.inputs
+    across, up = find(x, inputs, "x"), find(y, inputs, "y")
+    if across == up:
+        raise InputError(f"x and y are both {inputs[up].name!r}. A contour map needs two different inputs.", "y")
+    specification = Specification.read(model, targets) if targets else None
+    setting = read_setting(model, at or {}, fill=True)
+    xs, ys = (_sweep(model, column, setting[column], points)[:MAX_POINTS] for column in (across, up))
+    shape = (len(ys), len(xs))
+    grid = np.tile(setting, (*shape, 1))
+    grid[..., across], grid[..., up] = xs, ys[:, None]
+    prediction = evaluate(model, grid.reshape(-1, len(inputs)))
+    surfaces = prediction.value.T.reshape(-1, *shape).tolist()
+    return {
+        **model.heading(),
+        "at": named(model, setting),
+        "x": {"input": inputs[across].name, "values": shown(inputs[across], xs)},
+        "y": {"input": inputs[up].name, "values": shown(inputs[up], ys)},
+        "outputs": {output.name: surface for output, surface in zip(model.card.outputs, surfaces, strict=True)},
+        "extrapolating": prediction.extrapolating.reshape(shape).tolist(),
+        "in_spec": specification.met(prediction).reshape(shape).tolist() if specification else None,
+    }
+
+
+def _sweep(model: Surrogate, column: int, value: float, points: int) -> Floats:
+    """The input's range, stretched to take in `value`."""
+    variable = model.card.inputs[column]
+    if variable.levels:
+        return np.arange(len(variable.levels), dtype=np.float64)
+    values = np.linspace(min(variable.low, value), max(variable.high, value), points)
+    return np.unique(values.round() if domain(model, column).whole else values)
+
+
+def _neighbours(model: Surrogate, column: int, value: float) -> Floats:
+    possible = domain(model, column)
+    step = 1 if possible.whole else _SLOPE_STEP * span(model.card.inputs[column])
+    return np.clip([value - step, value + step], possible.least, possible.most)
+
+
+def _slice(model: Surrogate, column: int, sweep: Floats, along: Prediction, setting: Floats, here: Floats) -> Slice:
+    """`sweep` and `along` start with the setting's two neighbours, which give the slope."""
+    variable = model.card.inputs[column]
+    curves: dict[str, Curve] = {}
+    for index, output in enumerate(model.card.outputs):
+        value, low, high, baseline = (part[2:, index].tolist() for part in along[:4])
+        slope = None if variable.levels else ratio(along.value[1, index] - along.value[0, index], sweep[1] - sweep[0])
+        elasticity = None if slope is None else ratio(slope * abs(setting[column]), abs(here[index]))
+        curves[output.name] = Curve(
+            value=value, low=low, high=high, baseline=baseline, slope=slope, elasticity=elasticity
+        )
+    values, extrapolating = shown(variable, sweep[2:]), along.extrapolating[2:].tolist()
+    return {"input": variable.name, "values": values, "extrapolating": extrapolating, "outputs": curves}

@@ -1,0 +1,124 @@
+"""The search that `solve` and `suggest` share: screen many settings, then refine the best few side by side.
+
+Refining is sequential linear programming with move limits. Slopes are differences over the last step's length, so
+it converges fast on a smooth model, and still sees the trend through the stairs of a tree ensemble.
+"""
+
+import numpy as np
+
+from expert.advice.goal import LIMIT_WEIGHT, Goal, merit
+from expert.advice.region import Region
+from expert.advice.settings import take
+from expert.advice.specification import span
+from expert.advice.steps import best_steps
+from expert.errors import InputError, LimitError
+from expert.surrogate.model import Prediction, Surrogate
+from expert.types import Floats, Ints
+
+MAX_FREE_INPUTS = 60
+MAX_ROUNDS = 24
+STARTS = 6
+
+_MEASURED_ROWS, _BLENDS, _RANDOM_ROWS, _PROPOSALS = 48, 48, 64, 16
+_START_GAP = 0.2
+_FIRST_MOVE, _LEAST_MOVE, _WIDEST_DIFFERENCE = 0.25, 1e-6, 0.05
+
+
+class Search:
+    """Keeps every setting that it has tried, with its prediction and its terms. The same calls try the same ones."""
+
+    def __init__(self, model: Surrogate, region: Region, goal: Goal) -> None:
+        if (free := np.count_nonzero(region.width)) > MAX_FREE_INPUTS:
+            raise LimitError(f"{free} inputs are free, and a search takes {MAX_FREE_INPUTS}. Fix some.", "fixed")
+        self.model, self.region, self.goal = model, region, goal
+        self.weights, self.floors = goal.weights_and_floors()
+        self.rng = np.random.default_rng(0)
+        self._batches: list[tuple[Floats, ...]] = []
+        self.try_settings(region.nearest(self._candidates()))
+
+    def try_settings(self, settings: Floats) -> Floats:
+        """Their terms, (n_rows, n_terms)."""
+        prediction = self.model.evaluate(settings)
+        terms = self.goal.terms(settings, prediction)
+        self._batches.append((settings, terms, *prediction))
+        return terms
+
+    def tried(self) -> tuple[Floats, Floats, Prediction]:
+        """The settings that had a finite answer, their terms and their predictions."""
+        settings, terms, *parts = (np.concatenate(part) for part in zip(*self._batches, strict=True))
+        finite = np.isfinite(np.hstack([terms, *parts[:4]])).all(axis=1)
+        if not finite.any():
+            raise InputError(f"{self.model.name!r} has no finite answer here. Check the fixed values.", "fixed")
+        return settings[finite], terms[finite], take(Prediction(*parts), finite)
+
+    def starts(self, weights: Floats, floors: Floats, count: int = STARTS) -> Floats:
+        """The best distinct settings so far. Refining keeps a start's levels, so each set of levels gets a start."""
+        settings, terms, _ = self.tried()
+        ranking = merit(terms, weights, floors).argsort(kind="stable")
+        chosen = self.region.distinct(settings, ranking, count, _START_GAP)
+        if self.region.choices:
+            _, firsts = np.unique(settings[ranking][:, list(self.region.choices)], axis=0, return_index=True)
+            chosen = np.union1d(chosen, ranking[np.sort(firsts)[: 2 * count]])
+        return settings[chosen]
+
+    def refine(self, starts: Floats, weights: Floats, floors: Floats) -> None:
+        """Descend from each start. `weights` and `floors` are (n_terms,), or (n_starts, n_terms)."""
+        sliding = self.region.sliding
+        if not len(sliding):
+            return
+        low, high, width = self.region.low[sliding], self.region.high[sliding], self.region.width[sliding]
+        settings = starts.copy()
+        weights, floors = (np.broadcast_to(each, (len(starts), len(self.weights))) for each in (weights, floors))
+        limits = np.full((len(starts), len(sliding)), _FIRST_MOVE)
+        last = np.full_like(limits, _WIDEST_DIFFERENCE)
+        for turn in range(MAX_ROUNDS):
+            places = (settings[:, sliding] - low) / width
+            terms, slopes = self._linearise(settings, sliding, _differences(places, last))
+            least, most = np.maximum(-limits, -places), np.minimum(limits, 1 - places)
+            steps = best_steps(terms - floors, slopes, weights, least, most)
+            settings[:, sliding] = np.clip(settings[:, sliding] + steps * width, low, high)
+            # An input that turns back has overshot. Late on, every limit closes, so that the constraints settle.
+            limits *= np.where((steps * last < 0) & (turn > 0), 0.4, 1.2 if turn < MAX_ROUNDS - 8 else 0.4)
+            moving = np.abs(steps).max(axis=1) > _LEAST_MOVE
+            if not moving.any():
+                break
+            settings, weights, floors, last = settings[moving], weights[moving], floors[moving], steps[moving]
+            limits = limits[moving].clip(_LEAST_MOVE, 2 * _FIRST_MOVE)
+
+    def _linearise(self, settings: Floats, sliding: Ints, differences: Floats) -> tuple[Floats, Floats]:
+        """The terms, (n_starts, n_terms), and their slopes per width, (n_starts, n_terms, n_sliding)."""
+        probes = np.repeat(settings[:, None], 1 + len(sliding), axis=1)
+        probes[:, 1 + np.arange(len(sliding)), sliding] += differences * self.region.width[sliding]
+        terms = self.try_settings(probes.reshape(-1, settings.shape[1])).reshape(*probes.shape[:2], -1)
+        terms = np.nan_to_num(terms, nan=1e6).clip(-1e6, 1e6)
+        return terms[:, 0], ((terms[:, 1:] - terms[:, :1]) / differences[..., None]).transpose(0, 2, 1)
+
+    def _candidates(self) -> Floats:
+        """Random settings, the most promising measured ones, blends of those, and the inverse network's proposals."""
+        card = self.model.card
+        if not card.measured:
+            return self.region.sample(_RANDOM_ROWS + _MEASURED_ROWS + _BLENDS, self.rng)
+        settings, outputs = np.hsplit(np.array(card.measured, dtype=np.float64), [len(card.inputs)])
+        outputs = np.where(np.isnan(outputs), [output.mean for output in card.outputs], outputs)
+        # A row that had to be moved into the region says less about where it now is.
+        moved = np.abs(self.region.nearest(settings) - settings) / [span(variable) for variable in card.inputs]
+        as_measured = Prediction(outputs, outputs, outputs, outputs, np.zeros(len(outputs)))
+        promise = merit(self.goal.terms(settings, as_measured), self.weights, self.floors)
+        ranking = (promise + LIMIT_WEIGHT * moved.sum(axis=1)).argsort(kind="stable")
+        best = self.region.distinct(settings, ranking, _MEASURED_ROWS, 1e-9)
+        first, second = settings[self.rng.choice(best, (2, _BLENDS))]
+        blends = first + self.rng.uniform(size=(_BLENDS, 1)) * (second - first)
+        candidates = [settings[best], blends, self.region.sample(_RANDOM_ROWS, self.rng)]
+        if self.model.inverse is not None:
+            # The network takes every output, so those with no target are borrowed from measured rows.
+            wanted, asked = outputs[best[:_PROPOSALS]], self.goal.specification
+            wanted[:, asked.columns] = wanted[:, asked.columns].clip(asked.low, asked.high)
+            candidates.append(np.nan_to_num(self.model.inverse.run(wanted)["settings"]))
+        return np.vstack(candidates)
+
+
+def _differences(places: Floats, last: Floats) -> Floats:
+    """Signed steps for the slopes, in widths: onward, unless the region ends there."""
+    size = np.clip(np.abs(last).max(axis=1, keepdims=True) / 2, _LEAST_MOVE, _WIDEST_DIFFERENCE)
+    onward = np.where(last < 0, -size, size)
+    return np.where(np.abs(places + onward - 0.5) < 0.5, onward, np.where(places < 0.5, size, -size))

@@ -1,0 +1,133 @@
+"""Between the names and values that users give and the rows that a surrogate takes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from expert.errors import InputError, did_you_mean
+from expert.model import Model
+from expert.surrogate.formula import Domain, Formula
+from expert.surrogate.model import Prediction, Surrogate
+from expert.tables import match_key, parse_number
+from expert.types import Floats, Row
+from expert.variables import Variable
+
+T = TypeVar("T")
+
+Value: TypeAlias = float | str
+"""A number, a number as text, or a text factor's level."""
+
+
+def as_surrogate(model: Model[Any]) -> Surrogate:
+    if not isinstance(model, Surrogate):
+        raise InputError(f"{model.name!r} is a {model.card.kind} model. Advice needs a process surrogate.", "name")
+    return model
+
+
+def domain(model: Surrogate, column: int) -> Domain:
+    """What an input can be at all. A text factor is a whole number: its level's index."""
+    if levels := model.card.inputs[column].levels:
+        return Domain(0, len(levels) - 1, whole=True)
+    return model.domains[column] if isinstance(model, Formula) else Domain()
+
+
+def find(name: str, variables: Sequence[Variable], field: str, role: str = "input") -> int:
+    names = [variable.name for variable in variables]
+    if name in names:
+        return names.index(name)
+    keys = [match_key(known) for known in names]
+    if match_key(name) not in keys:
+        raise InputError(f"{field}: the model has no {role} {name!r}. {did_you_mean(name, names)}", field)
+    return keys.index(match_key(name))
+
+
+def by_column(given: Mapping[str, T], variables: Sequence[Variable], field: str, role: str = "input") -> dict[int, T]:
+    """`given`, keyed by each name's place among `variables`."""
+    found: dict[int, T] = {}
+    for name, value in given.items():
+        column = find(name, variables, field, role)
+        if column in found:
+            raise InputError(f"{field}: {variables[column].name!r} is given twice. Give it once.", field)
+        found[column] = value
+    return found
+
+
+def read_value(model: Surrogate, column: int, value: Value, field: str) -> float:
+    """One input's value as the graph takes it."""
+    variable = model.card.inputs[column]
+    field = f"{field}.{variable.name}"
+    if variable.levels:
+        # JSON may bring the level "2" as the number 2.0.
+        text = f"{value:g}" if isinstance(value, float) else str(value)
+        keys = [match_key(level) for level in variable.levels]
+        if match_key(text) not in keys:
+            raise InputError(
+                f"{field}: {text!r} was not seen in training. {did_you_mean(text, variable.levels)}", field
+            )
+        return keys.index(match_key(text))
+    number = parse_number(value, field)
+    if not domain(model, column).holds(np.array(number)):
+        raise InputError(f"{field}: {number:g} is impossible. Give {domain(model, column)}.", field)
+    return number
+
+
+def read_setting(model: Surrogate, at: Mapping[str, Value], *, fill: bool = False) -> Floats:
+    """One row, (n_inputs,). With `fill`, an input that is left out takes its mean, or its first level."""
+    given = by_column(at, model.card.inputs, "at")
+    setting = np.empty(len(model.card.inputs))
+    for column, variable in enumerate(model.card.inputs):
+        if column in given:
+            setting[column] = read_value(model, column, given[column], "at")
+        elif variable.default is not None:
+            setting[column] = variable.default
+        elif fill:
+            setting[column] = 0 if variable.levels else variable.mean
+        else:
+            usual = f"one of {', '.join(variable.levels)}" if variable.levels else f"such as {variable.mean:.3g}"
+            raise InputError(f"at: {variable.name!r} is missing. Give it a value, {usual}.", f"at.{variable.name}")
+    return setting
+
+
+def evaluate(model: Surrogate, settings: Floats) -> Prediction:
+    """`model.evaluate`, refusing what JSON can't hold."""
+    prediction = model.evaluate(settings)
+    if not all(np.isfinite(part).all() for part in prediction[:4]):
+        raise InputError(f"{model.name!r} has no finite answer at these settings. Check the values and their units.")
+    return prediction
+
+
+def take(prediction: Prediction, rows: Any) -> Prediction:
+    return Prediction(*(part[rows] for part in prediction))
+
+
+def shown(variable: Variable, values: Floats) -> list[Value]:
+    """Values as users know them: a text factor's by name."""
+    return [variable.levels[int(index)] for index in values] if variable.levels else values.tolist()
+
+
+def named(model: Surrogate, setting: Floats) -> dict[str, Value]:
+    return {each.name: shown(each, setting[column, None])[0] for column, each in enumerate(model.card.inputs)}
+
+
+def described(model: Surrogate, settings: Floats, prediction: Prediction) -> list[Row]:
+    """A row for each setting: the inputs, then the fields that `predict` gives."""
+    return [named(model, setting) | row for setting, row in zip(settings, model.describe(prediction), strict=True)]
+
+
+def check_count(value: int, least: int, most: int, field: str) -> None:
+    if not least <= value <= most:
+        raise InputError(f"{field} is {value}. Give a number from {least} to {most}.", field)
+
+
+def ratio(top: float, bottom: float) -> float | None:
+    """None where there is no finite ratio, as for the per cent change from zero."""
+    quotient = float(top) / float(bottom) if bottom else np.inf
+    return quotient if np.isfinite(quotient) else None
+
+
+def rounded(values: Floats, low: float, high: float) -> Floats:
+    """To a step that an operator can set, between a hundredth and a thousandth of the range, and still inside it."""
+    if not low < high:
+        return values
+    return np.clip(values.round(2 - int(np.floor(np.log10(high - low)))), low, high)

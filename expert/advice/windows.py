@@ -1,0 +1,72 @@
+"""How far the inputs may drift from a setting, all at once, before a part leaves the specification."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from expert.advice.goal import Goal
+from expert.advice.region import Region
+from expert.surrogate.model import Surrogate
+from expert.types import Bools, Floats, Ints
+
+_CORNERS, _INNER_POINTS = 16, 4
+
+
+def windows(model: Surrogate, region: Region, goal: Goal, settings: Floats) -> tuple[Floats, Floats]:
+    """The low and high corners, each like `settings`, of a box about each setting in which `goal` accepts all.
+
+    Each input is first pushed alone, each way. The box that this gives then shrinks until its corners pass too.
+    """
+    sliding = region.sliding
+    n_settings, n_inputs = settings.shape
+    if not n_settings or not len(sliding):
+        return settings, settings
+    # Pushes are (n_settings, 2, n_sliding, n_inputs): down and up, for each input.
+    room = np.stack([region.low - settings, region.high - settings], axis=1)
+    pushes = room[:, :, None] * np.eye(n_inputs)[sliding]
+    origins = np.broadcast_to(settings[:, None, None], pushes.shape)
+
+    def inside(points: Floats) -> Bools:
+        flat = np.clip(points.reshape(-1, n_inputs), region.low, region.high)
+        return goal.accepts(model.evaluate(flat)).reshape(points.shape[:-1])
+
+    alone = _furthest(inside, origins.reshape(-1, n_inputs), pushes.reshape(-1, 1, n_inputs), halvings=9)
+    pushes = pushes * alone.reshape(n_settings, 2, -1, 1)
+    down, up = pushes.sum(axis=2).transpose(1, 0, 2)
+    shares = _corners(model, goal, settings, pushes)
+    offsets = np.repeat(down[:, None], shares.shape[1], axis=1)
+    offsets[..., sliding] += shares * (up - down)[:, None, sliding]
+    together = _furthest(inside, settings, offsets, halvings=5)[:, None]
+    low, high = np.clip([settings + together * down, settings + together * up], region.low, region.high)
+    return low, high
+
+
+def _corners(model: Surrogate, goal: Goal, settings: Floats, pushes: Floats) -> Floats:
+    """The places to check in each box, (n_settings, n_places, n_sliding), from 0 at its low end to 1 at its high."""
+    n_settings, _, n_sliding, n_inputs = pushes.shape
+    rng = np.random.default_rng(0)
+    inner = rng.uniform(size=(_INNER_POINTS, n_sliding))
+    if 2**n_sliding <= _CORNERS:
+        every = np.arange(2**n_sliding)[:, None] >> np.arange(n_sliding) & 1
+        return np.tile(np.vstack([every, inner]), (n_settings, 1, 1))
+    # There are too many corners, so take the one that each constraint likes least, and a few others.
+    faces = (settings[:, None, None] + pushes).reshape(-1, n_inputs)
+    prediction = model.evaluate(faces)
+    strains = np.column_stack([prediction.novelty, goal.excesses(prediction)]).reshape(n_settings, 2, n_sliding, -1)
+    worst = strains.argmax(axis=1).transpose(0, 2, 1)
+    others = np.vstack([rng.integers(2, size=(_CORNERS // 2, n_sliding)), inner])
+    return np.hstack([worst, np.tile(others, (n_settings, 1, 1))])
+
+
+def _furthest(inside: Callable[[Floats], Bools], origins: Floats, offsets: Floats, halvings: int) -> Floats:
+    """By bisection, the share of its `offsets`, (n, n_points, n_inputs), that each origin can go with all inside."""
+
+    def passes(rows: Ints, shares: Floats) -> Bools:
+        return inside(origins[rows, None] + shares[:, None, None] * offsets[rows]).all(axis=1)
+
+    good = passes(np.arange(len(origins)), np.ones(len(origins))).astype(np.float64)
+    rows = np.flatnonzero(good == 0)
+    for halving in range(1, 1 + halvings * bool(len(rows))):
+        # Halving the square root resolves a narrow window as well as a wide one.
+        good[rows] += 0.5**halving * passes(rows, (good[rows] + 0.5**halving) ** 2)
+    return good**2

@@ -1,0 +1,111 @@
+"""What-if, profiles, contour grids, solving, and plans for experiments."""
+
+from typing import Annotated
+
+from pydantic import Field, SkipValidation
+
+from expert import advice
+from expert.advice.planning import Design
+from expert.advice.profiler import CONTOUR_POINTS, SLICE_POINTS
+from expert.advice.ranges import Range
+from expert.advice.solver import COUNT
+from expert.types import Frozen
+from expert_serving.routing import new_router
+from expert_serving.service import TheService
+
+router = new_router("advice")
+
+# The core checks the values, since its refusals name the column and the remedy, and a union's would not.
+Setting = dict[str, SkipValidation[float | str]]
+Targets = Annotated[
+    dict[str, SkipValidation[Range | float | str]],
+    Field(
+        description='By output: a range, one value, or text such as "10..12".',
+        examples=[{"step_height_um": {"max": 85}}],
+    ),
+]
+Fixed = Annotated[
+    dict[str, SkipValidation[float | str | Range | list[str]]],
+    Field(description="By input: a value, a range, or a text factor's levels.", examples=[{"runout_um": 80}]),
+]
+Aims = Annotated[str | list[str] | None, Field(description="Inputs or outputs. Two aims in all give their front.")]
+
+
+class WhatIfQuestion(Frozen):
+    at: Setting = Field(examples=[{"runout_um": 80, "feed_m_s": 0.27}])
+    change: Setting = Field(description='New values, or signed shares such as "-5%".', examples=[{"feed_m_s": 0.25}])
+
+
+class ProfileQuestion(Frozen):
+    at: Setting = Field(default={}, description="An input that is left out takes its default, mean or first level.")
+    points: int = SLICE_POINTS
+
+
+class ContourQuestion(ProfileQuestion):
+    x: str = Field(examples=["runout_um"])
+    y: str = Field(examples=["feed_m_s"])
+    targets: Targets = Field(default={})
+    points: int = CONTOUR_POINTS
+
+
+class SolveQuestion(Frozen):
+    targets: Targets = Field(default={})
+    fixed: Fixed = Field(default={})
+    maximize: Aims = None
+    minimize: Aims = None
+    count: int | None = None
+    safe: bool = Field(default=False, description="The whole 90 % interval must meet the targets.")
+    extrapolate: bool = False
+
+
+class SuggestQuestion(Frozen):
+    targets: Targets
+    fixed: Fixed = Field(default={})
+    count: int = COUNT
+    extrapolate: bool = False
+
+
+class PlanQuestion(Frozen):
+    factors: dict[str, SkipValidation[Range | str | list[str]]] = Field(
+        examples=[{"time_min": {"min": 30, "max": 90}, "alloy": ["2024", "6061"]}]
+    )
+    runs: int | None = None
+    design: Design | None = None
+    outputs: tuple[str, ...] = ()
+    seed: int = 0
+
+
+@router.post("/v1/models/{name}/what-if")
+async def what_if(name: str, body: WhatIfQuestion, service: TheService) -> advice.WhatIf:
+    """Each output before and after a change, with the change in per cent and the elasticity."""
+    return await service.in_thread(advice.what_if, service.models.get(name), **dict(body))
+
+
+@router.post("/v1/models/{name}/profile")
+async def profile(name: str, body: ProfileQuestion, service: TheService) -> advice.Profile:
+    """The prediction at a setting, and a slice through it for each input and output."""
+    return await service.in_thread(advice.profile, service.models.get(name), **dict(body))
+
+
+@router.post("/v1/models/{name}/contour")
+async def contour(name: str, body: ContourQuestion, service: TheService) -> advice.Contour:
+    """Every output on a grid over two inputs."""
+    return await service.in_thread(advice.contour, service.models.get(name), **dict(body))
+
+
+@router.post("/v1/models/{name}/solve")
+async def solve(name: str, body: SolveQuestion, service: TheService) -> advice.Solution:
+    """Settings that meet the targets. An impossible target is an ordinary answer, with `feasible` false."""
+    return await service.in_thread(advice.solve, service.models.get(name), **dict(body))
+
+
+@router.post("/v1/models/{name}/suggest")
+async def suggest(name: str, body: SuggestQuestion, service: TheService) -> advice.Suggestion:
+    """The new runs that are most likely to meet the targets."""
+    return await service.in_thread(advice.suggest, service.models.get(name), **dict(body))
+
+
+@router.post("/v1/plan")
+async def plan(body: PlanQuestion, service: TheService) -> advice.Plan:
+    """The runs of a first experiment."""
+    return await service.in_thread(advice.plan, **dict(body))
