@@ -1,12 +1,13 @@
 """The command's entry point, and its one handler for errors."""
 
+import io
 import os
 import sys
 
 import typer
 
 from expert.errors import ExpertError, UnavailableError
-from expert_cli.commands import advice, answer, demo, journal, measure, models, serve, train
+from expert_cli.commands import advice, answer, check, demo, journal, measure, models, serve, train
 
 _EXTRAS = {"distributed": "cluster", "dask": "cluster"} | dict.fromkeys(
     ("joblib", "mlflow", "onnx", "sklearn", "threadpoolctl", "tomli_w", "torch"), "train"
@@ -20,6 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(demo.app)
+app.add_typer(check.app)
 app.add_typer(answer.app)
 app.add_typer(models.app)
 app.add_typer(serve.app)
@@ -31,6 +33,8 @@ app.add_typer(train.app)
 
 def run(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, 2 on bad input, and 1 when a disk or a server is out of reach."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page can't hold every column's name
     try:
         app(arguments, prog_name="expert")
     except ExpertError as error:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from expert.types import Frozen
 
@@ -32,12 +32,16 @@ def _three_names(given: tuple[str, ...]) -> tuple[str, ...]:
     return names
 
 
+def _listed(given: object) -> object:
+    return (given,) if isinstance(given, str) else given
+
+
 class ReadOptions(Frozen):
     """Whatever is left unset is detected. Rows count from 1, as a spreadsheet shows them."""
 
-    sheets: tuple[str, ...] = ()
+    sheets: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
     """Names, positions or patterns such as `*_device`. Several sheets are stacked."""
-    two_way: Annotated[tuple[str, ...], AfterValidator(_three_names)] = ()
+    two_way: Annotated[tuple[str, ...], BeforeValidator(_listed), AfterValidator(_three_names)] = ()
     """The quantities down the side, across the top and in the cells of a handbook's table."""
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     separator: Annotated[str, AfterValidator(_one_character)] | None = None

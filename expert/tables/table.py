@@ -1,22 +1,29 @@
 """A table in memory, which remembers where each row came from."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from expert.errors import InputError, did_you_mean
+from expert.tables import limits
+from expert.tables.cells import Cells, as_list, canonical, holds_quantities, numbers_of, take, text_of, texts_of
+from expert.tables.names import NameIndex, match_key, name_index, position
+from expert.tables.numbers import why_no_number
+from expert.tables.origin import Origin
+from expert.tables.units import unit_in_name, units_differ
 from expert.types import Floats, Ints, Problems, Row
 
-
-def match_key(text: str) -> str:
-    """What is compared when names, labels or levels are matched."""
-    return text.strip().casefold()
+_NO_FILE = Origin()
 
 
 class Table:
-    """Named columns of equal length. A column is read as numbers or as text when it is asked for."""
+    """Named columns of equal length. A column is read as numbers or as text when it is asked for.
+
+    `units` are those given apart from the names. `notes` say what the reader skipped or assumed.
+    """
 
     def __init__(
         self,
@@ -25,74 +32,178 @@ class Table:
         row_numbers: Sequence[int] | None = None,
         units: Mapping[str, str] | None = None,
         notes: Sequence[str] = (),
+        origin: Origin = _NO_FILE,
     ) -> None:
-        self._columns = dict(columns)
-        self._by_key = {match_key(name): name for name in columns}
+        lengths = set(map(len, columns.values()))
+        if len(lengths) > 1:
+            raise InputError(f"{source}: columns have from {min(lengths)} to {max(lengths)} values. Make them equal.")
+        self._columns: dict[str, Cells] = dict(columns)
+        self._index: NameIndex | None = None
         self.names = tuple(columns)
         self.source = source
-        self.row_numbers = row_numbers or range(1, len(next(iter(columns.values()), ())) + 1)
-        self.units = dict(units or {})
+        self.row_numbers = range(1, max(lengths or (0,)) + 1) if row_numbers is None else row_numbers
+        self.units = dict(units) if units else {}
         self.notes = tuple(notes)
+        self.origin = origin
 
     @classmethod
     def from_rows(cls, rows: Sequence[Mapping[str, Any]], source: str = "rows") -> "Table":
-        names = dict.fromkeys(name for row in rows for name in row)
-        return cls({name: [row.get(name) for row in rows] for name in names}, source)
+        try:
+            names = dict.fromkeys(chain.from_iterable(rows))
+            if len(names) > 100 or len(rows) > 100:
+                limits.check_shape(len(rows), len(names), source, limits.MAX_LOOSE_CELLS)
+            columns = {name: [row.get(name) for row in rows] for name in names}
+            "".join(names)
+        except (TypeError, AttributeError):
+            raise InputError(f'{source}: each row must give names and values, as in {{"feed": 0.27}}.') from None
+        if rows and len(rows[0]) < len(names):
+            columns = _merge_spellings(columns)
+        return cls(columns, source, range(1, len(rows) + 1))
 
     def __len__(self) -> int:
         return len(self.row_numbers)
 
+    def __repr__(self) -> str:
+        return f"<Table {self.source!r}, {len(self)} rows, {len(self.names)} columns>"
+
     def has(self, name: str) -> bool:
-        return match_key(name) in self._by_key
+        """Whether a column goes by this name. A position is no name."""
+        return name in self._columns or bool(self._matches(name))
 
     def find(self, name: str) -> str:
-        """The column's name as the table spells it."""
-        if not self.has(name):
-            raise InputError(f"{self.source} has no column {name!r}. {did_you_mean(name, self.names)}", name)
-        return self._by_key[match_key(name)]
+        """The column's name as the table spells it.
+
+        Letter case, punctuation between words and a unit on one side only make no difference, unless two columns
+        differ in nothing else. Where no column has the name, "3" is the third and "last" the last.
+        """
+        if name in self._columns:
+            return name
+        found = self._matches(name)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            choices = " and ".join(map(repr, found[:5]))
+            raise InputError(f"{self.source} has more than one column {name!r}: {choices}. Name or keep one.", name)
+        if (index := position(name, self.names)) is not None:
+            return self.names[index]
+        spelled = (f"{other} ({self.units[other]})" if other in self.units else other for other in self.names)
+        raise InputError(f"{self.source} has no column {name!r}. {did_you_mean(name, spelled)}{self._hint()}", name)
 
     def find_all(self, names: Iterable[str]) -> tuple[str, ...]:
-        """Like `find`, where each entry may list several columns with commas between them."""
-        return tuple(self.find(part) for name in names for part in ([name] if self.has(name) else name.split(",")))
+        """Like `find`, where each entry may list several columns with commas between them.
+
+        A name may hold commas itself: the longest run of parts that names a column is taken first.
+        """
+        most = 2 + max((name.count(",") for name in self.names), default=0)
+        found = []
+        for entry in names:
+            parts = entry.split(",")
+            while parts:
+                sizes = range(min(most, len(parts)), 1, -1)
+                size = next((size for size in sizes if self._is_one_name(parts[:size])), 1)
+                name, parts = ",".join(parts[:size]), parts[size:]
+                if name.strip() or not entry.strip(", "):
+                    found.append(self.find(name))
+        return tuple(found)
 
     def where(self, row: int, name: str | None = None) -> str:
         """A row or a cell, in words that lead a user to it."""
-        place = f"{self.source}, row {self.row_numbers[row]}"
+        sheet = f", sheet {self.origin.sheet_of_row[row]!r}" if self.origin.sheet_of_row else ""
+        place = f"{self.source}{sheet}, row {self.row_numbers[row]}"
         return f"{place}, column {name!r}" if name else place
+
+    def unit(self, name: str) -> str | None:
+        """The unit that the table gives for a column, in its name or apart from it."""
+        name = self.find(name)
+        return self.units.get(name) or unit_in_name(name)
 
     def is_numeric(self, name: str) -> bool:
         """Whether the column holds quantities, a few typos aside, and not a text factor."""
-        filled = sum(text is not None for text in self.texts(name))
-        return 2 * (len(self) - len(self.numbers(name)[1])) > filled
-
-    def numbers(self, name: str) -> tuple[Floats, Problems]:
-        """The column's values, with NaN and a problem wherever a cell holds no finite number."""
         name = self.find(name)
-        values = np.full(len(self), np.nan)
-        problems = {}
-        for row, cell in enumerate(self._columns[name]):
-            try:
-                values[row] = float(cell)
-            except (TypeError, ValueError):
-                values[row] = math.nan
-            if not math.isfinite(values[row]):
-                values[row] = math.nan
-                problems[row] = f"{self.where(row, name)}: {cell!r} is not a number"
-        return values, problems
+        return holds_quantities(self._columns[name], *self._numbers(name))
 
-    def texts(self, name: str) -> list[str | None]:
-        """The column as written, less outer spaces, with None for an empty cell."""
-        cells = self._columns[self.find(name)]
-        return [None if cell is None or cell != cell else str(cell).strip() or None for cell in cells]
+    def numbers(self, name: str, unit: str | None = None) -> tuple[Floats, Problems]:
+        """The column's values, with NaN and a problem wherever a cell holds no finite number.
+
+        If `unit` is given, a column that says it is in another unit is refused.
+        """
+        found = self.find(name)
+        if unit and (self.units or found != name) and units_differ(unit, self.unit(found)):
+            raise InputError(f"{self.source}: {found!r} is in {self.unit(found)}. Convert it to {unit}.", name)
+        values, bad = self._numbers(found, unit)
+        if not bad:
+            return values, {}
+        broken = self.origin.broken
+        return values, {
+            row: f"{self.where(row)}: {broken[self.row_numbers[row]]}"
+            if self.row_numbers[row] in broken
+            else f"{self.where(row, found)}: {why_no_number(cell)}"
+            for row, cell in zip(bad, as_list(take(self._columns[found], bad)), strict=True)
+        }
+
+    def texts(self, name: str, verbatim: bool = False) -> list[str | None]:
+        """The column as written, less outer spaces, with None for an empty cell.
+
+        "n/a", "?" and the like are None too, unless `verbatim`, which suits ids and levels that are already known.
+        """
+        return texts_of(self._columns[self.find(name)], verbatim)
 
     def take(self, rows: Sequence[int] | Ints) -> "Table":
         """These rows, which keep their row numbers."""
-        columns = {name: [cells[row] for row in rows] for name, cells in self._columns.items()}
-        return Table(columns, self.source, [self.row_numbers[row] for row in rows], self.units)
+        columns = {name: take(cells, rows) for name, cells in self._columns.items()}
+        origin = self.origin
+        if origin.sheet_of_row:
+            origin = replace(origin, sheet_of_row=as_list(take(origin.sheet_of_row, rows)))
+        return Table(columns, self.source, as_list(take(self.row_numbers, rows)), self.units, origin=origin)
 
     def to_columns(self) -> dict[str, list[Any]]:
-        """Every column in plain JSON types, which `Table` reads back as the same table."""
-        return {name: np.asarray(cells, dtype=object).tolist() for name, cells in self._columns.items()}
+        """Every column in plain JSON types, which `Table` reads back as the same table.
+
+        The same data gives the same columns, however it was saved.
+        """
+        return {name: canonical(cells, *self._numbers(name)) for name, cells in self._columns.items()}
 
     def to_rows(self) -> list[Row]:
         return [dict(zip(self.names, cells, strict=True)) for cells in zip(*self.to_columns().values(), strict=True)]
+
+    def cells(self, name: str) -> Cells:
+        """The column as it is stored."""
+        return self._columns[self.find(name)]
+
+    def _numbers(self, name: str, unit: str | None = None) -> tuple[Floats, list[int]]:
+        values, bad = numbers_of(self._columns[name], self.origin.decimals.get(name), self.units.get(name, unit))
+        if self.origin.broken:
+            values[np.isin(self.row_numbers, list(self.origin.broken))] = np.nan
+            bad = np.flatnonzero(np.isnan(values)).tolist()
+        return values, bad
+
+    def _matches(self, name: str) -> Sequence[str]:
+        if self._index is None:
+            self._index = name_index(self.names, self.units)
+        return self._index.matches(name)
+
+    def _is_one_name(self, parts: list[str]) -> bool:
+        # "T,V" is two columns if there are both, although it could be T in volts.
+        name = ",".join(parts)
+        return name in self._columns or (self.has(name) and not all(map(self.has, parts)))
+
+    def _hint(self) -> str:
+        if self.origin.header_row == 0:
+            return " No header was found; if there is one, give its row with --header-row."
+        if (self.origin.header_row or 0) > 1:
+            return f" The names were taken from row {self.origin.header_row}; --header-row chooses another."
+        return ""
+
+
+def _merge_spellings(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    """Make one column of "Feed" in some rows and "feed" in the others."""
+    merged: dict[str, list[Any]] = {}
+    first_spelling: dict[str, str] = {}
+    for name, cells in columns.items():
+        first = first_spelling.setdefault(match_key(name), name)
+        pairs = list(zip(merged[first], cells, strict=True)) if first != name else []
+        if pairs and not any(text_of(one) and text_of(other) for one, other in pairs):
+            merged[first] = [one if text_of(one) else other for one, other in pairs]
+        else:
+            merged[name] = cells
+    return merged

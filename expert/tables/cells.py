@@ -1,0 +1,175 @@
+"""One column's cells: a list, a NumPy array or, for a large text file, packed strings."""
+
+import math
+import re
+import reprlib
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from expert.tables.numbers import is_gap, read_number
+from expert.types import Bools, Floats, Ints
+
+Cells: TypeAlias = "Sequence[Any] | np.ndarray | Packed"
+Rows: TypeAlias = Sequence[int] | Ints
+
+_NUMBER_TYPES = frozenset((float, int))
+_ID_SPELLING = re.compile(r"0\d+|\d+[eE]\d+|\d{16,}")
+_DOTTED_ID = re.compile(r"[1-9]\d*\.\d+")
+
+
+class Packed:
+    """Strings in an Arrow array, at a fifth of a list's memory. Each method only hastens what a list would give."""
+
+    def __init__(self, strings: Any) -> None:
+        self._strings = strings
+
+    def __len__(self) -> int:
+        return len(self._strings)
+
+    def tolist(self) -> list[str]:
+        return self._strings.to_pylist()
+
+    def take(self, rows: Rows) -> "Packed":
+        if isinstance(rows, range) and rows.step == 1:
+            return Packed(self._strings.slice(rows.start, len(rows)))
+        return Packed(self._strings.take(np.asarray(rows, dtype=np.int64)))
+
+    def filled(self) -> Bools:
+        import pyarrow.compute as pc
+
+        return pc.binary_length(pc.utf8_trim_whitespace(self._strings)).to_numpy() > 0
+
+    def joined(self) -> str:
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        lists = (pa.ListArray.from_arrays([0, len(chunk)], chunk) for chunk in self._strings.chunks)
+        return "\n".join(pc.binary_join(strings, "\n")[0].as_py() for strings in lists)
+
+    def plain_numbers(self, decimal: str | None) -> Floats | None:
+        """None unless every cell is a number with no space, unit or mark between thousands."""
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        strings = self._strings
+        if decimal == ",":
+            if "." in self.joined():
+                return None
+            strings = pc.replace_substring(strings, ",", ".")
+        try:
+            return np.array(pc.cast(strings, pa.float64()).to_numpy())
+        except pa.ArrowInvalid:
+            return None
+
+
+def as_list(cells: Cells) -> Sequence[Any]:
+    return cells.tolist() if isinstance(cells, np.ndarray | Packed) else cells
+
+
+def take(cells: Cells, rows: Rows) -> Cells:
+    if isinstance(cells, Packed):
+        return cells.take(rows)
+    if isinstance(cells, np.ndarray):
+        return cells[np.asarray(rows, dtype=np.int64)]
+    return [cells[row] for row in as_list(rows)]
+
+
+def filled(cells: Cells) -> Bools:
+    if isinstance(cells, Packed):
+        return cells.filled()
+    return np.array([text_of(cell) is not None for cell in cells], dtype=bool)
+
+
+def joined(cells: Cells) -> str:
+    """The cells that are text, a line each, for a regular expression to search in one go."""
+    if isinstance(cells, Packed):
+        return cells.joined()
+    if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiub":
+        return ""
+    return "\n".join([cell for cell in cells if isinstance(cell, str)])
+
+
+def text_of(cell: Any) -> str | None:
+    """A cell as a spreadsheet shows it, or None if it is empty."""
+    if isinstance(cell, str):
+        return cell.strip() or None
+    if isinstance(cell, float):
+        return None if math.isnan(cell) else repr(float(cell)).removesuffix(".0")
+    if isinstance(cell, list | tuple | dict):
+        return reprlib.repr(cell)
+    return None if cell is None else str(cell)
+
+
+def texts_of(cells: Cells, verbatim: bool = False) -> list[str | None]:
+    texts = list(map(text_of, as_list(cells)))
+    if verbatim:
+        return texts
+    distinct = set(texts)
+    gaps = {text for text in distinct if text and is_gap(text)}
+    if gaps and "+" in distinct:
+        gaps -= {"-", "−", "–"}  # the low level of a designed experiment
+    return [None if text in gaps else text for text in texts] if gaps else texts
+
+
+def numbers_of(cells: Cells, decimal: str | None = None, unit: str | None = None) -> tuple[Floats, list[int]]:
+    """The values, and the rows at which they are NaN."""
+    values = None
+    if isinstance(cells, Packed):
+        values = cells.plain_numbers(decimal)
+    elif isinstance(cells, np.ndarray):
+        values = cells.astype(np.float64) if cells.ndim == 1 and cells.dtype.kind in "fiu" else None
+    elif _NUMBER_TYPES.issuperset(map(type, cells)) and _all_finite(cells):
+        return np.array(cells, dtype=np.float64), []
+    if values is None:
+        listed = [read_number(cell, decimal, unit) for cell in as_list(cells)]
+        return np.array(listed, dtype=np.float64), [row for row, value in enumerate(listed) if math.isnan(value)]
+    bad = np.flatnonzero(~np.isfinite(values))
+    values[bad] = np.nan
+    return values, bad.tolist()
+
+
+def _all_finite(numbers: Sequence[float]) -> bool:
+    try:
+        return math.isfinite(sum(numbers, 0.0))
+    except OverflowError:
+        return False
+
+
+def holds_quantities(cells: Cells, values: Floats, bad: list[int]) -> bool:
+    """Whether the cells that hold no number are gaps and typos, rather than the levels of a text factor."""
+    n_numbers = len(values) - len(bad)
+    if not bad or not n_numbers:
+        return n_numbers > 0
+    words = Counter(filter(None, texts_of(take(cells, bad))))
+    if words.total() > n_numbers:
+        return False
+    # In "1, 2, auto, 1, 2, auto" the word is as much a level as the numbers are.
+    levels = len(np.unique(values[~np.isnan(values)]))
+    return not (levels <= 5 and any(count >= max(3, n_numbers / levels / 2) for count in words.values()))
+
+
+def canonical(cells: Cells, values: Floats, bad: list[int]) -> list[Any]:
+    """Plain JSON values that don't depend on how the file was saved."""
+    if not holds_quantities(cells, values, bad):
+        return texts_of(cells, verbatim=True)
+    plain: list[Any] = [int(value) if value.is_integer() and abs(value) < 1e15 else value for value in values.tolist()]
+    cells = as_list(cells)
+    if not bad and _NUMBER_TYPES.issuperset(map(type, cells)) and max(cells) < 1e15:
+        return plain
+    texts = texts_of(cells, verbatim=True)
+    for row in bad:
+        plain[row] = None if is_gap(texts[row] or "") else texts[row]
+    ids = _ids(set(filter(None, texts)))
+    return [text if text in ids else value for text, value in zip(texts, plain, strict=True)] if ids else plain
+
+
+def _ids(texts: set[str]) -> set[str]:
+    """Spellings that a number would lose: 007, 1e5, a long serial number, and lot 1.10 beside lot 1.1."""
+    ids = set(filter(_ID_SPELLING.fullmatch, texts))
+    for text in texts:
+        if text.endswith("0") and (short := text.rstrip("0")) in texts and _DOTTED_ID.fullmatch(short):
+            ids.add(text)
+    return ids

@@ -1,0 +1,108 @@
+"""How a file was read, for a user to look over before training on it."""
+
+from typing_extensions import TypedDict
+
+from expert.tables.options import DECIMAL_MARKS, SEPARATORS
+from expert.tables.origin import LeftOut
+from expert.tables.table import Table
+
+PREVIEW_ROWS = 10
+MOST_BAD_CELLS = 1_000
+_MOST_LEVELS = 20
+
+
+class ColumnSummary(TypedDict):
+    name: str
+    unit: str | None
+    type: str
+    """number, text or empty."""
+    missing: int
+    not_numbers: int
+    low: float | None
+    high: float | None
+    distinct: int
+    levels: list[str]
+    """A text column's first few values."""
+
+
+class BadCell(TypedDict):
+    row: int
+    column: str
+    message: str
+
+
+class Description(TypedDict):
+    source: str
+    format: str
+    encoding: str | None
+    separator: str | None
+    decimal: str | None
+    header_row: int | None
+    sheets: list[str]
+    sheets_read: list[str]
+    rows: int
+    columns: list[ColumnSummary]
+    left_out: list[LeftOut]
+    bad_cell_count: int
+    bad_cells: list[BadCell]
+    """The first of the cells that would keep a row out of a training that uses their column."""
+    notes: list[str]
+    preview: list[dict[str, int | float | str | None]]
+
+
+def describe(table: Table) -> Description:
+    origin = table.origin
+    columns, faults = [], []
+    for name in table.names:
+        summary, first_faults = _survey(table, name)
+        columns.append(summary)
+        faults += first_faults
+    marks = [word for word, mark in DECIMAL_MARKS.items() if mark in origin.decimals.values()]
+    separators = {mark: word for word, mark in SEPARATORS.items()}
+    return {
+        "source": table.source,
+        "format": origin.format,
+        "encoding": origin.encoding,
+        "separator": origin.separator and separators.get(origin.separator, origin.separator),
+        "decimal": " and ".join(marks) or ("point" if origin.format == "text" else None),
+        "header_row": origin.header_row,
+        "sheets": list(origin.sheets),
+        "sheets_read": list(origin.sheets_read),
+        "rows": len(table),
+        "columns": columns,
+        "left_out": list(origin.left_out),
+        "bad_cell_count": sum(column["missing"] + column["not_numbers"] for column in columns if column["distinct"]),
+        "bad_cells": [
+            {"row": table.row_numbers[row], "column": name, "message": message}
+            for row, name, message in sorted(faults, key=lambda fault: fault[0])[:MOST_BAD_CELLS]
+        ],
+        "notes": list(table.notes),
+        "preview": table.take(range(min(len(table), PREVIEW_ROWS))).to_rows(),
+    }
+
+
+def _survey(table: Table, name: str) -> tuple[ColumnSummary, list[tuple[int, str, str]]]:
+    """A column's summary, and the row, the name and the message of its first bad cells."""
+    texts = table.texts(name)
+    levels = list(dict.fromkeys(filter(None, texts)))
+    summary: ColumnSummary = {
+        "name": name,
+        "unit": table.unit(name),
+        "type": "text" if levels else "empty",
+        "missing": texts.count(None),
+        "not_numbers": 0,
+        "low": None,
+        "high": None,
+        "distinct": len(levels),
+        "levels": levels[:_MOST_LEVELS],
+    }
+    if table.is_numeric(name):
+        values, problems = table.numbers(name)
+        known = values[values == values]
+        summary["type"], summary["levels"] = "number", []
+        summary["low"], summary["high"] = float(known.min()), float(known.max())
+        summary["not_numbers"] = len(problems) - summary["missing"]
+    else:
+        gaps = [row for row, text in enumerate(texts) if text is None and levels][:MOST_BAD_CELLS]
+        problems = {row: f"{table.where(row, name)}: the value is missing" for row in gaps}
+    return summary, [(row, name, problems[row]) for row in list(problems)[:MOST_BAD_CELLS]]

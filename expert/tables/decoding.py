@@ -1,0 +1,91 @@
+"""From a text file's bytes to UTF-8."""
+
+import codecs
+import re
+from typing import NamedTuple
+
+from expert.errors import InputError
+
+# UTF-32 comes first, because its mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_WORD = re.compile(rb"[A-Za-z\xc0-\xff]+")
+_WESTERN_ON_THEIR_OWN = "Øø×÷Åàé".encode("cp1252")
+_SAMPLE_BYTES = 2**16
+
+
+class Decoded(NamedTuple):
+    utf8: bytes
+    encoding: str
+    notes: tuple[str, ...] = ()
+
+
+def decode(content: bytes, source: str, encoding: str | None) -> Decoded:
+    """A byte-order mark decides, then the user's `encoding`, then the content."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding) or _unmarked_utf16(content)
+    notes: tuple[str, ...] = ()
+    if encoding is None and b"\0" not in content.rstrip(b"\0") and not _is_mostly_utf8(content):
+        encoding = _code_page(content)
+        notes = (f"{source} is not UTF-8, and was read as {encoding}. If its text looks wrong, give --encoding.",)
+    if encoding or not content.isascii():
+        content = _transcode(content, source, encoding)
+    content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")  # loggers pad files, and DOS marks their end
+    if b"\0" in content:
+        raise _not_text(source)
+    return Decoded(content, encoding or "utf-8", notes)
+
+
+def _transcode(content: bytes, source: str, encoding: str | None) -> bytes:
+    try:
+        return content.decode(encoding or "utf-8").encode()
+    except UnicodeError as error:
+        if encoding is None and b"\0" in content:
+            raise _not_text(source) from None
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"{source}, line {line}: this is not {encoding or 'utf-8'} text. Give --encoding, or save it as UTF-8.",
+            "encoding",
+        ) from None
+
+
+def _not_text(source: str) -> InputError:
+    return InputError(f"{source} is not a table in a known format. Save it as CSV, xlsx, xls, ods, JSON or Parquet.")
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    """Digits and separators have a zero byte each, always on the same side."""
+    start = content[:4096].rstrip(b"\0")
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) <= len(start) / 8 or min(even, odd) > len(start) / 50:
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """A damaged byte in UTF-8 must be reported, and not turn all the rest into another alphabet."""
+    if content.isascii():
+        return True
+    text = content.decode(errors="replace")
+    damaged = text.count("\ufffd") - content.count("\ufffd".encode())
+    return not damaged or len(text) - len(text.encode("ascii", errors="ignore")) > 2 * damaged
+
+
+def _code_page(content: bytes) -> str:
+    """Cyrillic words consist of high bytes alone; Western words have a few among Latin letters.
+
+    General detectors need more text than the few words of a header.
+    """
+    first = re.search(rb"[\xc0-\xff]", content)
+    start = max(0, first.start() - 100) if first else 0
+    cyrillic = 0
+    for word in _WORD.findall(content[start : start + _SAMPLE_BYTES]):
+        high = sum(byte >= 0xC0 for byte in word)
+        if high:
+            alone = len(word) == 1 and word in _WESTERN_ON_THEIR_OWN
+            cyrillic += high if not alone and (high == len(word) or re.search(rb"[\xc0-\xff]{3}", word)) else -1
+    return "cp1251" if cyrillic > 0 or (not first and b"\xb9" in content) else "cp1252"  # B9 is the numero sign

@@ -1,0 +1,77 @@
+"""A sheet or a text file as cells, before anything is known of its header."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from expert.tables.cells import Cells, Rows, filled, take, texts_of
+from expert.tables.numbers import is_gap, read_number
+from expert.tables.origin import LeftOut, Origin
+from expert.tables.units import unit_in_cell
+from expert.types import Ints
+
+
+class Line:
+    """One row's texts, and which of its columns are filled, hold numbers, and hold words. A gap is only filled."""
+
+    def __init__(self, index: int, texts: Sequence[str]) -> None:
+        self.index = index
+        self.texts = texts
+        self.filled = [column for column, text in enumerate(texts) if text]
+        self.numbers = {column for column in self.filled if looks_numeric(texts[column])}
+        self.words = {column for column in self.filled if column not in self.numbers and not is_gap(texts[column])}
+
+    @property
+    def number(self) -> int:
+        return self.index + 1
+
+
+@dataclass
+class Grid:
+    columns: list[Cells]
+    source: str
+    origin: Origin
+    sheet: str | None = None
+    lengths: Ints | None = None
+    """In a text file, how many cells each row had before it was padded."""
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def place(self) -> str:
+        return f"{self.source}, sheet {self.sheet!r}" if self.sheet else self.source
+
+    def used_rows(self) -> Ints:
+        """The indices of the rows that are not empty."""
+        used = np.zeros(len(self.columns[0]) if self.columns else 0, dtype=bool)
+        for cells in self.columns:
+            empty = np.flatnonzero(~used)
+            if len(empty):
+                used[empty] = filled(take(cells, as_run(empty)))
+        return np.flatnonzero(used)
+
+    def lines(self, rows: Ints) -> list[Line]:
+        columns = [texts_of(take(cells, as_run(rows)), verbatim=True) for cells in self.columns]
+        return [
+            Line(index, [text or "" for text in texts]) for index, *texts in zip(rows.tolist(), *columns, strict=True)
+        ]
+
+    def left_out(self, line: Line, reason: str) -> LeftOut:
+        text = " | ".join(line.texts[column] for column in line.filled)
+        return {"sheet": self.sheet, "row": line.number, "reason": reason, "text": text[:80]}
+
+
+def transpose(rows: Iterable[Sequence[Any]]) -> list[Cells]:
+    return list(zip_longest(*rows, fillvalue=""))
+
+
+def as_run(rows: Ints) -> Rows:
+    """Ascending rows, as a range if none is skipped: packed cells are then sliced and not copied."""
+    return range(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] + 1 == len(rows) else rows
+
+
+def looks_numeric(text: str) -> bool:
+    return not math.isnan(read_number(text, ".")) or unit_in_cell(text) is not None

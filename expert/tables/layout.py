@@ -1,0 +1,144 @@
+"""From a grid to a table: its header, its rows, and what was left out."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from expert.errors import InputError
+from expert.tables.cells import Cells, as_list, filled, take, texts_of
+from expert.tables.footer import find_footer
+from expert.tables.grid import Grid, Line, as_run
+from expert.tables.header import Shape, find_header, first_row_of_data, units_row
+from expert.tables.names import column_names
+from expert.tables.options import ReadOptions
+from expert.tables.origin import LeftOut
+from expert.tables.table import Table
+from expert.types import Bools, Ints
+
+SAMPLE_ROWS = 200
+
+_REASONS = {"title": "above the table", "totals": "as totals", "note": "as a note", "cut": "after --last-row"}
+
+
+def lay_out(grid: Grid, options: ReadOptions) -> Table:
+    used = rows_to_read(grid, options)
+    lines = grid.lines(used[used + 1 >= (options.header_row or 0)][:SAMPLE_ROWS])
+    shape = Shape.of(lines[1:] if options.header_row else lines)
+    if options.header_row is None:
+        header = find_header(lines, shape, grid.place)
+    else:
+        header = lines[0] if options.header_row else None
+    top = header or lines[first_row_of_data(lines, shape)]
+    rows = used[used > top.index] if header else used[used >= top.index]
+    units = units_row(grid.lines(rows[:1])[0], shape) if header and len(rows) else {}
+    rows = rows[1:] if units else rows
+    rows, left_out = trim(grid, options, used[used < top.index], rows, shape)
+
+    broken = _broken_rows(grid, header, rows)
+    columns = _columns(grid, header, rows, broken)
+    notes = grid.notes + left_out_notes(grid, left_out)
+    if header is None:
+        notes.append(f"{grid.place} has no header, so its columns are column_1 to {list(columns)[-1]}.")
+    elif not header.texts[0] and len(header.numbers) == len(header.filled):
+        notes.append(f"{grid.place} looks like a two-way table. If it is one, give --two-way.")
+    names = column_names(header.texts) if header else []
+    origin = replace(grid.origin, header_row=header.number if header else 0, left_out=left_out, broken=broken)
+    named_units = {names[column]: unit for column, unit in sorted(units.items()) if names[column] in columns}
+    return Table(columns, grid.source, as_list(as_run(rows + 1)), named_units, notes, origin)
+
+
+def rows_to_read(grid: Grid, options: ReadOptions) -> Ints:
+    """The rows that are not empty, once it is clear that the options fit them."""
+    used = grid.used_rows()
+    if not len(used):
+        raise InputError(f"{grid.place} is empty.")
+    if options.header_row and options.header_row not in used + 1:
+        raise InputError(f"{grid.place} has nothing in row {options.header_row}. Correct --header-row.", "header_row")
+    return used
+
+
+def trim(grid: Grid, options: ReadOptions, titles: Ints, rows: Ints, shape: Shape) -> tuple[Ints, list[LeftOut]]:
+    """The rows of data less their footer, and an account of the titles and the footer."""
+    if options.last_row:
+        cut = grid.lines(rows[rows >= options.last_row][:SAMPLE_ROWS])
+        footer, rows = [grid.left_out(line, "cut") for line in cut], rows[rows < options.last_row]
+    else:
+        footer = find_footer(grid, rows, shape)
+        rows = rows[: len(rows) - len(footer)]
+    return rows, [grid.left_out(line, "title") for line in grid.lines(titles[:SAMPLE_ROWS])] + footer
+
+
+def left_out_notes(grid: Grid, left_out: Sequence[LeftOut]) -> list[str]:
+    notes = []
+    for reason, group in groupby(left_out, key=lambda row: row["reason"]):
+        first, *others = group
+        rows = f"rows {first['row']} to {others[-1]['row']}" if others else f"row {first['row']}"
+        remedy = " If that is data, give --last-row." if reason in ("totals", "note") else ""
+        notes.append(f"{grid.place}: skipped {rows} {_REASONS[reason]} ({first['text']!r}).{remedy}")
+    return notes
+
+
+def _columns(grid: Grid, header: Line | None, rows: Ints, broken: dict[int, str]) -> dict[str, Cells]:
+    """Leave out a column with neither a name nor a value, and an exact copy of another of the same name."""
+    texts = header.texts if header else [""] * len(grid.columns)
+    doubled = {text for text, count in Counter(texts).items() if text and count > 1}
+    emptied = np.flatnonzero(np.isin(rows + 1, list(broken))).tolist() if broken else []
+    kept: dict[int, Cells] = {}
+    copies: set[tuple[str | None, ...]] = set()
+    for column, text in enumerate(texts):
+        cells = take(grid.columns[column], as_run(rows))
+        if emptied and column:
+            cells = list(as_list(cells))
+            for row in emptied:
+                cells[row] = ""
+        if text in doubled:
+            content = (text, *texts_of(cells, verbatim=True))
+            if content in copies:
+                continue
+            copies.add(content)
+        if text or filled(cells).any():
+            kept[column] = cells
+    if header is None:
+        return dict(zip(column_names([""] * len(kept)), kept.values(), strict=True)) or {"column_1": []}
+    names = column_names([text if column in kept else "" for column, text in enumerate(texts)])
+    return {names[column]: cells for column, cells in kept.items()}
+
+
+def _broken_rows(grid: Grid, header: Line | None, rows: Ints) -> dict[int, str]:
+    """The rows of a text file whose cells have slipped out of their columns, by row number."""
+    if grid.lengths is None or not len(rows):
+        return {}
+    lengths = grid.lengths[rows]
+    usual = int(np.bincount(lengths).argmax())
+    width = int(grid.lengths[header.index]) if header else usual
+    slipped = _overflows(grid, rows, width)
+    if grid.origin.separator == " ":
+        slipped |= lengths < width  # with no mark for an empty cell, any of them may be the missing one
+    elif (lengths > max(width, usual)).any() and filled(take(grid.columns[width - 1], rows)).mean() < 0.5:
+        slipped |= lengths > max(width, usual)  # the cell pushed over the edge was an empty one
+    elif (short := lengths < min(width, usual)).any():
+        first = rows[short][0] + 1
+        grid.notes.append(f"{grid.place}: rows that end early ({short.sum()}, from row {first}) lack their last cells.")
+    expected = f"the header has {width}" if header else f"other rows have {width}"
+    broken = {
+        row + 1: f"it has {length} cells where {expected}; look for a missing cell or a stray separator"
+        for row, length in zip(rows[slipped].tolist(), lengths[slipped].tolist(), strict=True)
+    }
+    if len(broken) > max(1, len(rows) / 2) or len(broken) == len(rows):
+        number, why = next(iter(broken.items()))
+        raise InputError(
+            f"{grid.place}, row {number}: {why}. Most rows are like it. Put quotes around names and decimal commas "
+            "that hold the separator, or give --separator or --header-row.",
+            "separator",
+        )
+    return broken
+
+
+def _overflows(grid: Grid, rows: Ints, width: int) -> Bools:
+    overflows = np.zeros(len(rows), dtype=bool)
+    for cells in grid.columns[width:]:
+        overflows |= filled(take(cells, as_run(rows)))
+    return overflows

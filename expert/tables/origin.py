@@ -1,0 +1,30 @@
+"""What the reader found out about a file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from typing_extensions import TypedDict
+
+
+class LeftOut(TypedDict):
+    sheet: str | None
+    row: int
+    reason: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Origin:
+    format: str = "rows"
+    encoding: str | None = None
+    separator: str | None = None
+    decimals: Mapping[str, str] = field(default_factory=dict)
+    """Each column's decimal mark, where the file or an option settles it."""
+    header_row: int | None = None
+    """0 if the file has no header, and None if its format has no need of one."""
+    sheets: Sequence[str] = ()
+    sheets_read: Sequence[str] = ()
+    sheet_of_row: Sequence[str] = ()
+    left_out: Sequence[LeftOut] = ()
+    broken: Mapping[int, str] = field(default_factory=dict)
+    """By row number, why a row's cells can't be assigned to columns. It keeps its place and its first cell."""
