@@ -1,0 +1,112 @@
+"""The cards of a classifier and of a tile inspector."""
+
+from typing import Literal, TypeAlias
+
+from expert.card import Card
+from expert.types import Frozen
+
+Verdict: TypeAlias = Literal["accept", "review", "reject"]
+VERDICTS: tuple[Verdict, ...] = ("accept", "review", "reject")
+
+Z = 1.73
+"""Half the width of a class's interval, in standard deviations: that of a uniform distribution."""
+
+UNNAMED_DEFECT = "defective"
+"""The label of what a model rejects when it was trained on sound items alone."""
+
+
+class Thresholds(Frozen):
+    """Bounds on the graph's `suspicion`. What lies between them goes to review."""
+
+    accept_below: float
+    reject_above: float
+    escape_rate: float | None = None
+    """The share of defective items that they were set to let pass. None if training had none."""
+
+
+class ClassifierCard(Card):
+    """`model.onnx` takes `inputs`, (n_rows, n_inputs) in shop units, with a text factor as its level's index.
+
+    It gives:
+    - `probabilities`, (n_rows, n_labels), calibrated and in the order of `labels`. The label is the first largest;
+    - `novelty`, (n_rows,): how unlike the training rows a row is. Above 1 it is unfamiliar;
+    - with a sound class, `suspicion`, (n_rows,): above 0 the row is judged defective.
+    """
+
+    kind: Literal["classifier", "tiles"] = "classifier"
+    family: str
+    label: str
+    """The column that training took the classes from."""
+    classes: tuple[str, ...]
+    sound: str | None
+    class_counts: dict[str, int]
+    class_means: dict[str, tuple[float, ...]]
+    """By class, a value for each of `inputs`. A class's interval is its mean +- z sd."""
+    class_sds: dict[str, tuple[float, ...]]
+    z: float = Z
+    level_shares: dict[str, dict[str, tuple[float, ...]]]
+    """By text factor and class, the share of rows at each level."""
+    subsets: dict[str, tuple[str, ...]]
+    """By decision, the inputs that the subset search chose. Empty for the other families."""
+    thresholds: Thresholds | None = None
+    verdict_shares: dict[str, dict[Verdict, float]]
+    """By true class, out of fold. Empty without a sound class."""
+
+    @property
+    def sound_only(self) -> bool:
+        return len(self.classes) == 1
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """What a result's `label` can be."""
+        return (*self.classes, UNNAMED_DEFECT) if self.sound_only else self.classes
+
+
+class Reference(Frozen):
+    """What sound tiles look like on this rig, and how they scatter. `TileFeatures` says how it is used."""
+
+    phase_deg: tuple[float, ...]
+    """The mean phase of S11, S12, S21 and S22."""
+    mean: tuple[float, ...]
+    """(8,): the real and imaginary part of each element, after a turn that brings S11's mean phase to zero."""
+    modes: tuple[tuple[tuple[float, ...], ...], ...]
+    """(3 Fourier terms, 8 parts, 8 modes)."""
+
+
+class Gauge(Frozen):
+    """How one characteristic of one type of defect is told."""
+
+    told: Literal["value", "magnitude", "nothing"]
+    """`magnitude` where a defect and its mirror image look alike."""
+    column: int | None
+    """Its column in `estimates`."""
+    margin: float
+    """Half the width of the 90 % interval."""
+    low: float
+    """The range in training."""
+    high: float
+
+
+class Polynomials(Frozen):
+    """The published sizing's equations: each parameter as a polynomial in size and place, both mapped to -1..1."""
+
+    degree: int
+    coefficients: tuple[tuple[float, ...], ...]
+    """(24 parameters, n_terms), in the order of `newton.exponents`."""
+    low: tuple[float, float]
+    high: tuple[float, float]
+
+
+class TileCard(ClassifierCard):
+    """`model.onnx` takes `features`: a row for each tile, whose first 24 columns are the card's `inputs`.
+
+    `expert.inspection.features.TileFeatures(card.reference)` computes them. The outputs are a classifier's.
+    `sizing.onnx`, if any gauge has a column, takes the same and gives `estimates`, (n_tiles, n_columns).
+    """
+
+    kind: Literal["tiles"] = "tiles"
+    frequency_hz: float
+    reference: Reference
+    gauges: dict[str, dict[str, Gauge]]
+    """By type of defect, for `defect_size` and `defect_place`, as far as training had them."""
+    polynomials: dict[str, Polynomials]

@@ -1,0 +1,86 @@
+"""What a classifier and a tile inspector share: from a graph's outputs to labels, verdicts and reasons."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple, Self, TypeVar, cast
+
+import numpy as np
+
+from expert.bundle import MODEL_FILE, Bundle
+from expert.inspection.card import ClassifierCard
+from expert.inspection.reasons import Reasons
+from expert.inspection.verdicts import verdict
+from expert.model import Model
+from expert.runtime import Session
+from expert.tables import Table, match_key
+from expert.types import Floats, Row
+
+CardT = TypeVar("CardT", bound=ClassifierCard)
+
+
+class Inspected(NamedTuple):
+    results: list[Row]
+    rows: list[list[int]]
+    """For each result, the indices of its rows in the table."""
+    parameters: Floats
+    """(n_results, n_inputs), in the order of the card's inputs. NaN where the result is an error."""
+
+
+class Inspector(Model[CardT]):
+    def __init__(self, bundle: Bundle, name: str, version: int) -> None:
+        super().__init__(cast(CardT, bundle.card), name, version)
+        self._session = Session(bundle.graphs[MODEL_FILE])
+        self._labels = self.card.labels
+        if self.card.sound is not None:
+            self._reasons = Reasons(self.card, self._input_words())
+            self._is_sound = np.array([label == self.card.sound for label in self._labels], dtype=np.float64)
+
+    @classmethod
+    def from_bundle(cls, bundle: Bundle, name: str, version: int) -> Self:
+        return cls(bundle, name, version)
+
+    @abstractmethod
+    def inspect(self, table: Table) -> Inspected:
+        """The results, with the rows and the parameters that each came from."""
+
+    @abstractmethod
+    def result_rows(self, table: Table) -> list[list[int]]:
+        """`inspect(table).rows`, without the work of inspecting."""
+
+    def results(self, table: Table) -> list[Row]:
+        return self.inspect(table).results
+
+    def true_labels(self, table: Table) -> list[str | None]:
+        """For each result, the label that `table` gives it, spelled as the card spells it if it is a known one.
+
+        None where the table gives none, or where a tile's rows disagree.
+        """
+        known = {match_key(label): label for label in self._labels}
+        texts = [text and known.setdefault(match_key(text), text) for text in table.texts(self.card.label)]
+        given = [{texts[row] for row in rows} - {None} for rows in self.result_rows(table)]
+        return [labels.pop() if len(labels) == 1 else None for labels in given]
+
+    def _input_words(self) -> Sequence[str]:
+        return [variable.name for variable in self.card.inputs]
+
+    def _judge(self, x: Floats, results: Sequence[Row]) -> None:
+        """Add the classifier's fields to a result for each row of `x`, the graph's input."""
+        outputs = self._session.run(x)
+        probabilities = outputs["probabilities"]
+        unfamiliar = [not novelty <= 1 for novelty in outputs["novelty"].tolist()]
+        for result, row in zip(results, probabilities.tolist(), strict=True):
+            confidence = max(row)
+            result["label"], result["confidence"] = self._labels[row.index(confidence)], confidence
+        if (thresholds := self.card.thresholds) is None:
+            for result, strange in zip(results, unfamiliar, strict=True):
+                result["unfamiliar"] = strange
+            return
+        sound = self.card.sound
+        verdicts = [
+            verdict(thresholds, suspicion, labelled_sound=result["label"] == sound, unfamiliar=strange)
+            for result, suspicion, strange in zip(results, outputs["suspicion"].tolist(), unfamiliar, strict=True)
+        ]
+        suspects = (probabilities - 2 * self._is_sound).argmax(axis=1)
+        reasons = self._reasons(x[:, : len(self.card.inputs)], suspects, [each == "accept" for each in verdicts])
+        for result, *fields in zip(results, verdicts, unfamiliar, reasons, strict=True):
+            result["verdict"], result["unfamiliar"], result["reasons"] = fields

@@ -1,0 +1,90 @@
+"""The few parameters that speak most for a verdict, in an inspector's words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from expert.inspection.card import ClassifierCard
+from expert.types import Floats, Ints, Row
+
+_MOST_REASONS = 3
+_FARTHEST_SDS = 1e5
+# Added to a parameter's evidence, this puts it ahead of all those that lack it.
+_PRIORITY = 10 * _FARTHEST_SDS**2
+_RARE_SHARE = 0.01
+
+
+class Reasons:
+    """Weighs each parameter by how much likelier its value is for the suspected defect than for a sound item.
+
+    What is not accepted gets the weightiest parameters outside their sound intervals. What is accepted gets
+    the one inside that best rules the suspected defect out.
+    """
+
+    def __init__(self, card: ClassifierCard, words: Sequence[str]) -> None:
+        assert card.sound is not None
+        self._inputs, self._z = card.inputs, card.z
+        self._mean, sd = np.array(card.class_means[card.sound]), np.array(card.class_sds[card.sound])
+        # A parameter that is constant among sound items needs some width, to say how far outside a value is.
+        self._sd = np.where(sd > 0, sd, [1e-3 * variable.sd or 1e-12 for variable in card.inputs])
+        # Each class in the sound class's units. An unnamed defect may lie anywhere, so any distance counts.
+        means = np.array([card.class_means.get(label, self._mean) for label in card.labels])
+        sds = np.array([card.class_sds.get(label, _FARTHEST_SDS * self._sd) for label in card.labels])
+        spread = np.maximum(sds / self._sd, 1.0)
+        self._classes = np.stack([(means - self._mean) / self._sd, spread, 2 * np.log(spread)])
+        chosen = {name for subset in card.subsets.values() for name in subset}
+        self._unused = [column for column, each in enumerate(card.inputs) if chosen and each.name not in chosen]
+
+        self._level_shares: dict[int, tuple[float, ...]] = {}
+        self._level_evidence: dict[int, Floats] = {}
+        self._intervals = []
+        bounds = (self._mean - card.z * sd).tolist(), (self._mean + card.z * sd).tolist()
+        for column, (variable, low, high) in enumerate(zip(card.inputs, *bounds, strict=True)):
+            unit = f" {variable.unit}" if variable.unit else ""
+            endings = [
+                f"{unit}, {side} the sound range {low:.4g} to {high:.4g}" for side in ("within", "above", "below")
+            ]
+            self._intervals.append((variable.name, low, high, f"{words[column]} is ", endings))
+            if variable.levels:
+                by_class, even = card.level_shares[variable.name], [1 / len(variable.levels)] * len(variable.levels)
+                shares = np.array([by_class.get(label, even) for label in card.labels]) + _RARE_SHARE
+                self._level_shares[column] = by_class[card.sound]
+                self._level_evidence[column] = 2 * np.log(shares / shares[card.labels.index(card.sound)])
+
+    def __call__(self, parameters: Floats, suspects: Ints, accepted: Sequence[bool]) -> list[list[Row]]:
+        """`parameters` is (n_rows, n_inputs), and `suspects` has each row's likeliest defect, as a label's index."""
+        evidence = self._evidence(parameters, suspects)
+        if self._unused:
+            evidence[:, self._unused] = np.nan
+        ranked = (evidence * np.array([[1.0 if each else -1.0] for each in accepted])).argsort(axis=1, kind="stable")
+        ranked = ranked[:, :_MOST_REASONS]
+        rows = np.arange(len(ranked))[:, None]
+        outside = evidence[rows, ranked] > _PRIORITY / 2
+        reasons = []
+        for columns, values, flags, passed in zip(
+            ranked.tolist(), parameters[rows, ranked].tolist(), outside.tolist(), accepted, strict=True
+        ):
+            count = 1 if passed else sum(flags) or 1
+            reasons.append(list(map(self._reason, columns[:count], values)))
+        return reasons
+
+    def _evidence(self, parameters: Floats, suspects: Ints) -> Floats:
+        """Twice the log of the likelihood ratio, with priority for what lies outside its sound interval."""
+        shift, spread, log_spread = self._classes.take(suspects, axis=1)
+        deviation = np.minimum(np.maximum((parameters - self._mean) / self._sd, -_FARTHEST_SDS), _FARTHEST_SDS)
+        squared, from_defect = deviation * deviation, (deviation - shift) / spread
+        evidence = squared - np.minimum(from_defect * from_defect, _FARTHEST_SDS**2) - log_spread
+        evidence += _PRIORITY * (squared > self._z**2)
+        for column, by_level in self._level_evidence.items():
+            weight = by_level[suspects, parameters[:, column].astype(np.int64)]
+            evidence[:, column] = weight + _PRIORITY * (weight > 1)
+        return evidence
+
+    def _reason(self, column: int, value: float) -> Row:
+        name, low, high, opening, endings = self._intervals[column]
+        if levels := self._inputs[column].levels:
+            level, share = levels[int(value)], self._level_shares[column][int(value)]
+            text = f"{opening}{level!r}, as in {100 * share:.0f} % of sound items"
+            return {"parameter": name, "value": level, "low": None, "high": None, "text": text}
+        text = f"{opening}{value:.4g}{endings[1 if value > high else 2 if value < low else 0]}"
+        return {"parameter": name, "value": value, "low": low, "high": high, "text": text}

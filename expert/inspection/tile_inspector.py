@@ -1,0 +1,76 @@
+"""A tile inspector: from four scattering matrices to a verdict, a defect size and the reasons."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from expert.bundle import Bundle
+from expert.errors import InputError, did_you_mean
+from expert.inspection.card import TileCard
+from expert.inspection.features import TileFeatures
+from expert.inspection.inspector import Inspected, Inspector
+from expert.inspection.newton import solve_pairs
+from expert.inspection.parameters import PARAMETERS
+from expert.inspection.sizes import SIZING_FILE, Sizer
+from expert.inspection.tile_table import group_rows, read_tiles
+from expert.model import Answer
+from expert.tables import Table, as_table, match_key
+from expert.types import Row
+
+# Tiles are worked on by the batch, so that the arrays stay in the cache and memory stays bounded.
+_BATCH_TILES = 512
+
+
+class TileInspector(Inspector[TileCard]):
+    card_class = TileCard
+
+    def __init__(self, bundle: Bundle, name: str, version: int) -> None:
+        super().__init__(bundle, name, version)
+        self._features = TileFeatures(self.card.reference)
+        self._sizer = Sizer(self.card, bundle.graphs.get(SIZING_FILE))
+
+    def inspect(self, table: Table) -> Inspected:
+        tiles = read_tiles(table)
+        results: list[Row] = [{"tile": name} for name in tiles.names]
+        for tile, problem in tiles.problems.items():
+            results[tile]["error"] = problem
+        parameters = np.full((len(results), len(PARAMETERS)), np.nan)
+        usable = tiles.usable
+        for start in range(0, len(usable), _BATCH_TILES):
+            batch = usable[start : start + _BATCH_TILES]
+            features = self._features(tiles.s[start : start + _BATCH_TILES])
+            parameters[batch] = features[:, : len(PARAMETERS)]
+            answered = [results[tile] for tile in batch]
+            self._judge(features, answered)
+            self._sizer.add_sizes(features, answered)
+        return Inspected(results, tiles.rows, parameters)
+
+    def published_sizes(self, rows: Any, defect: str | None = None) -> Answer:
+        """Size each tile by the published pairwise Newton-Raphson, as a `defect` or else as what it is labelled.
+
+        A result has `tile`, `label`, `defect_size`, `defect_place` and `trust`, the share of pairs with a root.
+        """
+        known = {match_key(name): name for name in self.card.polynomials}
+        if not known:
+            raise InputError(f"{self.name!r} was not taught sizes. Train it with defect_size and defect_place.")
+        if defect is not None and match_key(defect) not in known:
+            raise InputError(f"{self.name!r} can't size a {defect!r}. {did_you_mean(defect, known.values())}", "defect")
+        inspected = self.inspect(as_table(rows))
+        blank = dict.fromkeys(("defect_size", "defect_place", "trust"))
+        given = {} if defect is None else {"label": known[match_key(defect)]}
+        results = [
+            result if "error" in result else {"tile": result["tile"], "label": result["label"], **given, **blank}
+            for result in inspected.results
+        ]
+        for name, polynomials in self.card.polynomials.items():
+            tiles = [tile for tile, result in enumerate(results) if result.get("label") == name]
+            for tile, found in zip(tiles, solve_pairs(polynomials, inspected.parameters[tiles]).tolist(), strict=True):
+                results[tile] |= zip(blank, [None if np.isnan(value) else value for value in found], strict=True)
+        return {**self.heading(), "results": results}
+
+    def result_rows(self, table: Table) -> list[list[int]]:
+        return group_rows(table)[1]
+
+    def _input_words(self) -> Sequence[str]:
+        return [parameter.words for parameter in PARAMETERS]

@@ -1,0 +1,1 @@
+"""Classifiers for inspection, each with its ONNX graph."""

@@ -1,0 +1,141 @@
+"""The challengers: support vectors, extra trees, boosted trees and a network. They expect scaled columns."""
+
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+import numpy as np
+from sklearn.ensemble import ExtraTreesClassifier, GradientBoostingClassifier
+from sklearn.svm import SVC
+
+from expert.types import Floats, Ints
+from expert_models.graph import Tensor
+from expert_models.inspection.base import ScoringClassifier
+from expert_models.inspection.kernel import Bumps, bumps_graph
+from expert_models.network import fit_network
+from expert_models.trees import tree_sum
+
+if TYPE_CHECKING:
+    import torch
+
+_MOST_KERNEL_ROWS = 4000
+_MOST_BOOSTED_ROWS = 5000
+_MARGIN_TO_LOG_ODDS = 3.0
+_FOREST_BYTES = 4e6
+_LEAST_SHARE = 0.01
+
+
+class SupportVectors(ScoringClassifier):
+    """A Gaussian kernel, one class against one. Price's coupling joins the duels into a log-probability."""
+
+    def __init__(self, C: float = 10.0) -> None:
+        self.C = C
+
+    def _fit(self, x: Floats, y: Ints) -> None:
+        rows = _even_sample(y, _MOST_KERNEL_ROWS)
+        gamma = 1 / (x.var(axis=0).sum() or 1.0)
+        machine = SVC(C=self.C, gamma=gamma, tol=1e-6).fit(x[rows], y[rows])
+        n_classes = len(self.classes_)
+        owner = np.repeat(np.arange(n_classes), machine.n_support_)
+        duels = list(combinations(range(n_classes), 2))
+        dual = machine.dual_coef_
+        weights = np.column_stack([dual[j - 1] * (owner == i) + dual[i] * (owner == j) for i, j in duels])
+        # A margin is positive for the first of its two classes, except that scikit-learn flips a lone one.
+        slope = _MARGIN_TO_LOG_ODDS * (-1 if n_classes == 2 else 1)
+        scales = np.full(x.shape[1], np.sqrt(gamma))
+        self.log_odds_ = Bumps(machine.support_vectors_, scales, slope * weights, slope * machine.intercept_)
+        self.first_, self.second_ = np.eye(n_classes)[np.array(duels).T]
+
+    def _scores(self, x: Floats) -> Floats:
+        odds = np.exp(self.log_odds_(x).clip(-100, 100))
+        return -np.log(1 + (1 / odds) @ self.first_ + odds @ self.second_)
+
+    def graph(self, x: Tensor) -> Tensor:
+        odds = bumps_graph(x, [self.log_odds_]).op("Clip", -100, 100).op("Exp")
+        return -((1 / odds) @ self.first_ + odds @ self.second_ + 1).op("Log")
+
+
+class ExtraTrees(ScoringClassifier):
+    """The log of the trees' mean class shares. Leaves are limited so that the graph stays within a few MB."""
+
+    def __init__(self, n_trees: int = 100, random_state: int = 0) -> None:
+        self.n_trees = n_trees
+        self.random_state = random_state
+
+    def _fit(self, x: Floats, y: Ints) -> None:
+        leaves = max(int(_FOREST_BYTES / self.n_trees / (36 + 8 * len(self.classes_))), 2 * len(self.classes_))
+        forest = ExtraTreesClassifier(self.n_trees, max_features=0.3, max_leaf_nodes=leaves)
+        self.forest_ = forest.set_params(random_state=self.random_state).fit(x, y)
+
+    def _scores(self, x: Floats) -> Floats:
+        return np.log(self.forest_.predict_proba(x) + _LEAST_SHARE)
+
+    def graph(self, x: Tensor) -> Tensor:
+        return (tree_sum(x, self.forest_.estimators_) / self.n_trees + _LEAST_SHARE).op("Log")
+
+
+class BoostedTrees(ScoringClassifier):
+    def __init__(self, rounds: int = 80, learning_rate: float = 0.1, random_state: int = 0) -> None:
+        self.rounds = rounds
+        self.learning_rate = learning_rate
+        self.random_state = random_state
+
+    def _fit(self, x: Floats, y: Ints) -> None:
+        rows = _even_sample(y, _MOST_BOOSTED_ROWS)
+        self.booster_ = GradientBoostingClassifier(
+            init="zero",
+            n_estimators=self.rounds,
+            learning_rate=self.learning_rate,
+            max_depth=6,
+            min_samples_leaf=min(10, max(1, len(rows) // 30)),
+            max_features="sqrt",
+            random_state=self.random_state,
+        ).fit(x[rows], y[rows])
+        # With two classes there is one tree a round, which scores the second.
+        self.to_classes_ = np.eye(len(self.classes_))[-self.booster_.estimators_.shape[1] :]
+
+    def _scores(self, x: Floats) -> Floats:
+        return self.booster_.decision_function(x).reshape(len(x), -1) @ self.to_classes_
+
+    def graph(self, x: Tensor) -> Tensor:
+        sums = [tree_sum(x, list(trees)) for trees in self.booster_.estimators_.T]
+        return x.graph.concat(sums) @ (self.learning_rate * self.to_classes_)
+
+
+class Perceptron(ScoringClassifier):
+    """The mean logits of a few small networks."""
+
+    def __init__(self, steps: int = 400, random_state: int = 0) -> None:
+        self.steps = steps
+        self.random_state = random_state
+
+    def _fit(self, x: Floats, y: Ints) -> None:
+        import torch
+
+        truth = torch.eye(len(self.classes_))[torch.tensor(y)]
+
+        def cross_entropy(logits: "torch.Tensor", rows: "torch.Tensor") -> "torch.Tensor":
+            return -(logits.log_softmax(dim=2) * truth[rows]).sum(dim=2).mean()
+
+        self.network_ = fit_network(
+            x,
+            cross_entropy,
+            len(self.classes_),
+            hidden=(32,),
+            members=3,
+            steps=self.steps,
+            learning_rate=0.04,
+            penalty=0.2 / len(x),
+            seed=self.random_state,
+        )
+
+    def _scores(self, x: Floats) -> Floats:
+        return self.network_(x).mean(axis=0)
+
+    def graph(self, x: Tensor) -> Tensor:
+        return self.network_.graph(x).reduce("Mean", 0)
+
+
+def _even_sample(y: Ints, most: int) -> Ints:
+    """About `most` rows, evenly spaced within each class, so that every class keeps some."""
+    stride = -(-len(y) // most)
+    return np.sort(np.concatenate([np.flatnonzero(y == index)[::stride] for index in np.unique(y)]))

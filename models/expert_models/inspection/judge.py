@@ -1,0 +1,80 @@
+"""A finished classifier: weighted families, a sound class and an envelope, in NumPy and as one graph."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from expert.types import Floats
+from expert_models.graph import Graph
+from expert_models.inspection.base import ScoringClassifier
+from expert_models.inspection.envelope import Envelope
+from expert_models.inspection.published import IntervalRules
+from expert_models.inspection.view import View
+
+# With no defect to calibrate on, the odds are this power of the novelty: 9 to 1 at a quarter past the limit.
+_SOUND_ONLY_POWER = 10.0
+
+
+class Member(NamedTuple):
+    view: View
+    estimator: ScoringClassifier
+    weight: float
+
+
+@dataclass(frozen=True)
+class Judge:
+    """Its outputs are those of `ClassifierCard`. With no members it knows sound items only."""
+
+    members: Sequence[Member]
+    sound: int | None
+    envelope_view: View
+    envelope: Envelope
+    novelty_limit: float
+
+    def outputs(self, x: Floats) -> dict[str, Floats]:
+        novelty = self.envelope.distance(self.envelope_view(x)) / self.novelty_limit
+        if self.members:
+            logits = sum(weight * estimator.class_scores(view(x)) for view, estimator, weight in self.members)
+        else:
+            logits = sound_only_logits(novelty)
+        outputs = {"probabilities": softmax(logits, axis=1), "novelty": novelty}
+        if rules := self._published_rules():
+            outputs["suspicion"] = rules.suspicion(self.members[0].view(x))
+        elif self.sound is not None:
+            outputs["suspicion"] = suspicion(np.asarray(logits), self.sound)
+        return outputs
+
+    def export(self, input_name: str, n_columns: int) -> bytes:
+        graph = Graph(input_name, n_columns)
+        novelty = self.envelope.graph(self.envelope_view.graph(graph.x)) / self.novelty_limit
+        if self.members:
+            scores = [estimator.graph(view.graph(graph.x)) * weight for view, estimator, weight in self.members]
+            logits, n_labels = reduce(add, scores), len(self.members[0].estimator.classes_)
+        else:
+            logits, n_labels = novelty.op("Log").unsqueeze(1) * np.array([0, _SOUND_ONLY_POWER]), 2
+        outputs = {"probabilities": logits.op("Softmax", axis=1), "novelty": novelty}
+        if rules := self._published_rules():
+            outputs["suspicion"] = rules.suspicion_graph(self.members[0].view.graph(graph.x))
+        elif self.sound is not None:
+            defects = np.delete(np.arange(n_labels), self.sound)
+            outputs["suspicion"] = logits.take(defects).reduce("Max", 1) - logits.take(self.sound)
+        return graph.serialize(**outputs)
+
+    def _published_rules(self) -> IntervalRules | None:
+        """Alone, the published rules keep their own decision on sound or defective."""
+        estimator = self.members[0].estimator if len(self.members) == 1 else None
+        return estimator if isinstance(estimator, IntervalRules) and self.sound is not None else None
+
+
+def suspicion(logits: Floats, sound: int) -> Floats:
+    """The log of the odds of the likeliest defect against sound."""
+    return np.delete(logits, sound, axis=1).max(axis=1) - logits[:, sound]
+
+
+def sound_only_logits(novelty: Floats) -> Floats:
+    return np.log(novelty)[:, None] * np.array([0, _SOUND_ONLY_POWER])

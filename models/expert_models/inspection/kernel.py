@@ -1,0 +1,38 @@
+"""Sums of Gaussian bumps: the form of both the support vectors and the sizing."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.spatial.distance import cdist
+
+from expert.types import Floats
+from expert_models.graph import Tensor
+
+
+class Bumps(NamedTuple):
+    """offsets + the sum, over the centres, of weights * exp(-|scales * (x - centre)|^2)."""
+
+    centres: Floats
+    """(n_centres, n_columns)."""
+    scales: Floats
+    """(n_columns,)."""
+    weights: Floats
+    """(n_centres, n_outputs)."""
+    offsets: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        return np.exp(-cdist(x * self.scales, self.centres * self.scales, "sqeuclidean")) @ self.weights + self.offsets
+
+
+def bumps_graph(x: Tensor, sums: Sequence[Bumps]) -> Tensor:
+    """The outputs of all of `sums`, side by side, from one pass over their centres."""
+    linear = np.hstack([(2 * each.centres * each.scales**2).T for each in sums])
+    constant = np.concatenate([-((each.centres * each.scales) ** 2).sum(axis=1) for each in sums])
+    lengths = (x * x) @ np.column_stack([each.scales**2 for each in sums])
+    owners = block_diag(*(-np.ones(len(each.centres)) for each in sums))
+    exponent = x.graph.concat([x, lengths]).op("Gemm", np.vstack([linear, owners]), constant)
+    return exponent.op("Exp").op(
+        "Gemm", block_diag(*(each.weights for each in sums)), np.concatenate([each.offsets for each in sums])
+    )

@@ -1,0 +1,174 @@
+"""Labelled examples, ready for cross-validation, and how a plain table becomes them."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from expert.errors import InputError, LimitError, did_you_mean
+from expert.inspection.classifier import too_large
+from expert.tables import Table, match_key
+from expert.types import Floats, Ints
+from expert.variables import Variable
+from expert_models.inspection.view import View
+from expert_training.columns import (
+    choose_inputs,
+    distinct_texts,
+    few_rows_warnings,
+    fold_groups,
+    left_out_warnings,
+    read_inputs,
+)
+from expert_training.recipe import Recipe
+
+N_FOLDS = 5
+MOST_CLASSES = 50
+FEWEST_EXAMPLES = 8
+_FEWEST_OF_A_SIDE = 3
+_RARE = 10
+
+
+class Space(NamedTuple):
+    """Every example as a graph takes it, and each family's view of that. Scaling comes from training rows only."""
+
+    x: Floats
+    published: View
+    readable: View
+    scaled: View
+    envelope: View
+
+
+@dataclass(frozen=True)
+class Examples:
+    noun: str
+    """"rows" or "tiles"."""
+    inputs: Sequence[Variable]
+    names: Sequence[str]
+    """Of the columns of a space's `x`, which begin with `inputs`."""
+    classes: tuple[str, ...]
+    sound: int | None
+    y: Ints
+    folds: Ints
+    space: Callable[[Ints], Space]
+    """From the rows that may be learned from."""
+    envelope_floor: float
+    notes: list[str]
+    warnings: list[str]
+
+
+class Labels(NamedTuple):
+    kept: Ints
+    """Which of the given labels are used."""
+    classes: tuple[str, ...]
+    sound: int | None
+    y: Ints
+    warnings: list[str]
+
+
+def table_examples(recipe: Recipe, table: Table) -> tuple[Examples, Recipe]:
+    """The examples, and the recipe with its columns resolved."""
+    if recipe.label is None:
+        raise InputError("A classifier needs the column that holds the classes. Name it with --label.", "label")
+    label = table.find(recipe.label)
+    names, notes = choose_inputs(table, recipe, [label])
+    inputs, x, problems = read_inputs(table, names, recipe)
+    texts = label_texts(table, label)
+    empty = {row: f"{table.where(row, label)}: the cell is empty" for row, text in enumerate(texts) if text is None}
+    problems = empty | too_large(table, inputs, x) | problems
+    rows = np.array([row for row in range(len(table)) if row not in problems], dtype=np.int64)
+    warnings = left_out_warnings(problems)
+    labels = read_labels(
+        [texts[row] or "" for row in rows], recipe.sound, f"{table.source}, column {label!r}", "rows", warnings
+    )
+    rows = rows[labels.kept]
+    x = x[rows]
+    inputs = [
+        Variable.describing(each.name, x[:, column], each.unit, each.levels) for column, each in enumerate(inputs)
+    ]
+    if len(labels.classes) > 1 and all(each.low == each.high for each in inputs):
+        raise InputError(f"No input varies in {table.source}, so nothing tells the classes apart.", "inputs")
+    group = table.find(recipe.group) if recipe.group else None
+    named = table.take(rows).texts(group) if group else None
+    plain = View.of(range(len(inputs)), [len(each.levels or ()) for each in inputs])
+
+    def space(train: Ints) -> Space:
+        return Space(x, plain, plain, plain.standardised(x[train], compress=True), plain.standardised(x[train]))
+
+    folds = deal_folds(labels, fold_groups(x, named), recipe.seed, "rows")
+    warnings += labels.warnings + few_rows_warnings(len(x), len(inputs), 1)
+    examples = Examples(
+        "rows", inputs, names, labels.classes, labels.sound, labels.y, folds, space, 0.05, notes, warnings
+    )
+    sound = None if labels.sound is None else labels.classes[labels.sound]
+    return examples, recipe.model_copy(update={"label": label, "inputs": names, "group": group, "sound": sound})
+
+
+def label_texts(table: Table, column: str) -> list[str | None]:
+    """Each row's label, in the spelling that its class first has."""
+    spelling = {match_key(text): text for text in distinct_texts(table, column)}
+    return [text and spelling[match_key(text)] for text in table.texts(column)]
+
+
+def read_labels(texts: Sequence[str], sound: str | None, source: str, noun: str, left_out: Sequence[str]) -> Labels:
+    """The classes, in alphabetical order. `left_out` explains any examples that did not get this far."""
+    if len(texts) < FEWEST_EXAMPLES:
+        raise InputError(
+            f"{source}: {len(texts)} usable {noun} are too few to train on. Give at least {FEWEST_EXAMPLES}. "
+            f"{' '.join(left_out[:1])}".strip()
+        )
+    counts = Counter(texts)
+    if len(counts) > MOST_CLASSES or len(counts) > max(len(texts) / 2, 4):
+        raise LimitError(
+            f"{source} has {len(counts)} different values in {len(texts)} {noun}. A classifier takes at most "
+            f"{MOST_CLASSES} classes, each seen several times. For a quantity, train a surrogate.",
+            "label",
+        )
+    warnings = []
+    if sound is not None:
+        sound = _find_sound(sound, counts, source, noun)
+        if 0 < (defective := len(texts) - counts[sound]) < _FEWEST_OF_A_SIDE:
+            warnings.append(f"Left out the defective {noun}: {defective} are too few to learn a defect from.")
+            counts = Counter({sound: counts[sound]})
+    elif len(counts) == 1:
+        raise InputError(f"{source} holds only {texts[0]!r}. Add another class, or name it with --sound.", "label")
+    classes = tuple(sorted(counts, key=match_key))
+    if len(classes) > 1 and (rare := [f"{name!r} ({counts[name]})" for name in classes if counts[name] < _RARE]):
+        warnings.append(f"Fewer than {_RARE} {noun} teach little about a class: {', '.join(rare)}.")
+    kept = np.flatnonzero([text in counts for text in texts])
+    y = np.array([classes.index(texts[row]) for row in kept])
+    return Labels(kept, classes, None if sound is None else classes.index(sound), y, warnings)
+
+
+def _find_sound(sound: str, counts: Counter[str], source: str, noun: str) -> str:
+    found = next((name for name in counts if match_key(name) == match_key(sound)), None)
+    if found is None:
+        raise InputError(f"{source} has no {noun} of the sound class {sound!r}. {did_you_mean(sound, counts)}", "sound")
+    if counts[found] < _FEWEST_OF_A_SIDE:
+        raise InputError(
+            f"{source}: {counts[found]} sound {noun} are too few to show how sound ones vary. "
+            f"Give at least {_FEWEST_OF_A_SIDE}, and better 30.",
+            "sound",
+        )
+    return found
+
+
+def deal_folds(labels: Labels, groups: Ints, seed: int, noun: str) -> Ints:
+    """Each example's fold. Whole groups are dealt out like cards, class by class, so every fold gets its share."""
+    y, n_groups = labels.y, groups.max() + 1
+    rarity = np.bincount(y).argsort(kind="stable").argsort()
+    rarest = np.full(n_groups, len(rarity))
+    np.minimum.at(rarest, groups, rarity[y])
+    order = np.lexsort((np.random.default_rng(seed).random(n_groups), rarest))
+    folds = (order.argsort() % N_FOLDS)[groups]
+    for fold in range(folds.max() + 1):
+        left = set(y[folds != fold].tolist())
+        if len(left) < min(len(labels.classes), 2) or (labels.sound is not None and labels.sound not in left):
+            lost = next(index for index in (labels.sound, *range(len(rarity))) if index not in {None, *left})
+            raise InputError(
+                f"The {noun} of class {labels.classes[lost or 0]!r} are one example, or repeats of one, or one group, "
+                f"so none can be held out to test on. Add more {noun}, or choose a finer --group.",
+                "group",
+            )
+    return folds
