@@ -18,7 +18,7 @@ from expert.types import Bools, Floats
 LIMIT_WEIGHT = 1e3
 _DATA_WEIGHT = 1e5
 # A search aims this share of the range inside each limit, so that rounding can't put its answer outside.
-_CLEARANCE = 1e-7
+_CLEARANCE, _DATA_CLEARANCE = 1e-6, 1e-8
 # With no aim, it keeps clear of each limit by this many standard deviations, or this share of the range.
 _MARGIN_SD, _MARGIN_SHARE = 3.0, 0.05
 # Further than this many ranges away, a limit would drown the differences between settings.
@@ -62,7 +62,7 @@ class Goal:
 
     def terms(self, settings: Floats, prediction: Prediction) -> Floats:
         """(n_rows, n_terms): the novelty, the limits, then the aims or else the margins."""
-        novelty = (prediction.novelty[:, None] - 1 + _CLEARANCE) * self.confined
+        novelty = (prediction.novelty[:, None] - 1 + _DATA_CLEARANCE) * self.confined
         wishes = [aim.cost(settings, prediction)[:, None] for aim in self.aims] or [self._margins(prediction)]
         return np.hstack([novelty, self.excesses(prediction), *wishes])
 

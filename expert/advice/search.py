@@ -8,7 +8,7 @@ import numpy as np
 
 from expert.advice.goal import LIMIT_WEIGHT, Goal, merit
 from expert.advice.region import Region
-from expert.advice.settings import take
+from expert.advice.settings import measured, take
 from expert.advice.specification import span
 from expert.advice.steps import best_steps
 from expert.errors import InputError, LimitError
@@ -17,10 +17,13 @@ from expert.types import Floats, Ints
 
 MAX_FREE_INPUTS = 60
 MAX_ROUNDS = 24
-STARTS = 6
+STARTS = 8
+RADII = (0.4, 0.2, 0.2, 0.1, 0.1, 0.05, 0.02)
 
 _MEASURED_ROWS, _BLENDS, _RANDOM_ROWS, _PROPOSALS = 48, 48, 64, 16
 _START_GAP = 0.2
+_CHILDREN = 24
+_SNAP = 1e-7  # this near the end of a range, a setting is put on it
 _FIRST_MOVE, _LEAST_MOVE, _WIDEST_DIFFERENCE = 0.25, 1e-6, 0.05
 
 
@@ -61,29 +64,42 @@ class Search:
             chosen = np.union1d(chosen, ranking[np.sort(firsts)[: 2 * count]])
         return settings[chosen]
 
-    def refine(self, starts: Floats, weights: Floats, floors: Floats) -> None:
-        """Descend from each start. `weights` and `floors` are (n_terms,), or (n_starts, n_terms)."""
+    def refine(self, starts: Floats, weights: Floats, floors: Floats) -> Floats:
+        """The best that a descent from each start reaches. `weights` and `floors` may have a row for each start."""
         sliding = self.region.sliding
         if not len(sliding):
-            return
+            return starts
         low, high, width = self.region.low[sliding], self.region.high[sliding], self.region.width[sliding]
-        settings = starts.copy()
+        settings, best, ends = starts.copy(), starts.copy(), starts.copy()
+        rows, best_merits = np.arange(len(starts)), np.full(len(starts), np.inf)
         weights, floors = (np.broadcast_to(each, (len(starts), len(self.weights))) for each in (weights, floors))
         limits = np.full((len(starts), len(sliding)), _FIRST_MOVE)
         last = np.full_like(limits, _WIDEST_DIFFERENCE)
         for turn in range(MAX_ROUNDS):
             places = (settings[:, sliding] - low) / width
             terms, slopes = self._linearise(settings, sliding, _differences(places, last))
+            merits = merit(terms, weights[rows], floors[rows])
+            better = merits < best_merits[rows]
+            best[rows[better]], best_merits[rows[better]] = settings[better], merits[better]
             least, most = np.maximum(-limits, -places), np.minimum(limits, 1 - places)
-            steps = best_steps(terms - floors, slopes, weights, least, most)
-            settings[:, sliding] = np.clip(settings[:, sliding] + steps * width, low, high)
+            steps = best_steps(terms - floors[rows], slopes, weights[rows], least, most)
+            places += steps
+            settings[:, sliding] = np.select([places < _SNAP, places > 1 - _SNAP], [low, high], low + places * width)
             # An input that turns back has overshot. Late on, every limit closes, so that the constraints settle.
             limits *= np.where((steps * last < 0) & (turn > 0), 0.4, 1.2 if turn < MAX_ROUNDS - 8 else 0.4)
             moving = np.abs(steps).max(axis=1) > _LEAST_MOVE
+            ends[rows] = settings
             if not moving.any():
                 break
-            settings, weights, floors, last = settings[moving], weights[moving], floors[moving], steps[moving]
+            rows, settings, last = rows[moving], settings[moving], steps[moving]
             limits = limits[moving].clip(_LEAST_MOVE, 2 * _FIRST_MOVE)
+        return np.where(merit(self.try_settings(ends), weights, floors)[:, None] < best_merits[:, None], ends, best)
+
+    def scatter(self, parents: Floats, radius: float) -> None:
+        """Try random neighbours of each of `parents`, each with about half of its inputs moved by `radius` widths."""
+        children = np.repeat(parents, _CHILDREN, axis=0)
+        moves = self.rng.normal(0, radius, children.shape) * self.rng.integers(2, size=children.shape)
+        self.try_settings(self.region.nearest(children + moves * self.region.width))
 
     def _linearise(self, settings: Floats, sliding: Ints, differences: Floats) -> tuple[Floats, Floats]:
         """The terms, (n_starts, n_terms), and their slopes per width, (n_starts, n_terms, n_sliding)."""
@@ -98,7 +114,7 @@ class Search:
         card = self.model.card
         if not card.measured:
             return self.region.sample(_RANDOM_ROWS + _MEASURED_ROWS + _BLENDS, self.rng)
-        settings, outputs = np.hsplit(np.array(card.measured, dtype=np.float64), [len(card.inputs)])
+        settings, outputs = measured(self.model)
         outputs = np.where(np.isnan(outputs), [output.mean for output in card.outputs], outputs)
         # A row that had to be moved into the region says less about where it now is.
         moved = np.abs(self.region.nearest(settings) - settings) / [span(variable) for variable in card.inputs]
@@ -106,15 +122,23 @@ class Search:
         promise = merit(self.goal.terms(settings, as_measured), self.weights, self.floors)
         ranking = (promise + LIMIT_WEIGHT * moved.sum(axis=1)).argsort(kind="stable")
         best = self.region.distinct(settings, ranking, _MEASURED_ROWS, 1e-9)
-        first, second = settings[self.rng.choice(best, (2, _BLENDS))]
-        blends = first + self.rng.uniform(size=(_BLENDS, 1)) * (second - first)
-        candidates = [settings[best], blends, self.region.sample(_RANDOM_ROWS, self.rng)]
+        candidates = [
+            settings[best],
+            blends(settings[best], _BLENDS, self.rng),
+            self.region.sample(_RANDOM_ROWS, self.rng),
+        ]
         if self.model.inverse is not None:
             # The network takes every output, so those with no target are borrowed from measured rows.
             wanted, asked = outputs[best[:_PROPOSALS]], self.goal.specification
             wanted[:, asked.columns] = wanted[:, asked.columns].clip(asked.low, asked.high)
             candidates.append(np.nan_to_num(self.model.inverse.run(wanted)["settings"]))
         return np.vstack(candidates)
+
+
+def blends(settings: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Settings on the lines between random pairs of `settings`."""
+    first, second = settings[rng.integers(len(settings), size=(2, count))]
+    return first + rng.uniform(size=(count, 1)) * (second - first)
 
 
 def _differences(places: Floats, last: Floats) -> Floats:

@@ -97,6 +97,13 @@ def evaluate(model: Surrogate, settings: Floats) -> Prediction:
     return prediction
 
 
+def measured(model: Surrogate) -> tuple[Floats, Floats]:
+    """The settings and the outputs of the rows on the card. An output that was not measured is NaN."""
+    card = model.card
+    rows = np.array(card.measured, dtype=np.float64).reshape(-1, len(card.inputs) + len(card.outputs))
+    return rows[:, : len(card.inputs)], rows[:, len(card.inputs) :]
+
+
 def take(prediction: Prediction, rows: Any) -> Prediction:
     return Prediction(*(part[rows] for part in prediction))
 

@@ -9,7 +9,7 @@ import numpy as np
 from expert.advice.goal import LIMIT_WEIGHT, Aim, Goal, merit
 from expert.advice.ranges import Range, RangeLike, in_words
 from expert.advice.region import Region
-from expert.advice.search import STARTS, Search
+from expert.advice.search import RADII, STARTS, Search
 from expert.advice.settings import as_surrogate, check_count, described, take
 from expert.advice.specification import Specification
 from expert.advice.windows import windows
@@ -118,9 +118,13 @@ def _explore(model: Surrogate, region: Region, goal: Goal, count: int) -> Search
     search = Search(model, region, goal)
     if len(goal.aims) == 2:
         _trace_front(search, count)
-    else:
-        starts = search.starts(search.weights, search.floors, max(STARTS, count))
-        search.refine(starts, search.weights, search.floors)
+        return search
+    weights, floors = search.weights, search.floors
+    search.refine(search.starts(weights, floors, max(STARTS, count)), weights, floors)
+    if goal.aims or not goal.accepts(search.tried()[2]).any():
+        # Slopes miss a better stair or level nearby, which chance can find.
+        for radius in RADII:
+            search.scatter(search.starts(weights, floors, 2)[:2], radius)
     return search
 
 
@@ -150,7 +154,7 @@ def _choose(search: Search, settings: Floats, terms: Floats, prediction: Predict
     """The rows to report, among those that meet the goal."""
     goal = search.goal
     rows = np.flatnonzero(goal.accepts(prediction))
-    merits = merit(terms[rows], search.weights, search.floors)
+    merits = merit(terms[rows, 1:], search.weights[1:], search.floors[1:])
     # Among these, only a point target can still be missed, within its tolerance.
     misses = goal.excesses(take(prediction, rows)).max(axis=1, initial=1e-5)
     if len(goal.aims) == 2:

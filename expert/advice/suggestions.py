@@ -8,8 +8,8 @@ import numpy as np
 from expert.advice.goal import Goal, merit
 from expert.advice.ranges import Range, RangeLike
 from expert.advice.region import Region
-from expert.advice.search import STARTS, Search
-from expert.advice.settings import as_surrogate, check_count, rounded, take
+from expert.advice.search import RADII, STARTS, Search
+from expert.advice.settings import as_surrogate, check_count, measured, rounded, take
 from expert.advice.solver import COUNT, MAX_COUNT, checked_rows
 from expert.advice.specification import Specification
 from expert.errors import InputError
@@ -17,8 +17,7 @@ from expert.model import Heading, Model
 from expert.surrogate.model import Prediction
 from expert.types import Bools, Floats, Ints, Row
 
-_EXPLORED, _FINALISTS, _CHILDREN = 256, 24, 16
-_RADII = (0.2, 0.1, 0.05, 0.02)
+_EXPLORED, _FINALISTS = 256, 24
 _GAP = 0.15
 # A setting this close to a measured one would repeat a run.
 _REPEAT_GAP = 0.02
@@ -54,10 +53,8 @@ def suggest(
     search.try_settings(region.sample(_EXPLORED, search.rng))
     search.refine(search.starts(search.weights, search.floors, max(STARTS, count)), search.weights, search.floors)
     # Refining follows the predictions. The chance also depends on the intervals, so it is climbed by itself.
-    for radius in _RADII:
-        parents = np.repeat(_likeliest(search, max(STARTS, count), _GAP), _CHILDREN, axis=0)
-        jitter = search.rng.normal(0, radius, parents.shape) * region.width
-        search.try_settings(region.nearest(parents + jitter))
+    for radius in RADII:
+        search.scatter(_likeliest(search, count + 1, _GAP), radius)
 
     runs = _likeliest(search, count + _FINALISTS, 2 * _REPEAT_GAP)
     runs = np.vstack([runs, _likeliest(search, count + _FINALISTS, _GAP)])
@@ -88,9 +85,7 @@ def _likeliest(search: Search, count: int, gap: float) -> Floats:
 
 
 def _repeats(search: Search, runs: Floats) -> Bools:
-    card, region = search.model.card, search.region
-    measured = np.array(card.measured, dtype=np.float64).reshape(-1, len(card.inputs) + len(card.outputs))
-    measured = measured[:, : len(card.inputs)]
+    region, made = search.region, measured(search.model)[0]
     # A run with other fixed values is another run, however alike its free ones are.
-    measured = measured[np.isclose(measured, region.low)[:, region.width == 0].all(axis=1)]
-    return np.array([(region.distance(measured, run) < _REPEAT_GAP).any() for run in runs])
+    made = made[np.isclose(made, region.low)[:, region.width == 0].all(axis=1)]
+    return np.array([(region.distance(made, run) < _REPEAT_GAP).any() for run in runs])

@@ -1,0 +1,77 @@
+"""Adds the inverse network to a finished surrogate, and measures its round trip."""
+
+import numpy as np
+
+from expert.advice.goal import Goal
+from expert.advice.region import Region
+from expert.advice.search import MAX_FREE_INPUTS, Search, blends
+from expert.advice.settings import measured
+from expert.advice.specification import Specification
+from expert.bundle import Bundle
+from expert.card import Quality
+from expert.surrogate.model import INVERSE_FILE, Surrogate
+from expert.types import Floats
+from expert_models.graph import Graph
+from expert_models.inverse import InverseNetwork
+from expert_training.parity import check_parity, probe_points
+
+_TRAINING_ROWS = 1500
+_TRIAL_ROWS = 20
+
+
+def with_inverse(bundle: Bundle, seed: int) -> Bundle:
+    """`bundle` with `inverse.onnx`, from wanted outputs to settings, and its round-trip errors on the card."""
+    model = Surrogate.from_bundle(bundle, "model", 0)
+    card = model.card
+    region = Region.read(model, {}, (), extrapolate=False)
+    if np.count_nonzero(region.width) > MAX_FREE_INPUTS:
+        return bundle
+    rng = np.random.default_rng(seed)
+    settings = _sample(model, region, _TRAINING_ROWS, rng)
+    prediction = model.evaluate(settings)
+    network = InverseNetwork.fit(card.inputs, settings, prediction.value, prediction.novelty, seed)
+
+    builder = Graph("outputs", len(card.outputs))
+    graph = builder.serialize(settings=network.graph(builder.x))
+    probes = probe_points(prediction.value, seed)
+    check_parity(graph, probes, {"settings": network.predict(probes)})
+
+    trials = model.evaluate(_sample(model, region, 5 * _TRIAL_ROWS, rng))
+    wanted = trials.value[trials.extrapolating.argsort(kind="stable")[:_TRIAL_ROWS]]
+    proposed = network.predict(wanted)
+    alone, refined = (
+        np.sqrt(np.mean((model.evaluate(each).value - wanted) ** 2, axis=0)).tolist()
+        for each in (proposed, refine(model, proposed, wanted))
+    )
+    quality = [
+        Quality(
+            target=output.name,
+            metric="round_trip_rmse",
+            family="inverse, refined",
+            value=after,
+            baseline="inverse alone",
+            baseline_value=before,
+        )
+        for output, before, after in zip(card.outputs, alone, refined, strict=True)
+    ]
+    card = card.model_copy(update={"quality": (*card.quality, *quality)})
+    return Bundle(card, {**bundle.graphs, INVERSE_FILE: graph})
+
+
+def refine(model: Surrogate, settings: Floats, wanted: Floats) -> Floats:
+    """Refine each of `settings` toward its own row of `wanted`, (n_rows, n_outputs), as `solve` does."""
+    means = Specification.read(model, {output.name: output.mean for output in model.card.outputs})
+    search = Search(model, Region.read(model, {}, (), extrapolate=False), Goal(means, (), confined=True))
+    # The terms measure from the means, so a floor under each moves the target for that row alone.
+    shifts = (wanted - means.means) / means.spans
+    floors = np.hstack([np.zeros((len(wanted), 1)), -shifts, shifts, -shifts, shifts])
+    return search.refine(settings, search.weights, floors)
+
+
+def _sample(model: Surrogate, region: Region, count: int, rng: np.random.Generator) -> Floats:
+    """Settings in random order: half between measured rows, which is where the data is, and half anywhere."""
+    anywhere = region.sample(count, rng)
+    if not model.card.measured:
+        return anywhere
+    between = region.nearest(blends(measured(model)[0], count, rng))
+    return np.where(rng.uniform(size=(count, 1)) < 0.5, between, anywhere)
