@@ -7,14 +7,29 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from expert_training.promotion import Moved, promote, pull, rollback
     from expert_training.recipe import Recipe, load_recipe
+    from expert_training.retraining.job import retrain
+    from expert_training.retraining.outcome import Retrained
     from expert_training.training import Registered, train
 
-__all__ = ["Moved", "Recipe", "Registered", "load_recipe", "promote", "pull", "rollback", "train"]
+__all__ = [
+    "Moved",
+    "Recipe",
+    "Registered",
+    "Retrained",
+    "load_recipe",
+    "promote",
+    "pull",
+    "retrain",
+    "rollback",
+    "train",
+]
 
 _MODULES = {
     **dict.fromkeys(("Moved", "promote", "pull", "rollback"), "promotion"),
     **dict.fromkeys(("Recipe", "load_recipe"), "recipe"),
     **dict.fromkeys(("Registered", "train"), "training"),
+    "Retrained": "retraining.outcome",
+    "retrain": "retraining.job",
 }
 
 # MLflow reads these when it is imported. The user's own values stand.

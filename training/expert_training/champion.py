@@ -30,12 +30,11 @@ class _Agreed(Frozen):
     """The length of the store's history."""
 
 
-def go_live(
-    store: ModelStore, registry: "Registry", name: str, version: int, reason: str, *, rollback: bool = False
-) -> None:
+def go_live(store: ModelStore, registry: "Registry", name: str, version: int, reason: str) -> None:
     """Put a registered version into service."""
-    store.add(name, version, *registry.download(name, version))
-    store.set_live(name, version, reason, rollback=rollback)
+    if version not in store.versions(name):
+        store.add(name, version, *registry.download(name, version))
+    store.set_live(name, version, reason)
     publish(store, registry, name)
 
 
@@ -68,9 +67,9 @@ def publish(store: ModelStore, registry: "Registry", name: str) -> bool:
     """Point the alias at the live version. Return False if MLflow doesn't have that one, as after an import."""
     history = store.history(name)
     live = history[-1].version
-    registered = {version.number: version.run_id for version in registry.versions(name)}
-    if live not in registered or registry.download(name, live)[0].to_files() != store.bundle(name, live).to_files():
+    if not registry.holds(name, live, store.bundle(name, live)):
         return False
+    registered = {version.number: version.run_id for version in registry.versions(name)}
     for promotion in history[_agreed(store, name).promotions :]:
         if promotion.version in registered:
             registry.note_promotion(name, promotion)

@@ -6,11 +6,10 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from expert.errors import ConflictError, ExpertError, InputError, NotFoundError, UnavailableError, did_you_mean
-from expert.store import ModelStore, Promotion, check_name
+from expert.store import ModelStore, Promotion, check_distinct, check_name
 from expert.types import Frozen
 from expert_training.champion import follow, mend, publish
 from expert_training.tracking.location import Origin, chosen_uri, embedded_database
-from expert_training.versions import check_distinct
 
 if TYPE_CHECKING:
     from expert_training.tracking.registry import Registry

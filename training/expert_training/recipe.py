@@ -9,9 +9,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, PrivateAttr, ValidationError, model_validator
 
 from expert.card import Kind
-from expert.catalog import FORMULAS
+from expert.catalog import check_free_name
 from expert.errors import InputError, invalid
-from expert.store import check_name
 from expert.tables import ReadOptions
 from expert.types import Frozen
 
@@ -20,15 +19,9 @@ BUILTIN = "builtin:"
 _BUILTIN_RECIPES = Path(__file__).with_name("recipes")
 
 
-def _free_name(name: str) -> str:
-    if name in FORMULAS:
-        raise ValueError(f"{name!r} is a built-in formula. Choose another name.")
-    return check_name(name)
-
-
 class Recipe(Frozen):
     format_version: int = Field(default=FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
-    name: Annotated[str, AfterValidator(_free_name)]
+    name: Annotated[str, AfterValidator(check_free_name)]
     kind: Kind
     data: str | None = None
     """The table's path, or `builtin:<name>` for a shipped one."""
@@ -61,7 +54,7 @@ class Recipe(Frozen):
     """The table of labels, when `data` is a folder of Touchstone files."""
     frequency_hz: float = Field(default=10e9, gt=0)
     calibration: str | None = None
-    """The rig's calibration, when `data` holds raw readings."""
+    """The name of a stored calibration, when `data` holds raw readings."""
 
     _draft: bool = PrivateAttr(default=False)
 
@@ -91,7 +84,7 @@ class Recipe(Frozen):
 
     def anchored(self, folder: Path) -> Self:
         """With its paths made absolute from `folder`, so that a retraining finds them from anywhere."""
-        paths = {"data": self.data, "labels": self.labels, "calibration": self.calibration}
+        paths = {"data": self.data, "labels": self.labels}
         return self.model_copy(
             update={
                 field: os.path.abspath(folder / os.path.expanduser(path))  # noqa: PTH100, PTH111 - links stay links

@@ -8,12 +8,15 @@ from typing import Any
 
 from expert.card import Card
 from expert.progress import Progress, silent
-from expert.store import REPORT_FILE, ModelStore
+from expert.store import ModelStore, check_distinct
 from expert_training.champion import go_live, mend
 from expert_training.pipelines import fit
 from expert_training.recipe import Recipe, load_recipe
 from expert_training.sources import read_rows
-from expert_training.versions import check_distinct, register
+from expert_training.versions import register
+
+REGISTERING = "Registering"
+"""The stage in which MLflow and the store are written. Until then, stopping loses only time."""
 
 
 @dataclass(frozen=True)
@@ -43,14 +46,19 @@ class Registered:
         }
 
 
+def require_mlflow() -> None:
+    """Say so before the work and not after it, without the seconds that importing MLflow takes."""
+    if find_spec("mlflow") is None:
+        raise ModuleNotFoundError("Training needs shopfloor-expert[train].", name="mlflow")
+
+
 def train(recipe: Recipe | str | os.PathLike[str], table: Any = None, progress: Progress = silent) -> Registered:
     """Fit a model, and register it in MLflow and the model store.
 
     `recipe` is a `Recipe`, a TOML file or a built-in recipe's name. `table` takes the place of its `data`: a file,
     a list of rows or a DataFrame.
     """
-    if find_spec("mlflow") is None:  # better said now than after the fit
-        raise ModuleNotFoundError("Training needs shopfloor-expert[train].", name="mlflow")
+    require_mlflow()
     recipe = recipe if isinstance(recipe, Recipe) else load_recipe(recipe)
     if table is not None:
         recipe = recipe.model_copy(update={"data": os.fspath(table) if isinstance(table, str | os.PathLike) else None})
@@ -60,7 +68,7 @@ def train(recipe: Recipe | str | os.PathLike[str], table: Any = None, progress: 
     recipe = recipe.anchored(Path())
     trained = fit(recipe, table, progress)
 
-    progress("Registering", 0, 1)
+    progress(REGISTERING, 0, 1)
     from expert_training.tracking.registry import Registry
 
     name, registry = recipe.name, Registry()
@@ -71,6 +79,6 @@ def train(recipe: Recipe | str | os.PathLike[str], table: Any = None, progress: 
             version = register(store, registry, run_id, recipe, trained, {})
         if first := not store.history(name):
             go_live(store, registry, name, version, "The first version.")
-    progress("Registering", 1, 1)
-    report = store.root / name / str(version) / REPORT_FILE
+    progress(REGISTERING, 1, 1)
+    report = store.report_path(name, version)
     return Registered(name, version, first, run_id, trained.bundle.card, report, table.notes)

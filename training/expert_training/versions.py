@@ -1,12 +1,12 @@
 """Registering a trained model as a version, and reading back what it was trained on."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import orjson
 
-from expert.errors import ConflictError, UnavailableError
+from expert.errors import UnavailableError
 from expert.store import ModelStore
 from expert.tables import Table
 from expert_training.recipe import Recipe, make_recipe
@@ -20,20 +20,12 @@ if TYPE_CHECKING:
 _RESOLVED_RECIPE = "resolved_recipe.json"
 
 
-def check_distinct(name: str, known: Iterable[str]) -> None:
-    """Names that differ only in case would share a folder on Windows and macOS."""
-    known = set(known)
-    twins = sorted(other for other in known if other.casefold() == name.casefold())
-    if twins and name not in known:
-        raise ConflictError(f"There is a model {twins[0]!r}, and {name!r} differs only in case. Use either.", "name")
-
-
 def register(
     store: ModelStore, registry: "Registry", run_id: str, given: Recipe, trained: Trained, tags: Mapping[str, str]
 ) -> int:
     """Add a version to MLflow and to the store, or to neither. `given` is the recipe as the pipeline got it."""
     name, card, report = given.name, trained.bundle.card, trained.report_html.encode()
-    rebuilding = given.model_copy(update={"data": KEPT_TABLE, "labels": None, "calibration": None})
+    rebuilding = given.model_copy(update={"data": KEPT_TABLE, "labels": None})
     files = {
         "recipe.toml": rebuilding.to_toml().encode(),
         KEPT_TABLE: table_json(trained.table),

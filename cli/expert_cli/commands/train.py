@@ -117,7 +117,7 @@ def tiles(
     frequency: Annotated[
         str | None, typer.Option(metavar="10GHz", help="Where to read Touchstone files; by default 10GHz.")
     ] = None,
-    calibration: Annotated[str | None, typer.Option(metavar="FILE", help="The rig's, for raw readings.")] = None,
+    calibration: Annotated[str | None, typer.Option(metavar="NAME", help="A stored one, for raw readings.")] = None,
     seed: Seed = None,
     simulated: Simulated = False,
     form: FormatOption = Format.table,

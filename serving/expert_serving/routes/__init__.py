@@ -1,6 +1,6 @@
 """One router per subject. Routes are thin: the work is in the core, where the command finds it too."""
 
-from expert_serving.routes import advice, answers, health, inspections, measure, models, open_inference
+from expert_serving.routes import advice, answers, health, inspections, jobs, measure, models, open_inference
 
 ROUTERS = [
     health.router,
@@ -10,4 +10,5 @@ ROUTERS = [
     open_inference.router,
     advice.router,
     measure.router,
+    jobs.router,
 ]

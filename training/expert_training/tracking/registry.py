@@ -1,5 +1,6 @@
 """The MLflow registry: one experiment and one registered model for each of our models."""
 
+import hashlib
 import sqlite3
 import tempfile
 import time
@@ -15,7 +16,7 @@ from mlflow.entities import Metric, Param
 from mlflow.exceptions import MlflowException
 from sqlalchemy.exc import SQLAlchemyError
 
-from expert.bundle import Bundle
+from expert.bundle import CARD_FILE, Bundle
 from expert.errors import NotFoundError
 from expert.store import REPORT_FILE, Promotion
 from expert_training.tracking.embedded import artifact_root, open_embedded
@@ -30,6 +31,7 @@ from expert_training.tracking.location import (
 )
 
 _LIVE_TAG = "expert.live."
+_BUNDLE_TAG = "expert.card_sha256"
 _TAG_LENGTH = 5000
 
 
@@ -113,6 +115,10 @@ class Registry:
             raise NotFoundError(f"MLflow has no version {version} of {name!r}.", "version")
         return read_version(lambda file: self.artifact(run_id, f"model/{BUNDLE_FOLDER}/{file}"), name, version)
 
+    def holds(self, name: str, version: int, bundle: Bundle) -> bool:
+        """Whether that version is this bundle. An imported one may share a number with another."""
+        return any(v.number == version and v.tags.get(_BUNDLE_TAG) == _digest(bundle) for v in self.versions(name))
+
     @_reported()
     def artifact(self, run_id: str, path: str) -> bytes:
         with tempfile.TemporaryDirectory() as folder:
@@ -179,8 +185,9 @@ class Registry:
             self._client.create_registered_model(name)
         self._client.set_registered_model_tag(name, KIND_TAG, bundle.card.kind)
         source = f"{self._client.get_run(run_id).info.artifact_uri}/model"
+        tags = {key: value[:_TAG_LENGTH] for key, value in tags.items()} | {_BUNDLE_TAG: _digest(bundle)}
         # MLflow picks the numbers, and never picks a deleted one again. This steps over those of imported versions.
-        while (number := int(self._client.create_model_version(name, source, run_id, dict(tags)).version)) <= after:
+        while (number := int(self._client.create_model_version(name, source, run_id, tags).version)) <= after:
             self._client.delete_model_version(name, str(number))
         return number
 
@@ -199,6 +206,10 @@ class Registry:
         if experiment.lifecycle_stage == "deleted":
             self._client.restore_experiment(experiment.experiment_id)
         return experiment.experiment_id
+
+
+def _digest(bundle: Bundle) -> str:
+    return hashlib.sha256(bundle.to_files()[CARD_FILE]).hexdigest()  # the card holds the graphs' checksums
 
 
 def _experiment_name(name: str) -> str:

@@ -1,0 +1,147 @@
+"""The process that runs one of the service's jobs. It is no command for people, so the help leaves it out."""
+
+import os
+import signal
+import sys
+import threading
+import time
+import traceback
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from expert.errors import ExpertError, InputError
+from expert.progress import Progress
+from expert_cli.commands.retrain import confirmed_rows, summary
+
+if TYPE_CHECKING:
+    from expert.tables import Table
+    from expert_serving.jobs import Files, JobFolder, Retraining, Task, Training
+
+app = typer.Typer()
+
+_POLL_S = 0.2
+_NICENESS = 15
+
+
+@app.command(hidden=True)
+def run_job(path: Path) -> None:
+    from expert_serving.jobs import JobFolder, JobQueue, Move
+
+    folder = JobFolder(path)
+    with folder.held() as job:
+        if job.finished:
+            return
+        watch = _Watch(folder)
+        try:
+            task, files = folder.task()
+            if not isinstance(task, Move):
+                if sys.platform != "win32":  # where the process was started at low priority
+                    os.nice(_NICENESS)
+                while not JobQueue(path.parent).is_turn_of(job.id):
+                    time.sleep(_POLL_S)
+            watch.update(state="running")
+            watch.finish("succeeded", result=_perform(task, files, watch.progress))
+        except ExpertError as error:
+            watch.finish("failed", error=str(error), field=error.field, error_type=type(error).__name__)
+        except Exception as error:
+            traceback.print_exc()
+            watch.finish("failed", error=f"The job failed ({type(error).__name__}). Its log is in {path}.")
+
+
+class _Watch:
+    """Writes the job's state, and ends this process when the job is cancelled."""
+
+    def __init__(self, folder: "JobFolder") -> None:
+        self._folder = folder
+        self._writing = threading.Lock()
+        self._cancellable = True
+        self._reported = ("", 0.0)
+        threading.Thread(target=self._await_cancel, daemon=True).start()
+
+    def progress(self, stage: str, done: int, total: int) -> None:
+        from expert_training.training import REGISTERING
+
+        last_stage, last_time = self._reported
+        if stage != last_stage or done == total or time.monotonic() - last_time > _POLL_S:
+            self._reported = stage, time.monotonic()
+            with self._writing:
+                self._cancellable = self._cancellable and stage != REGISTERING
+                self._folder.update(stage=stage, done=done, total=total)
+
+    def update(self, **changes: Any) -> None:
+        with self._writing:
+            self._folder.update(**changes)
+
+    def finish(self, state: str, **changes: Any) -> None:
+        with self._writing:
+            self._cancellable = False
+            self._folder.finish(state, **changes)
+
+    def _await_cancel(self) -> None:
+        while not self._folder.is_cancelled:
+            time.sleep(_POLL_S)
+        with self._writing:
+            if self._cancellable:
+                self._folder.finish("cancelled")
+                if sys.platform != "win32" and os.getpgrp() == os.getpid():
+                    os.killpg(os.getpid(), signal.SIGKILL)  # with any process that a library has started
+                os._exit(0)
+
+
+def _perform(task: "Task", files: "Files", progress: Progress) -> dict[str, Any]:
+    import expert_training
+
+    match task.action:
+        case "train":
+            return _train(task, files, progress)
+        case "retrain":
+            return _retrain(task, files, progress)
+        case "promote":
+            return expert_training.promote(task.name, task.version, task.reason).model_dump(mode="json")
+    return expert_training.rollback(task.name, task.reason).model_dump(mode="json")
+
+
+def _train(task: "Training", files: "Files", progress: Progress) -> dict[str, Any]:
+    from expert_training import train
+    from expert_training.recipe import make_recipe
+
+    recipe = make_recipe(task.model_dump(exclude={"action"}, exclude_none=True), "The request")
+    tables = _tables(task, files, recipe.frequency_hz if recipe.kind == "tiles" else None)
+    if len(tables) != 1:
+        raise InputError(f"The request has {len(tables)} files. Upload one table.", "file")
+    return train(recipe, tables[0], progress).summary()
+
+
+def _retrain(task: "Retraining", files: "Files", progress: Progress) -> dict[str, Any]:
+    from expert.store import ModelStore
+    from expert.tables import read_bytes
+    from expert_training import retrain
+
+    results = retrain(
+        task.name,
+        _tables(task, files, getattr(ModelStore().bundle(task.name).card, "frequency_hz", None)),
+        withdraw=[read_bytes(content, name) for name, content in files.get("withdraw", ())],
+        confirmed=confirmed_rows,
+        process_changed=task.process_changed,
+        dry_run=task.dry_run,
+        progress=progress,
+    )
+    return summary(results)
+
+
+def _tables(task: "Training | Retraining", files: "Files", frequency_hz: float | None) -> "list[Table]":
+    """The uploads as tables. Those of a tile model, which has a frequency, make one table together."""
+    from expert.instruments.tile_labels import label_columns
+    from expert.instruments.tile_sources import tiles_from_uploads
+    from expert.tables import Table, read_bytes
+
+    uploads = files.get("file", [])
+    if frequency_hz is None or not uploads:
+        return [read_bytes(content, name, task.read) for name, content in uploads]
+    table = tiles_from_uploads(uploads, frequency_hz, read=task.read, calibration=task.calibration)
+    for name, content in files.get("labels", [])[-1:]:
+        labels, unpaired = label_columns(table.texts("tile", verbatim=True), read_bytes(content, name))
+        table = Table(table.to_columns() | labels, table.source, table.row_numbers, notes=[*table.notes, *unpaired])
+    return [table]

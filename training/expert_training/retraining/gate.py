@@ -1,0 +1,103 @@
+"""The rules that a challenger must pass. docs/retraining.md gives the reasons, and how often they err."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from expert.types import Bools, Floats, Ints
+from expert_training.retraining.answers import Answers, Labels
+from expert_training.retraining.outcome import Decision, Figure, Outcome, Ratio, Scope
+from expert_training.retraining.paired import PairedRatio
+
+MIN_GROUPS = 8
+_TIE = 1.002
+_MARGIN = 1.05
+"""How much worse a challenger that has seen more good rows might still be, at the test's bound."""
+_PART_MARGIN = 1.10
+"""The same for a part of the evidence: the earlier rows, or one target of several."""
+
+
+@dataclass(frozen=True)
+class Gate:
+    """The masks and `groups` are over the items that both models have answered."""
+
+    champion: Answers
+    challenger: Answers
+    groups: Ints
+    earlier: Bools
+    """The trusted rows. There are none once the process has changed."""
+    new: Bools
+    better_informed: bool
+    """Whether the challenger has the champion's recipe and more, or corrected, rows. If not, a tie is not enough."""
+    escape_rate: float
+
+    def decide(self) -> Decision:
+        outcome, reason = next(self._objections(), None) or ("promoted", self._comparison())
+        ratios = [
+            Ratio(rows=scope, groups=ratio.groups, value=ratio.value, low=ratio.bound(0.05), high=ratio.bound(0.95))
+            for scope, ratio in self._ratios.items()
+        ]
+        return Decision(outcome=outcome, reason=reason, ratios=tuple(ratios), figures=tuple(self._figures()))
+
+    def _objections(self) -> Iterator[tuple[Outcome, str]]:
+        overall, earlier = self._ratios.get("all"), self._ratios.get("earlier")
+        if overall is None or overall.groups < MIN_GROUPS:
+            yield "too_few_rows", f"A comparison needs {MIN_GROUPS} independent rows, and there are fewer."
+            return
+        if earlier and self.new.any() and earlier.value > _MARGIN and earlier.bound(0.05) > 1:
+            yield "disagreement", f"Learning them makes the error on the earlier rows {earlier.value - 1:.0%} larger."
+        if isinstance(self.champion, Labels) and isinstance(self.challenger, Labels):
+            yield from self._escapes(self.champion, self.challenger)
+        if overall.value > _TIE or overall.bound(0.95) > (_MARGIN if self.better_informed else 1):
+            yield "not_better", f"{self._comparison()} That does not show it to be the better model."
+        if earlier and earlier.bound(0.8) > _PART_MARGIN:
+            yield "not_better", f"On the earlier rows its error is {earlier.value:.2f} times the champion's, or more."
+        for target, ratio in self._by_target():
+            if ratio.groups >= MIN_GROUPS and ratio.bound(0.2) > _MARGIN:
+                yield "not_better", f"Its error in {target!r} is {ratio.value:.2f} times the champion's."
+
+    def _escapes(self, champion: Labels, challenger: Labels) -> Iterator[tuple[Outcome, str]]:
+        if champion.defective is None:
+            return
+        rows = self._scopes["all"]
+        defects = int(champion.defective[rows].sum())
+        if not defects and champion.defective.any():
+            yield "too_few_rows", "None of the new rows is defective, so escapes can't be compared."
+        for part in (self.earlier, rows):
+            before, after = int(champion.escaped[part].sum()), int(challenger.escaped[part].sum())
+            if after > before:
+                among = f"{int(champion.defective[part].sum())} {'' if part is rows else 'earlier '}defects"
+                yield "more_escapes", f"The challenger accepts {after} of {among}, and the champion {before}."
+
+    def _comparison(self) -> str:
+        ratio = self._ratios["all"]
+        return (
+            f"The challenger's error is {ratio.value:.2f} times the champion's "
+            f"(at most {ratio.bound(0.95):.2f}, with 95 % confidence), on {ratio.groups} independent rows."
+        )
+
+    @cached_property
+    def _scopes(self) -> dict[Scope, Bools]:
+        scopes: dict[Scope, Bools] = {"all": self.earlier | self.new, "earlier": self.earlier, "new": self.new}
+        return {scope: rows for scope, rows in scopes.items() if rows.any()}
+
+    @cached_property
+    def _ratios(self) -> dict[Scope, PairedRatio]:
+        losses = self.champion.losses, self.challenger.losses
+        return {scope: self._ratio(*losses, rows) for scope, rows in self._scopes.items()}
+
+    def _by_target(self) -> Iterator[tuple[str, PairedRatio]]:
+        first, second = (each.sizes if isinstance(each, Labels) else each for each in (self.champion, self.challenger))
+        if first and second:
+            for index, target in enumerate(first.targets):
+                yield target, self._ratio(first.losses[:, [index]], second.losses[:, [index]], self._scopes["all"])
+
+    def _ratio(self, champion: Floats, challenger: Floats, rows: Bools) -> PairedRatio:
+        return PairedRatio(champion[rows], challenger[rows], self.groups[rows])
+
+    def _figures(self) -> Iterator[Figure]:
+        for scope, rows in self._scopes.items():
+            after = self.challenger.measures(rows)
+            for (target, metric), before in self.champion.measures(rows).items():
+                values = {"champion": before, "challenger": after[target, metric]}
+                yield Figure(rows=scope, count=int(rows.sum()), target=target, metric=metric, **values)

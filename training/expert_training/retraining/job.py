@@ -1,0 +1,260 @@
+"""The retraining job. Only this process writes to MLflow and the model store."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from expert.errors import ConflictError, ExpertError
+from expert.progress import Progress, silent
+from expert.store import ModelStore
+from expert.tables import ReadOptions
+from expert.types import Row
+from expert_training.champion import go_live, mend
+from expert_training.retraining import cluster
+from expert_training.retraining.contest import Contest, Judgement, judge
+from expert_training.retraining.items import INSPECTION_ID
+from expert_training.retraining.ledger import LEDGER_FILE, ledger_run
+from expert_training.retraining.offers import Request
+from expert_training.retraining.outcome import Retrained
+from expert_training.retraining.planning import OUTCOME_TAG, Plan, Planner, unjudged
+from expert_training.tracking.figures import metric_name
+from expert_training.tracking.location import chosen_uri, embedded_database
+from expert_training.training import REGISTERING, require_mlflow
+from expert_training.versions import register
+
+if TYPE_CHECKING:
+    from expert_training.tracking.registry import Registry
+
+_CHAMPION_TAG = "expert.gate.champion"
+_REASON_TAG = "expert.gate.reason"
+_ROUNDS = 4
+_NOT_OURS = "The live version was not trained with this MLflow, so its recipe and rows are unknown here."
+_LEANING = (
+    "Some new rows are confirmed inspections, which lean toward the items sent to review. The figures here compare "
+    "two models fairly; neither they nor the new version's card give the line's own rates."
+)
+
+
+def retrain(
+    names: str | Sequence[str] | None = None,
+    data: Sequence[Any] | str | os.PathLike[str] = (),
+    *,
+    withdraw: Sequence[Any] | str | os.PathLike[str] = (),
+    confirmed: Callable[[str], list[Row]] | None = None,
+    read: ReadOptions | None = None,
+    labels: str | None = None,
+    process_changed: bool = False,
+    dry_run: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> list[Retrained]:
+    """Retrain these models, by default all, and promote each challenger that passes the gate.
+
+    New rows come from each recipe's own file, from `data` (a file, or a list of files, tables or DataFrames) and from
+    `confirmed`, which gives a model's labelled inspections as `Journal.labelled_rows` does. `withdraw` lists wrong
+    rows. `read` and `labels` say how to read those files.
+
+    With one model, bad input raises an error. With several, that model's outcome is "failed" and the rest go on.
+    """
+    require_mlflow()
+    store = ModelStore()
+    names = store.names() if names is None else list(dict.fromkeys([names] if isinstance(names, str) else names))
+    for name in names:
+        store.live_version(name)
+    if not names or not (chosen_uri() or embedded_database().exists()):
+        return [_skipped(store, name) for name in names]
+    data, withdraw = ([given] if isinstance(given, str | os.PathLike) else given for given in (data, withdraw))
+    request = Request(data, withdraw, confirmed, read, labels, process_changed, dry_run)
+    from expert_training.tracking.registry import Registry
+
+    return _Job(store, Registry(), request, workers, scheduler, progress).run(names)
+
+
+class _Job:
+    def __init__(
+        self,
+        store: ModelStore,
+        registry: "Registry",
+        request: Request,
+        workers: int | None,
+        scheduler: str | None,
+        progress: Progress,
+    ) -> None:
+        self._store, self._registry, self._request = store, registry, request
+        self._workers, self._scheduler, self._progress = workers, scheduler, progress
+        self._results: dict[str, Retrained] = {}
+        self._alone = False
+
+    def run(self, names: list[str]) -> list[Retrained]:
+        """A model has another round after its waiting version, or if another job got there first."""
+        self._alone, pending = len(names) == 1, names
+        for _ in range(_ROUNDS):
+            plans = {name: plan for name in pending if (plan := self._guarded(name, partial(self._plan, name)))}
+            pending = [
+                name
+                for name, judgement in self._judgements(plans)
+                if self._guarded(name, partial(self._settle, name, plans[name], judgement))
+            ]
+        for name in pending:
+            self._fail(name, ConflictError(f"Other jobs kept changing {name!r}. Run this one again."))
+        return [self._results[name] for name in names]
+
+    def _plan(self, name: str) -> Plan | None:
+        with self._store.lock(name):
+            if not self._request.dry_run:
+                mend(self._store, self._registry, name)
+                self._finish_promotion(name)
+            live = self._store.live_version(name)
+            if not self._registry.holds(name, live, self._store.bundle(name)):
+                self._results[name] = _skipped(self._store, name)
+                return None
+            champion = next(found for found in self._registry.versions(name) if found.number == live)
+            planner = Planner(self._store, self._registry, champion, name)
+        return planner.plan(self._request, after_entrant=name in self._results)
+
+    def _finish_promotion(self, name: str) -> None:
+        """A job may have died between registering a challenger that had passed, and promoting it."""
+        for version in self._registry.versions(name)[-1:]:
+            passed = version.tags.get(OUTCOME_TAG) == "promoted" and not version.was_live
+            if passed and version.tags[_CHAMPION_TAG] == str(self._store.live_version(name)):
+                self._registry.finish(version.run_id)
+                go_live(self._store, self._registry, name, version.number, version.tags[_REASON_TAG])
+
+    def _judgements(self, plans: dict[str, Plan]) -> Iterator[tuple[str, Judgement | Exception]]:
+        yield from ((name, unjudged(plan)) for name, plan in plans.items() if plan.settled)
+        contests = {name: plan.contest for name, plan in plans.items() if not plan.settled}
+        if not contests:
+            return
+        if not self._alone:
+            self._progress("Retraining", 0, len(contests))
+        for done, result in enumerate(self._run(contests), start=1):
+            yield result
+            if not self._alone:
+                self._progress("Retraining", done, len(contests))
+
+    def _run(self, contests: dict[str, Contest]) -> Iterator[tuple[str, Judgement | Exception]]:
+        from joblib import cpu_count
+
+        if self._scheduler:
+            return cluster.run_on_dask(judge, contests, self._scheduler)
+        if (workers := min(self._workers or cpu_count(), len(contests))) > 1:
+            return cluster.run_in_processes(judge, contests, workers)
+        return cluster.run_here(partial(judge, progress=self._progress if self._alone else silent), contests)
+
+    def _settle(self, name: str, plan: Plan, judgement: Judgement | Exception) -> bool:
+        """Record the judgement, and act on it. Return whether the model needs another round."""
+        if isinstance(judgement, Exception):
+            raise judgement
+        result = _result(name, plan, judgement)
+        if not self._request.dry_run and (result.outcome != "nothing_new" or plan.withdraws):
+            if self._alone:
+                self._progress(REGISTERING, 0, 1)
+            with self._store.lock(name):
+                mend(self._store, self._registry, name)
+                if (self._store.live_version(name), ledger_run(self._registry, name)) != (
+                    plan.champion,
+                    plan.ledger_run,
+                ):
+                    return True
+                result = self._record(plan, judgement, result)
+            if self._alone:
+                self._progress(REGISTERING, 1, 1)
+        self._results[name] = _merged(self._results.get(name), result)
+        return plan.entrant is not None
+
+    def _record(self, plan: Plan, judgement: Judgement, result: Retrained) -> Retrained:
+        name, ledger = result.model, plan.ledger_after(judgement)
+        tags = {OUTCOME_TAG: result.outcome, _CHAMPION_TAG: str(plan.champion), _REASON_TAG: result.reason}
+        files = {
+            LEDGER_FILE: ledger.model_dump_json().encode(),
+            "decision.json": result.model_dump_json(include=_DECISION_FIELDS, indent=1).encode(),
+        }
+        challenger = plan.entrant
+        passed = result.outcome == "promoted"
+        with self._registry.run(name, "retrain", tags | ledger.tags()) as run_id:
+            self._registry.log(run_id, {}, _metrics(result), files)
+            if judgement.trained:
+                challenger = register(self._store, self._registry, run_id, plan.contest.recipe, judgement.trained, tags)
+            elif passed and challenger:  # before the ledger says that it has been judged
+                go_live(self._store, self._registry, name, challenger, result.reason)
+        if passed and judgement.trained and challenger:
+            go_live(self._store, self._registry, name, challenger, result.reason)
+        live = self._store.live_version(name)
+        return result.model_copy(
+            update={"promoted": passed, "version": live, "challenger": challenger, "run_id": run_id}
+        )
+
+    def _guarded(self, name: str, step: Callable[[], Any]) -> Any:
+        try:
+            return step()
+        except Exception as error:
+            self._fail(name, error)
+            return None
+
+    def _fail(self, name: str, error: Exception) -> None:
+        if self._alone:
+            raise error
+        reason = str(error) if isinstance(error, ExpertError) else f"{type(error).__name__}: {error}"
+        failure = Retrained(model=name, outcome="failed", reason=reason, dry_run=self._request.dry_run)
+        self._results[name] = _merged(self._results.get(name), failure)
+
+
+_DECISION_FIELDS = set(Retrained.model_fields) - {"promoted", "dry_run", "version", "challenger", "run_id"}
+
+
+def _skipped(store: ModelStore, name: str) -> Retrained:
+    live = store.live_version(name)
+    return Retrained(model=name, outcome="skipped", reason=_NOT_OURS, version=live, champion=live)
+
+
+def _result(name: str, plan: Plan, judgement: Judgement) -> Retrained:
+    contest, decision = plan.contest, judgement.decision
+    new = [item for batch in contest.batches for item in batch.items]
+    notes, warnings = list(plan.notes), list(plan.warnings)
+    if decision.figures and any(item.rows[0].get(INSPECTION_ID) for item in new):
+        notes.append(_LEANING)
+    if decision.outcome != "disagreement":
+        warnings += [f"Set aside {len(b.items)} rows of {b.source}. {why}" for b, why in judgement.set_aside]
+    if judgement.set_aside:
+        notes.append(
+            "Correct the rows that disagree and give them again. If they are right, and the process has changed: "
+            f"`expert retrain {name} --process-changed`."
+        )
+    idle = decision.outcome == "nothing_new"
+    return Retrained(
+        **dict(decision),
+        model=name,
+        dry_run=contest.dry_run,
+        version=plan.champion,
+        champion=plan.champion,
+        challenger=plan.entrant,
+        new_rows=0 if idle else len(new),
+        withdrawn_rows=0 if idle else len(contest.dropped),
+        set_aside_rows=sum(len(batch.items) for batch, _ in judgement.set_aside),
+        simulated=contest.bundle.card.simulated,
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+    )
+
+
+def _merged(entrants: Retrained | None, result: Retrained) -> Retrained:
+    """One result from two rounds: the waiting version's, and the new rows'."""
+    if entrants is None:
+        return result
+    if result.outcome == "nothing_new":
+        return entrants.model_copy(update={"warnings": (*entrants.warnings, *result.warnings)})
+    earlier = f"Before that, version {entrants.challenger} was judged: {entrants.outcome}. {entrants.reason}"
+    promoted = entrants.promoted or result.promoted
+    return result.model_copy(update={"notes": (earlier, *result.notes), "promoted": promoted})
+
+
+def _metrics(result: Retrained) -> dict[str, float]:
+    metrics = {f"gate/{count}": getattr(result, count) for count in ("new_rows", "withdrawn_rows", "set_aside_rows")}
+    for ratio in result.ratios:
+        metrics |= {f"gate/{ratio.rows}/ratio_{key}": value for key, value in ratio if key != "rows"}
+    for figure in result.figures:
+        for side in ("champion", "challenger"):
+            metrics[metric_name("gate", figure.rows, figure.target, figure.metric, side)] = getattr(figure, side)
+    return metrics
