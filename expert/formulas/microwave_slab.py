@@ -11,10 +11,10 @@ from expert.errors import LimitError
 from expert.formulas.microwave import LIGHT_SPEED_M_S, half_space_index, wavenumber
 from expert.types import Complexes, Floats
 
-LOSS_TANGENTS = (-0.05, 1.0)
+LOSS_TANGENTS = (-0.1, 1.0)
 """The plausible range. It starts below zero, where a small error of measurement can put a low-loss material."""
 
-MAX_STARTS = 1_000_000
+MAX_STARTS = 2_000_000
 _NEWTON_STEPS = 40
 
 
@@ -60,9 +60,7 @@ def slab_roots(reflection: Complexes, line: Line, thickness_m: float, between: t
     air_phase = line.wavenumber * thickness_m
     reflection = reflection[..., None]
     with np.errstate(all="ignore"):  # a start that runs away ends as NaN, and is dropped
-        index = _starts(reflection, line, air_phase, between)
-        for _ in range(_NEWTON_STEPS):
-            index = newton_step(index, reflection, air_phase)
+        index = _converge(*np.broadcast_arrays(_starts(reflection, line, air_phase, between), reflection), air_phase)
         index = np.where(index.real < 0, -index, index)
         permittivity = line.permittivity(index)
         loss_tangent = -permittivity.imag / permittivity.real
@@ -89,11 +87,21 @@ def newton_step(index: Complexes, reflection: Complexes, air_phase: float) -> Co
     return index - value / (slope - value / index)
 
 
+def _converge(starts: Complexes, reflection: Complexes, air_phase: float) -> Complexes:
+    index, target = starts.flatten(), reflection.ravel()
+    moving = np.arange(index.size)
+    for _ in range(_NEWTON_STEPS):
+        before = index[moving]
+        index[moving] = after = newton_step(before, target[moving], air_phase)
+        moving = moving[abs(after - before) > 1e-12 * abs(after)]
+    return index.reshape(starts.shape)
+
+
 def _starts(reflection: Complexes, line: Line, air_phase: float, between: tuple[float, float]) -> Complexes:
     """Roots lie about pi / air_phase apart along the real axis, but for one near the half-space's index."""
     ends = line.index(np.array(between) * [1, complex(1, -LOSS_TANGENTS[1])]).real
     count = int(4 * air_phase * (ends[1] - ends[0]) / np.pi) + 6
-    if 2 * count * reflection.size > MAX_STARTS:
+    if 3 * count * reflection.size > MAX_STARTS:
         raise LimitError(
             f"The search for the slab's roots would pass the limit of {MAX_STARTS:,} starts. "
             "Check the thickness, narrow the permittivity range, or measure fewer rows at a time.",
@@ -101,5 +109,8 @@ def _starts(reflection: Complexes, line: Line, air_phase: float, between: tuple[
         )
     along = np.linspace(ends[0], ends[1], count)
     lossy = along - 1j * np.minimum(0.3 * along, 1 / air_phase)
-    grid = np.broadcast_to(np.concatenate([along, lossy]), (*reflection.shape[:-1], 2 * count))
-    return np.concatenate([grid, half_space_index(reflection)], axis=-1)
+    # Were the face's reflection known, the round trip would follow, and its modulus gives the loss.
+    face = (1 - lossy) / (1 + lossy)
+    round_trip = (face - reflection) / (face * (1 - reflection * face))
+    fitted = along + 1j * np.log(abs(round_trip)) / (2 * air_phase)
+    return np.concatenate([*np.broadcast_arrays(along, lossy, fitted), half_space_index(reflection)], axis=-1)

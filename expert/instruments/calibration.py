@@ -53,27 +53,30 @@ class Calibration(Frozen):
 
     def disturbed_matrices(self, readings: Complexes, steps: float) -> Iterator[Complexes]:
         """S again for each independent error, with that one reading off by `steps` standard deviations."""
-        groups = (readings, self.empty.mean, self.metal.mean)
-        for group, repeats in enumerate((1, self.empty.repeats, self.metal.repeats)):
-            for error in (self.amplitude_sd, 1j * np.deg2rad(self.phase_sd_deg)):
-                for one_reading in np.eye(4).reshape(4, 2, 2):
-                    disturbed = list(groups)
-                    disturbed[group] = groups[group] * np.exp(one_reading * error * steps / np.sqrt(repeats))
-                    yield self._solve(*disturbed)
+        return (self._solve(*groups) for groups in self._disturbed(readings, steps))
 
     def summary(self) -> Row:
         """The figures that tell whether the rig is in order. Distances hold modulo half a wavelength."""
         paths = _paths(self.empty.mean, self.metal.mean)
         mm_per_radian = 1000 / (2 * wavenumber(self.frequency_hz))
-        disturbed = [np.diagonal(matrix) for matrix in self.disturbed_matrices(self.metal.mean, 1.0)]
-        # The first eight errors are those of a later reading, which are no part of the calibration.
-        distance_sd = mm_per_radian * np.linalg.norm(np.angle(-np.array(disturbed[8:])), axis=0)
+        moved = np.array([_paths(empty, metal) for _, empty, metal in self._disturbed(self.metal.mean, 1.0)])
+        distance_sd = mm_per_radian * np.linalg.norm(np.angle(moved / paths), axis=0)
         summary = self.model_dump(mode="json", exclude={"format_version", *OBJECTS})
         for channel, (path, sd) in enumerate(zip(paths, distance_sd, strict=True), start=1):
             summary[f"distance_mm_{channel}"] = float(mm_per_radian * (-np.angle(path) % (2 * np.pi)))
             summary[f"distance_mm_{channel}_sd"] = float(sd)
             summary[f"plate_echo_{channel}"] = float(abs(path))
         return summary
+
+    def _disturbed(self, readings: Complexes, steps: float) -> Iterator[list[Complexes]]:
+        """The readings of the object, the empty rig and the plate, with one amplitude or one phase off in turn."""
+        groups = [readings, self.empty.mean, self.metal.mean]
+        for group, repeats in enumerate((1, self.empty.repeats, self.metal.repeats)):
+            for error in (self.amplitude_sd, 1j * np.deg2rad(self.phase_sd_deg)):
+                for one_reading in np.eye(4).reshape(4, 2, 2):
+                    disturbed = groups.copy()
+                    disturbed[group] = groups[group] * np.exp(one_reading * error * steps / np.sqrt(repeats))
+                    yield disturbed
 
     def _solve(self, readings: Complexes, empty: Complexes, metal: Complexes) -> Complexes:
         return scattering_matrix(readings / empty, _paths(empty, metal), self.polarisations)

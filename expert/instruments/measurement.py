@@ -86,7 +86,7 @@ def _from_table(table: Table, setup: Setup) -> _Measured:
 
 def _names(table: Table) -> dict[str, list[Any]]:
     """The columns that tell the rows apart, where the table has them."""
-    names: dict[str, list[Any]] = {"tile": table.texts("tile")} if table.has("tile") else {}
+    names: dict[str, list[Any]] = {"tile": table.texts("tile", verbatim=True)} if table.has("tile") else {}
     if table.has("rotation"):
         degrees, problems = table.numbers("rotation")
         names["rotation"] = [None if row in problems else angle for row, angle in enumerate(degrees.tolist())]

@@ -9,6 +9,7 @@ from expert.tables import Table
 from expert.types import Complexes, Floats, Problems
 
 ELEMENTS = ("s11", "s12", "s21", "s22")
+ENDINGS = ("_re", "_im", "_deg", "_mag", "_db")
 
 _FORMS = (("_re", "_im"), ("_mag", "_deg"), ("_db", "_deg"))
 _LARGEST = 1e9  # room for any uncalibrated gain, and none for overflow
@@ -16,7 +17,7 @@ _LARGEST = 1e9  # room for any uncalibrated gain, and none for overflow
 
 def has_phasor(table: Table, stem: str) -> bool:
     """Whether any of the value's columns is there."""
-    return any(table.has(stem + ending) for ending in ("_re", "_im", "_deg", "_mag", "_db"))
+    return any(table.has(stem + ending) for ending in ENDINGS)
 
 
 def read_phasors(table: Table, stems: Sequence[str]) -> tuple[Complexes, Problems]:

@@ -71,6 +71,9 @@ def derive(
     if ports == 2 and setup.waveguide_mm is None:  # a waveguide's two ports are its ends, not polarisations
         columns |= _with_sd(lambda one: _ellipse(one, line, setup.incident), sample, others)
 
+    if (by_port["loss_factor"] < -1e-9).any():
+        notes.append("No material has a loss below zero. Where one is shown, it is a measure of the error.")
+
     results = _rows(columns)
     for index, found in enumerate(roots):
         results[index // ports][_at_port("roots", index % ports)] = found
@@ -110,6 +113,7 @@ def _with_sd(quantities: Callable[[_Sample], _Columns], sample: _Sample, others:
             change = value - values[name]
             if name.endswith("_deg"):  # a phase jumps by 360 degrees, and a tilt by 180
                 change -= 180 * np.rint(change / 180)
+            change[abs(change) < 1e-14 * abs(value)] = 0  # only rounding
             variances[f"{name}_sd"] += (change / STEP) ** 2
     return values | {name: np.sqrt(variance) for name, variance in variances.items()}
 

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from expert.errors import InputError
 from expert.tables import Table, match_key
 
@@ -18,7 +16,7 @@ def label_columns(tiles: list[str | None], labels: Table) -> tuple[dict[str, Any
         written = labels.texts(name)
         if faults := [fault for row, fault in problems.items() if written[row]]:
             raise InputError(faults[0], name)
-        columns[name] = np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
+        columns[name] = [None if row in problems else value for row, value in enumerate(values.tolist())]
     row_of = _rows_by_tile(labels, list(zip(*columns.values(), strict=True)))
     measured = dict.fromkeys(tile for tile in tiles if tile)
     loosely = {_loose(tile): row for tile, row in row_of.items() if tile not in measured}
@@ -40,7 +38,7 @@ def label_columns(tiles: list[str | None], labels: Table) -> tuple[dict[str, Any
 
 def _rows_by_tile(labels: Table, entries: list[tuple[Any, ...]]) -> dict[str, int]:
     row_of: dict[str, int] = {}
-    for row, tile in enumerate(labels.texts("tile")):
+    for row, tile in enumerate(labels.texts("tile", verbatim=True)):
         if tile and entries[row_of.setdefault(tile, row)] != entries[row]:
             earlier = labels.row_numbers[row_of[tile]]
             raise InputError(

@@ -14,16 +14,17 @@ import numpy as np
 from expert.errors import InputError, LimitError
 from expert.instruments.calibration import READINGS, holds_readings, read_readings
 from expert.instruments.calibration_store import load_calibration
-from expert.instruments.phasors import ELEMENTS, has_phasor, phasor_columns, read_phasors
+from expert.instruments.phasors import ELEMENTS, ENDINGS, has_phasor, phasor_columns, read_phasors
 from expert.instruments.tile_labels import MEASURES, label_columns
 from expert.instruments.touchstone import is_touchstone, parse_touchstone, read_touchstone
-from expert.tables import ReadOptions, Table, match_key, read_bytes, read_table
+from expert.tables import ReadOptions, Table, read_bytes, read_table
 from expert.types import Complexes, Problems
 
 MAX_FILES = 100_000
 
 _TILE_FILE = re.compile(r"(.+)_(0{1,3}|0?90|180|270)\.(?:s2p|ts)", re.IGNORECASE)
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".json", ".jsonl"}
+_LABELS = ("defect", *MEASURES)
 _NOT_READ = np.full((1, 4), complex(np.nan, np.nan))
 
 
@@ -95,7 +96,7 @@ def tiles_from_uploads(
 def _files_at(path: Path) -> Iterator[_File]:
     try:
         if not path.is_dir():
-            if not tile_file(path.name):
+            if not tile_file(path.name) and str(path) != "-":
                 path.stat()  # a mistyped path is no tile's fault
             yield _File(str(path))
             return
@@ -186,24 +187,21 @@ def _table_rows(table: Table, frequency_hz: float | None, calibration: str | Non
     else:
         matrices, problems = read_phasors(table, ELEMENTS)
     rotations, faults = table.numbers("rotation")
-    cells: dict[str, list[Any]] = {"tile": table.texts("tile"), "rotation": rotations.tolist()}
-    problems |= faults
-    for name in table.names:
-        key = match_key(name)
-        if key == "error":
-            problems |= {row: text for row, text in enumerate(table.texts(name)) if text}
-        elif key not in cells and key.rpartition("_")[0] not in (*ELEMENTS, *READINGS):
-            cells[key] = _carried(table, key)
-    return _Rows(cells, matrices, problems, table.notes)
+    reported = {row: text for row, text in enumerate(table.texts("error")) if text} if table.has("error") else {}
+    cells = {"tile": table.texts("tile", verbatim=True), "rotation": rotations.tolist(), **_other_cells(table)}
+    return _Rows(cells, matrices, problems | faults | reported, table.notes)
 
 
-def _carried(table: Table, name: str) -> list[Any]:
-    """Another column's cells. Numbers are read here, where their own file's decimal mark is known."""
-    texts = table.texts(name)
-    if name not in MEASURES:
-        return texts
-    values, problems = table.numbers(name)
-    return [texts[row] if row in problems else value for row, value in enumerate(values.tolist())]
+def _other_cells(table: Table) -> dict[str, list[Any]]:
+    """The labels under their standard names, and whatever else a table holds beside its measurements."""
+    measurements = [stem + ending for stem in (*ELEMENTS, *READINGS) for ending in ENDINGS]
+    known = {table.find(name) for name in ("tile", "rotation", "error", *_LABELS, *measurements) if table.has(name)}
+    names = [*filter(table.has, _LABELS), *(name for name in table.names if name not in known)]
+    cells: dict[str, list[Any]] = {name: table.texts(name) for name in names}
+    for name in cells.keys() & MEASURES:  # read as numbers here, where their own file's decimal mark is known
+        values, problems = table.numbers(name)
+        cells[name] = [cells[name][row] if row in problems else value for row, value in enumerate(values.tolist())]
+    return cells
 
 
 def _columns(parts: list[_Rows]) -> dict[str, Any]:

@@ -4,7 +4,6 @@
 input, so the text is tidied before it and the result is checked after it.
 """
 
-import codecs
 import io
 import math
 import re
@@ -15,6 +14,8 @@ import numpy as np
 
 from expert.errors import InputError, LimitError
 from expert.instruments.sweep import Sweep
+from expert.tables.decoding import decode
+from expert.tables.numbers import ascii_marks
 
 MAX_BYTES = 32 * 2**20
 
@@ -75,22 +76,16 @@ def parse_touchstone(content: bytes, source: str) -> Sweep:
 
 
 def _decode(content: bytes) -> str:
-    """Only comments hold more than ASCII, and they are dropped, so a code page need not be known."""
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in content[:2]:
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
-    return content.decode(encoding, errors="replace")
+    try:
+        return decode(content, "", None).utf8.decode()
+    except InputError:  # a stray byte is harmless in a comment, and is reported anywhere else
+        return content.decode("latin-1")
 
 
 def _tidy(text: str) -> str:
     """The text without what isn't data. Every line keeps its number."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("−", "-").replace("\xa0", " ").rstrip("\x1a\0")
-    text = re.sub(r"!.*", "", text).lower()
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = ascii_marks(re.sub(r"!.*", "", text)).lower()
     before, _, rest = text.partition("[begin information]")
     information, _, after = rest.partition("[end information]")
     text = before + "\n" * information.count("\n") + after
