@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from typing_extensions import TypedDict
 
-from expert.advice.ranges import RangeLike
+from expert.advice.ranges import Range, RangeLike
 from expert.advice.settings import (
     Value,
     as_surrogate,
@@ -50,7 +50,9 @@ class Slice(TypedDict):
 
 class Profile(Heading):
     at: dict[str, Value]
+    targets: dict[str, Range]
     prediction: Row
+    """With targets, it has `in_spec` and `chance_in_spec` too."""
     slices: list[Slice]
 
 
@@ -71,13 +73,20 @@ class Contour(Heading):
     """None without targets."""
 
 
-def profile(model: Model[Any], at: Mapping[str, Value] | None = None, *, points: int = SLICE_POINTS) -> Profile:
+def profile(
+    model: Model[Any],
+    at: Mapping[str, Value] | None = None,
+    *,
+    targets: Mapping[str, RangeLike] | None = None,
+    points: int = SLICE_POINTS,
+) -> Profile:
     """The prediction at a setting, and each output's curve as each input sweeps its range alone.
 
     An input that `at` leaves out takes its default, its mean or its first level.
     """
     model = as_surrogate(model)
     check_count(points, 2, MAX_POINTS, "points")
+    specification = Specification.read(model, targets or {})
     setting = read_setting(model, at or {}, fill=True)
     sweeps = [
         np.concatenate([_neighbours(model, column, value), _sweep(model, column, value, points)])
@@ -93,7 +102,14 @@ def profile(model: Model[Any], at: Mapping[str, Value] | None = None, *, points:
         _slice(model, column, sweep, take(prediction, slice(ends[column], ends[column + 1])), setting, here.value[0])
         for column, sweep in enumerate(sweeps)
     ]
-    return {**model.heading(), "at": named(model, setting), "prediction": model.describe(here)[0], "slices": slices}
+    rows = model.describe(here)
+    return {
+        **model.heading(),
+        "at": named(model, setting),
+        "targets": specification.ranges(),
+        "prediction": (specification.judged(rows, here) if targets else rows)[0],
+        "slices": slices,
+    }
 
 
 def contour(

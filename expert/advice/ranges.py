@@ -31,7 +31,7 @@ def is_range(given: RangeLike) -> bool:
 def read_range(given: RangeLike, field: str) -> tuple[float, float]:
     """The two ends. An open end is infinite, and one value is both ends."""
     ends = [None if isinstance(end, str) and not end.strip() else end for end in _ends(given, field)]
-    if len(ends) != 2 or ends == [None, None]:
+    if len(ends) != 2 or all(end is None for end in ends):
         raise InputError(f"{field}: {given!r} is not a range. Write it like 10..12, ..85 or 10.. instead.", field)
     low = -math.inf if ends[0] is None else parse_number(ends[0], field)
     high = math.inf if ends[1] is None else parse_number(ends[1], field)

@@ -16,7 +16,7 @@ from expert.surrogate.model import Prediction, Surrogate
 from expert.types import Floats, Ints
 
 MAX_FREE_INPUTS = 60
-MAX_ROUNDS = 24
+MAX_ROUNDS = 20
 STARTS = 8
 RADII = (0.4, 0.2, 0.2, 0.1, 0.1, 0.05, 0.02)
 
@@ -86,7 +86,7 @@ class Search:
             places += steps
             settings[:, sliding] = np.select([places < _SNAP, places > 1 - _SNAP], [low, high], low + places * width)
             # An input that turns back has overshot. Late on, every limit closes, so that the constraints settle.
-            limits *= np.where((steps * last < 0) & (turn > 0), 0.4, 1.2 if turn < MAX_ROUNDS - 8 else 0.4)
+            limits *= np.where((steps * last < 0) & (turn > 0), 0.4, 1.2 if turn < MAX_ROUNDS - 7 else 0.4)
             moving = np.abs(steps).max(axis=1) > _LEAST_MOVE
             ends[rows] = settings
             if not moving.any():

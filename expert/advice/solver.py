@@ -76,7 +76,7 @@ def solve(
     feasible = bool(goal.accepts(prediction).any())
     chosen = _choose(search, settings, terms, prediction, count) if feasible else _nearest(goal, prediction)
     settings, prediction = settings[chosen], take(prediction, chosen)
-    rows = checked_rows(model, specification, settings, prediction)
+    rows = specification.judged(described(model, settings, prediction), prediction)
     if feasible:
         _add_windows(rows, model, region, windows(model, region, goal, settings))
     return {
@@ -88,15 +88,6 @@ def solve(
         "results": rows,
         "notes": notes + specification.notes() + (_edge_notes(region, goal, rows[0]) if feasible else []),
     }
-
-
-def checked_rows(model: Surrogate, wanted: Specification, settings: Floats, prediction: Prediction) -> list[Row]:
-    """Each setting with its prediction, and how that stands to the specification."""
-    standings = zip(wanted.met(prediction).tolist(), wanted.chance(prediction).tolist(), strict=True)
-    return [
-        row | {"in_spec": met, "chance_in_spec": chance}
-        for row, (met, chance) in zip(described(model, settings, prediction), standings, strict=True)
-    ]
 
 
 def _read_aims(model: Surrogate, maximize: Names, minimize: Names) -> tuple[Aim, ...]:

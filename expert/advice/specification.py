@@ -12,7 +12,7 @@ from expert.advice.ranges import Range, RangeLike, as_range, in_words, read_rang
 from expert.advice.settings import by_column
 from expert.surrogate.card import COVERAGE
 from expert.surrogate.model import Prediction, Surrogate
-from expert.types import Bools, Floats, Ints
+from expert.types import Bools, Floats, Ints, Row
 from expert.variables import Variable
 
 POINT_TOLERANCE = 0.005
@@ -77,6 +77,11 @@ class Specification:
 
     def met(self, prediction: Prediction) -> Bools:
         return self.each_met(prediction).all(axis=1)
+
+    def judged(self, rows: list[Row], prediction: Prediction) -> list[Row]:
+        """`rows`, each with how its prediction stands to the specification."""
+        standings = zip(rows, self.met(prediction).tolist(), self.chance(prediction).tolist(), strict=True)
+        return [row | {"in_spec": met, "chance_in_spec": chance} for row, met, chance in standings]
 
     def deviations(self, prediction: Prediction) -> tuple[Floats, Floats]:
         """The standard deviations below and above the prediction, which differ if an output was transformed."""

@@ -30,8 +30,8 @@ def best_steps(excess: Floats, slopes: Floats, weights: Floats, least: Floats, m
     weights = np.hstack([weights, np.full((n_starts, 2 * n_inputs), _WALL_WEIGHT)])
 
     # A term's price runs from 0, where it is slack, to its weight, where it is over.
-    price = np.minimum(weights / 2, 1.0)
-    state = np.stack([price, weights - price, 1 / price, 1 / (weights - price)])
+    price = np.minimum(weights / 2, 100.0)
+    state = np.stack([price, weights - price, 100 / price, 100 / (weights - price)])
     step = np.zeros((n_starts, n_inputs, 1))
     for _ in range(_ITERATIONS):
         price, rest, slack, over = state

@@ -9,8 +9,8 @@ from expert.advice.goal import Goal, merit
 from expert.advice.ranges import Range, RangeLike
 from expert.advice.region import Region
 from expert.advice.search import RADII, STARTS, Search
-from expert.advice.settings import as_surrogate, check_count, measured, rounded, take
-from expert.advice.solver import COUNT, MAX_COUNT, checked_rows
+from expert.advice.settings import as_surrogate, check_count, described, measured, rounded, take
+from expert.advice.solver import COUNT, MAX_COUNT
 from expert.advice.specification import Specification
 from expert.errors import InputError
 from expert.model import Heading, Model
@@ -67,7 +67,8 @@ def suggest(
         notes.append("Every promising setting has been run already, so these are repeats.")
     prediction = model.evaluate(runs)
     chosen = region.distinct(runs, _ranking(search, search.goal.terms(runs, prediction), prediction), count, _GAP)
-    rows = checked_rows(model, wanted, runs[chosen], take(prediction, chosen))
+    prediction = take(prediction, chosen)
+    rows = wanted.judged(described(model, runs[chosen], prediction), prediction)
     if rows[0]["chance_in_spec"] < 0.01 and not wanted.is_point.any():
         notes.append("Even the best run has less than a 1 % chance. The target may lie outside the ranges searched.")
     return {**model.heading(), "targets": wanted.ranges(), "results": rows, "notes": notes}

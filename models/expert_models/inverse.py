@@ -52,13 +52,14 @@ class InverseNetwork:
         leashes = iter(np.geomspace(3, 1e-4, _STEPS).tolist())
 
         def round_trip(scores: "torch.Tensor", rows: "torch.Tensor") -> "torch.Tensor":
-            signal = proposed = _activate(inputs, scores[0])
+            proposed, level_loss = _activate(inputs, scores[0], sources[rows])
+            signal = proposed
             for weights, biases in layers[:-1]:
                 signal = torch.addmm(biases, signal, weights).tanh()
             got = torch.addmm(layers[-1][1], signal, layers[-1][0])
             strayed = (got[:, -1] - _NOVELTY_LIMIT).relu()
             miss = mse_loss(got[:, :-1], goals[rows])
-            return miss + 0.1 * strayed.square().mean() + next(leashes) * mse_loss(proposed, sources[rows])
+            return miss + level_loss + 0.1 * strayed.square().mean() + next(leashes) * mse_loss(proposed, sources[rows])
 
         network = _fit(wanted[inside], round_trip, codes.shape[1], seed, learning_rate=0.01)
         return cls(tuple(inputs), mean, sd, network)
@@ -124,21 +125,27 @@ def _encode(inputs: Sequence[Variable], settings: Floats) -> Floats:
     )
 
 
-def _activate(inputs: Sequence[Variable], scores: "torch.Tensor") -> "torch.Tensor":
-    """From the inverse network's scores to the forward network's code."""
+def _activate(
+    inputs: Sequence[Variable], scores: "torch.Tensor", sources: "torch.Tensor"
+) -> "tuple[torch.Tensor, torch.Tensor | float]":
+    """From the inverse network's scores to the forward network's code, and the loss on the text factors.
+
+    A level has no slope, and needs none: the one that most often gives a quality is no average of others.
+    """
     import torch
 
     if not any(each.levels for each in inputs):
-        return scores.tanh()
-    blocks = []
-    for each, block in zip(inputs, scores.split_with_sizes(_sizes(inputs), dim=1), strict=True):
+        return scores.tanh(), 0.0
+    blocks, losses = [], []
+    for each, block, source in zip(
+        inputs, *(x.split_with_sizes(_sizes(inputs), 1) for x in (scores, sources)), strict=True
+    ):
         if each.levels:
-            # One level goes forward, as it will in use, and the softmax's slope comes back.
-            shares = block.softmax(dim=1)
-            blocks.append(torch.eye(len(each.levels))[block.argmax(dim=1)] + shares - shares.detach())
+            blocks.append(torch.eye(len(each.levels))[block.argmax(dim=1)])
+            losses.append(torch.nn.functional.cross_entropy(block, source))
         else:
             blocks.append(block.tanh())
-    return torch.cat(blocks, dim=1)
+    return torch.cat(blocks, dim=1), 0.1 * torch.stack(losses).mean()
 
 
 def _sizes(inputs: Sequence[Variable]) -> list[int]:

@@ -189,9 +189,9 @@ def _side_by_side(results: "list[Row]") -> "list[Row]":
         if name == "chance_in_spec":
             return f"{result[name]:.0%}"
         if name in outputs:
-            return f"{_short(result[name])} ({result[f'{name}_low']:.4g} to {result[f'{name}_high']:.4g})"
+            return f"{_short(result[name])} ({_short(result[f'{name}_low'])} to {_short(result[f'{name}_high'])})"
         if window := result.get(f"{name}_window"):
-            return f"{_short(result[name])} [{window[0]:.4g} to {window[1]:.4g}]"
+            return f"{_short(result[name])} [{_short(window[0])} to {_short(window[1])}]"
         return _short(result[name])
 
     corner = "[window] (90 % interval)" if any(f"{name}_window" in first for name in first) else "(90 % interval)"

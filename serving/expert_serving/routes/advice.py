@@ -38,13 +38,13 @@ class WhatIfQuestion(Frozen):
 
 class ProfileQuestion(Frozen):
     at: Setting = Field(default={}, description="An input that is left out takes its default, mean or first level.")
+    targets: Targets = Field(default={})
     points: int = SLICE_POINTS
 
 
 class ContourQuestion(ProfileQuestion):
     x: str = Field(examples=["runout_um"])
     y: str = Field(examples=["feed_m_s"])
-    targets: Targets = Field(default={})
     points: int = CONTOUR_POINTS
 
 
