@@ -1,6 +1,19 @@
 """One router per subject. Routes are thin: the work is in the core, where the command finds it too."""
 
-from expert_serving.routes import advice, answers, health, inspections, jobs, measure, models, open_inference
+from expert_serving.routes import (
+    advice,
+    answers,
+    caller,
+    console,
+    health,
+    inspections,
+    jobs,
+    measure,
+    models,
+    open_inference,
+    simulator,
+    tables,
+)
 
 ROUTERS = [
     health.router,
@@ -11,4 +24,8 @@ ROUTERS = [
     advice.router,
     measure.router,
     jobs.router,
+    tables.router,
+    simulator.router,
+    caller.router,
+    console.router,
 ]

@@ -1,0 +1,60 @@
+// Shows the page that the address names. A page is an async function from a visit to an element.
+
+import { modelsPage } from "./models/page.js";
+import { reportPage } from "./models/report.js";
+import { profilerPage } from "./profiler/page.js";
+import { settingsPage } from "./settings/page.js";
+import { currentAddress, link, rememberer } from "./shared/address.js";
+import { get } from "./shared/api.js";
+import { onReconnect } from "./shared/connection.js";
+import { button, h } from "./shared/dom.js";
+import { showCaller } from "./shared/key.js";
+import { emptyState, loading } from "./shared/widgets.js";
+import { stationPage } from "./station/page.js";
+import { trainPage } from "./train/page.js";
+
+const PAGES = new Map([
+  ["models", { title: "Models", build: modelsPage }],
+  ["report", { title: "Training report", build: reportPage, tab: "models" }],
+  ["profiler", { title: "Profiler", build: profilerPage }],
+  ["settings", { title: "Find settings", build: settingsPage }],
+  ["station", { title: "Station", build: stationPage }],
+  ["train", { title: "Train", build: trainPage }],
+]);
+
+const main = document.querySelector("main");
+let leaving = new AbortController();
+
+async function show() {
+  leaving.abort();
+  const { signal } = (leaving = new AbortController());
+  const { page, params } = currentAddress();
+  const name = PAGES.has(page) ? page : "models";
+  const { title, build, tab = name } = PAGES.get(name);
+  document.title = `${title} · shopfloor-expert`;
+  for (const anchor of document.querySelectorAll("nav a")) {
+    anchor.ariaCurrent = anchor.hash === link(tab) ? "page" : null;
+  }
+  main.replaceChildren(loading("Loading…"));
+  let content;
+  try {
+    const [caller, listing] = await Promise.all([get("v1/caller"), get("v1/models")]);
+    showCaller(caller);
+    content = await build({ params, caller, listing, signal, reload: show, remember: rememberer(name, signal) });
+  } catch (error) {
+    if (error.status === undefined) reportError(error);
+    onReconnect(show, signal);
+    content = emptyState(
+      "This page could not be shown",
+      error.message,
+      button("Try again", show),
+      params.size > 0 && h("a.button", { href: link(tab) }, "Start afresh"),
+    );
+  }
+  if (signal.aborted) return;
+  main.replaceChildren(content);
+  main.focus({ preventScroll: true });
+}
+
+addEventListener("hashchange", show);
+show();

@@ -1,0 +1,119 @@
+// Scales, axes and marks for SVG plots. They are drawn by hand so that a page of them can follow a slider.
+
+import { fill, s } from "../shared/dom.js";
+import { resolved } from "../shared/format.js";
+
+const CHARACTER_PX = 6.4;
+
+/** An SVG element that is sized by CSS. `draw(width, height)` gives its content, on a resize or on `redraw()`. */
+export function chart(className, label, draw) {
+  const svg = s(`svg.chart.${className}`, label ? { role: "img", "aria-label": label } : { "aria-hidden": "true" });
+  let size = null;
+  svg.redraw = () => size?.width > 0 && fill(svg, draw(size.width, size.height));
+  new ResizeObserver(([{ contentRect }]) => {
+    size = contentRect;
+    svg.redraw();
+  }).observe(svg);
+  return svg;
+}
+
+/** A function from `domain` to pixels, with its `invert`, `domain` and `range`. */
+export function scale([low, high], [start, end]) {
+  if (low === high) return scale([low - (Math.abs(low) || 1) / 2, low + (Math.abs(low) || 1) / 2], [start, end]);
+  const slope = (end - start) / (high - low);
+  // Far points are held at a distance that a browser can still draw.
+  const place = (value) => Math.round(10 * clamp(start + (value - low) * slope, -1e5, 1e5)) / 10;
+  return Object.assign(place, { invert: (pixel) => low + (pixel - start) / slope, domain: [low, high], range: [start, end] });
+}
+
+export function clamp(value, low, high) {
+  return Math.min(Math.max(value, low), high);
+}
+
+/** The least and the greatest of the numbers in `values`, each moved out by `margin` of their distance. */
+export function extent(values, margin = 0) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const value of values) if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+  return [low - margin * (high - low), high + margin * (high - low)];
+}
+
+/** About `count` round values within a domain, as `{value, text}`. */
+export function ticks([low, high], count) {
+  const step = roundStep((high - low) / count);
+  const first = Math.ceil(low / step - 1e-9);
+  const length = clamp(Math.floor(high / step + 1e-9) - first + 1, 0, 50);
+  return Array.from({ length }, (_, index) => (first + index) * step).map((value) => ({ value, text: resolved(value, step) }));
+}
+
+/** A domain widened to round ends. It changes in steps, which keeps an axis still while a slider moves. */
+export function rounded([low, high], count) {
+  const step = roundStep((high - low) / count);
+  return [Math.floor(low / step) * step, Math.ceil(high / step) * step];
+}
+
+/** Ticks for a variable along `axis`. A text factor's levels are cut to the room that each has. */
+export function ticksOf(variable, axis, spacing, room) {
+  const length = Math.abs(axis.range[1] - axis.range[0]);
+  if (!variable.levels) return ticks(axis.domain, Math.max(2, length / spacing));
+  const stride = Math.ceil((variable.levels.length * (room ? 14 : 32)) / length);
+  const width = room ?? (length * stride) / variable.levels.length;
+  return variable.levels.map((level, value) => ({ value, text: cut(level, width) })).filter(({ value }) => value % stride === 0);
+}
+
+export function cut(text, width) {
+  const letters = [...text];
+  const most = Math.max(2, Math.floor(width / CHARACTER_PX));
+  return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;
+}
+
+export function xLabels(x, marks, y, width) {
+  return marks.map(({ value, text }) => {
+    const half = (text.length * CHARACTER_PX) / 2;
+    return s("text.tick", { x: clamp(x(value), half, width - half), y, "text-anchor": "middle" }, text);
+  });
+}
+
+export function yLabels(y, marks, x) {
+  return marks.map(({ value, text }) => s("text.tick", { x, y: y(value) + 4, "text-anchor": "end" }, text));
+}
+
+export function gridLines(x, y, marks) {
+  return s("path.grid", { d: marks.map(({ value }) => across(x, y(value))).join("") });
+}
+
+export function across(x, pixel) {
+  return `M${x.range[0]},${pixel}H${x.range[1]}`;
+}
+
+/** A rectangle's attributes, from its pixel ends in any order. */
+export function box([x0, x1], [y0, y1]) {
+  return { x: Math.min(x0, x1), y: Math.min(y0, y1), width: Math.abs(x1 - x0), height: Math.abs(y1 - y0) };
+}
+
+export function line(points) {
+  return points.length ? `M${points.join("L")}` : "";
+}
+
+/** Many dots as one path: each is a line of no length, with round ends. */
+export function dots(points) {
+  return points.map((point) => `M${point}h0`).join("");
+}
+
+/** Call `onpoint(x, y)`, in the element's pixels, while the pointer is pressed. */
+export function onDrag(element, onpoint) {
+  const follow = (event) => {
+    const { left, top } = element.getBoundingClientRect();
+    onpoint(event.clientX - left, event.clientY - top);
+  };
+  element.addEventListener("pointerdown", (event) => {
+    if (event.button !== 0) return;
+    element.setPointerCapture(event.pointerId);
+    follow(event);
+  });
+  element.addEventListener("pointermove", (event) => element.hasPointerCapture(event.pointerId) && follow(event));
+}
+
+function roundStep(rough) {
+  const power = 10 ** Math.floor(Math.log10(rough || 1));
+  return power * ([1, 2, 5].find((factor) => rough <= 1.45 * factor * power) ?? 10);
+}

@@ -1,0 +1,60 @@
+// Drawing a contour grid: the levels, the region in specification, and where the model extrapolates.
+
+import { box, extent, ticks } from "../plots/chart.js";
+import { above, edgePath } from "../plots/isolines.js";
+import { s } from "../shared/dom.js";
+
+const LABEL_MARGIN_PX = 16;
+
+/** `inputs` are the variables across and up. */
+export function drawContour(contour, inputs, name, targets, x, y) {
+  const [columns, rows] = [nodes(inputs[0], contour.x.values, x), nodes(inputs[1], contour.y.values, y)];
+  const [xs, ys] = [columns, rows].map((each) => each.map(({ pixel }) => pixel));
+  const region = (grid, level, sign = 1) =>
+    above(rows.map((row) => columns.map((column) => sign * grid[row.index][column.index])), xs, ys, sign * level);
+
+  const grid = contour.outputs[name];
+  const [low, high] = extent(grid.flat());
+  const marks = high - low > 1e-9 * Math.abs(high) ? ticks([low, high], 7) : [];
+  const levels = marks.map((mark) => ({ ...mark, ...region(grid, mark.value) }));
+  const limits = Object.entries(targets).flatMap(([output, { min, max }]) =>
+    [[min, 1], [max, -1]].filter(([limit]) => limit != null).map(([limit, sign]) => region(contour.outputs[output], limit, sign)),
+  );
+  const frame = box(x.range, y.range);
+  return [
+    s("rect", { ...frame, fill: shade(0) }),
+    levels.map(({ area }, index) => s("path", { d: area, fill: shade((index + 1) / levels.length) })),
+    s("path.isoline", { d: edgePath(levels.flatMap(({ edges }) => edges)) }),
+    limits.length > 0 && inSpecification(limits, frame),
+    s("path.extrapolated", { d: region(contour.extrapolating, 0.5).area }),
+    levels.map((level) => label(level, frame)),
+    s("rect.outline", frame),
+  ];
+}
+
+/** The grid's lines on an axis. A text factor's level is a block, with nothing between it and the next. */
+function nodes(input, values, axis) {
+  if (!input.levels) return values.map((value, index) => ({ index, pixel: axis(value) }));
+  return values.flatMap((_, index) => [-0.5, 0.5].map((side) => ({ index, pixel: axis(index + side) })));
+}
+
+function shade(share) {
+  return `hsl(215 55% ${97 - 29 * share}%)`;
+}
+
+/** Each limit clips what the others left, so a strip that is narrower than the grid's cells still shows. */
+function inSpecification(limits, frame) {
+  const content = [s("rect.in-spec.on-map", frame), s("path.limit.on-map", { d: edgePath(limits.flatMap(({ edges }) => edges)) })];
+  return [
+    limits.map(({ area }, index) => s("clipPath", { id: `limit-${index}` }, s("path", { d: area }))),
+    limits.reduce((inner, _, index) => s("g", { "clip-path": `url(#limit-${index})` }, inner), content),
+  ];
+}
+
+function label({ edges, text }, { x, y, width, height }) {
+  const isClear = ([left, top]) => Math.min(left - x, x + width - left, top - y, y + height - top) > LABEL_MARGIN_PX;
+  const points = edges.map(([point]) => point).filter(isClear);
+  if (points.length < 4) return null;
+  const [left, top] = points[points.length >> 1];
+  return s("text.level", { x: left, y: top + 4, "text-anchor": "middle" }, text);
+}

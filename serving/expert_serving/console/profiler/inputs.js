@@ -1,0 +1,29 @@
+// An input as a slider and a plot see it. A text factor's place on an axis is its level's index.
+
+import { clamp } from "../plots/chart.js";
+import { span } from "../shared/format.js";
+
+export function placeOf(input, value) {
+  return input.levels ? input.levels.indexOf(value) : Number(value);
+}
+
+/** The axis that holds the swept `values`. */
+export function domainOf(input, values) {
+  return input.levels ? [-0.5, input.levels.length - 0.5] : [values[0], values.at(-1)];
+}
+
+/** A round step, between a hundredth and a thousandth of the range. */
+export function stepOf(input) {
+  return input.levels || input.whole ? 1 : 10 ** Math.floor(Math.log10(span(input) / 100));
+}
+
+/** The value that an operator could set nearest to `place`, within `domain`. */
+export function valueAt(input, place, domain = [input.low, input.high]) {
+  if (input.levels) return input.levels[clamp(Math.round(place), 0, input.levels.length - 1)];
+  const step = stepOf(input);
+  return clamp(Number((Math.round(place / step) * step).toPrecision(14)), ...domain);
+}
+
+export function startOf(input) {
+  return input.levels?.[0] ?? input.default ?? valueAt(input, input.mean);
+}

@@ -1,0 +1,112 @@
+// The contour map of two inputs, with the others held at the setting.
+
+import { chart, dots, onDrag, scale, ticksOf, xLabels, yLabels } from "../plots/chart.js";
+import { legend } from "../plots/legend.js";
+import { modelPath, post } from "../shared/api.js";
+import { fill, h, s } from "../shared/dom.js";
+import { titled } from "../shared/format.js";
+import { following } from "../shared/pacing.js";
+import { field, notice, panel, select } from "../shared/widgets.js";
+import { drawContour } from "./contour.js";
+import { domainOf, placeOf, valueAt } from "./inputs.js";
+
+const POINTS = 41;
+const GUTTER_PX = 52;
+
+/** `onset(...pairs)` moves the setting, and `onchoice()` follows a change of axes. Null with fewer than two inputs. */
+export function contourMap({ name, card }, state, { onset, onchoice }) {
+  const varying = card.inputs.filter(({ low, high }) => low < high);
+  if (varying.length < 2) return null;
+  const named = (variables, wanted) => variables.find((each) => each.name === wanted);
+  const numbersFirst = varying.toSorted((one, other) => Boolean(one.levels) - Boolean(other.levels));
+  state.x = (named(varying, state.x) ?? numbersFirst[0]).name;
+  state.y = (named(varying, state.y !== state.x && state.y) ?? numbersFirst.find((each) => each.name !== state.x)).name;
+  state.z = (named(card.outputs, state.z) ?? card.outputs[0]).name;
+
+  let [contour, inputs, now, pinned, axes, asked] = [];
+  const marker = s("g");
+  const status = h("div");
+  const svg = chart("map", "Contour map", (width, height) => {
+    if (!contour) return null;
+    const [x, y] = (axes = [
+      scale(domainOf(inputs[0], contour.x.values), [GUTTER_PX, width - 6]),
+      scale(domainOf(inputs[1], contour.y.values), [height - 20, 6]),
+    ]);
+    drawMarker();
+    return [
+      drawContour(contour, inputs, state.z, now.targets ?? {}, x, y),
+      s("path.dots.far", { d: dots(card.measured.map((row) => inputs.map((input, axis) => axes[axis](row[card.inputs.indexOf(input)])))) }),
+      xLabels(x, ticksOf(inputs[0], x, 60), height - 4, width),
+      yLabels(y, ticksOf(inputs[1], y, 45, GUTTER_PX - 6), GUTTER_PX - 6),
+      marker,
+    ];
+  });
+  onDrag(svg, (...pixels) => {
+    if (axes) onset(...inputs.map((input, axis) => [input, valueAt(input, axes[axis].invert(pixels[axis]), axes[axis].domain)]));
+  });
+
+  function drawMarker() {
+    const place = ({ at }) => inputs.map((input, axis) => axes[axis](placeOf(input, at[input.name])));
+    const circle = (className, [cx, cy]) => s(`circle.${className}`, { cx, cy, r: 5 });
+    const [cx, cy] = place(now);
+    const cross = s("path.cursor", { d: `M${axes[0].range[0]},${cy}H${axes[0].range[1]}M${cx},${axes[1].range[0]}V${axes[1].range[1]}` });
+    fill(marker, cross, pinned && circle("pin", place(pinned)), circle("here", [cx, cy]));
+  }
+
+  /** A move along the map's own axes changes nothing on it, so those inputs are left out while they are in range. */
+  function question() {
+    const matters = ({ name, levels, low, high }) =>
+      ![state.x, state.y].includes(name) || !(levels || (low <= now.at[name] && now.at[name] <= high));
+    const at = Object.fromEntries(card.inputs.map((input) => [input.name, matters(input) ? now.at[input.name] : input.levels?.[0] ?? input.low]));
+    return { x: state.x, y: state.y, at, points: POINTS };
+  }
+
+  const fetchGrid = following(
+    () => post(modelPath(name, "contour"), question()),
+    (reply) => {
+      [contour, inputs] = [reply, [reply.x, reply.y].map(({ input }) => named(varying, input))];
+      fill(status);
+      svg.redraw();
+    },
+    (error) => {
+      asked = null;
+      fill(status, notice("error", error.message));
+    },
+  );
+
+  function refresh() {
+    const key = JSON.stringify([question(), now.targets, state.z]);
+    if (key !== asked) fetchGrid();
+    asked = key;
+    if (axes) drawMarker();
+  }
+
+  const choices = Object.fromEntries(
+    Object.entries({ z: card.outputs, x: varying, y: varying }).map(([axis, variables]) => [
+      axis,
+      select(variables.map((each) => [each.name, titled(each)]), state[axis], (chosen) => choose(axis, chosen)),
+    ]),
+  );
+
+  function choose(axis, chosen) {
+    const other = { x: "y", y: "x" }[axis];
+    if (other && state[other] === chosen) choices[other].value = state[other] = state[axis];
+    state[axis] = chosen;
+    onchoice();
+    if (now) refresh();
+  }
+
+  return {
+    element: panel(
+      "Contour map",
+      h("div.map-choices", field("Show", choices.z), field("Up", choices.y), field("Across", choices.x)),
+      svg,
+      status,
+      legend(["area", "in-spec.on-map", "In specification"], ["area", "extrapolated", "Extrapolated"], card.measured.length > 0 && ["dot", "dots.far", "Measured"]),
+    ),
+    show(...profiles) {
+      [now, pinned] = profiles;
+      refresh();
+    },
+  };
+}

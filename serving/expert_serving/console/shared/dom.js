@@ -1,0 +1,42 @@
+// Building elements. A string is always a text node, never markup.
+
+const PROPERTIES = new Set(["value", "checked", "selected"]);
+
+/** An HTML element: `h("p.hint", {title}, "text", child)`. Children that are null, undefined or false are left out. */
+export function h(selector, ...parts) {
+  const [tag, ...classes] = selector.split(".");
+  return build(document.createElement(tag), classes, parts);
+}
+
+/** Like `h`, for SVG. */
+export function s(selector, ...parts) {
+  const [tag, ...classes] = selector.split(".");
+  return build(document.createElementNS("http://www.w3.org/2000/svg", tag), classes, parts);
+}
+
+export function fill(element, ...children) {
+  element.replaceChildren(...present(children));
+  return element;
+}
+
+export function button(text, onclick, attributes = {}) {
+  return h("button", { type: "button", onclick, ...attributes }, text);
+}
+
+function build(element, classes, parts) {
+  const attributes = parts[0]?.constructor === Object ? parts.shift() : {};
+  element.append(...present(parts));
+  for (const [name, value] of Object.entries(attributes)) {
+    if (value == null || value === false) continue;
+    if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
+    else if (name === "style") Object.assign(element.style, value); // the content security policy bars the attribute
+    else if (PROPERTIES.has(name)) element[name] = value;
+    else element.setAttribute(name, value === true ? "" : value);
+  }
+  if (classes.length) element.classList.add(...classes);
+  return element;
+}
+
+function present(children) {
+  return children.flat(Infinity).filter((child) => child != null && child !== false);
+}

@@ -1,0 +1,76 @@
+// Numbers, units and times, as people read them. Thousands are set off by a thin space, since a comma may be a decimal mark.
+
+const UNIT_SIGNS = new Map([["um", "µm"], ["deg", "°"], ["A/dm2", "A/dm²"]]);
+const DASH = "–";
+
+/** To a number of significant digits, but never rounding a whole part. */
+export function figure(value, digits = 3) {
+  if (value == null) return DASH;
+  return value ? fixed(value, digits - 1 - Math.floor(Math.log10(Math.abs(value)))) : "0";
+}
+
+/** With enough decimals to show a step of `resolution`. */
+export function resolved(value, resolution) {
+  return fixed(value, Math.ceil(-Math.log10(resolution) - 1e-9));
+}
+
+/** A variable's value, to the precision that suits its range. */
+export function amount(value, variable) {
+  if (value == null) return DASH;
+  return typeof value === "string" ? value : resolved(value, span(variable) / 500);
+}
+
+export function interval(low, high, variable) {
+  return `${amount(low, variable)} to ${amount(high, variable)}`;
+}
+
+export function signed(text) {
+  return /^[^−]*[1-9]/.test(text) && !text.startsWith("−") ? `+${text}` : text;
+}
+
+export function percent(share, decimals = 1) {
+  return share == null ? DASH : `${fixed(100 * share, decimals)}\u00a0%`;
+}
+
+/** An estimated probability, which should not look like a certainty. */
+export function chance(share) {
+  if (share > 0.99) return `over ${percent(0.99, 0)}`;
+  return share < 0.01 ? `under ${percent(0.01, 0)}` : percent(share, 0);
+}
+
+export function unit(variable) {
+  return UNIT_SIGNS.get(variable?.unit) ?? variable?.unit ?? "";
+}
+
+export function withUnit(text, variable) {
+  return unit(variable) ? `${text}${unit(variable) === "°" ? "" : "\u00a0"}${unit(variable)}` : text;
+}
+
+/** The name, and the unit unless the name already ends in it. */
+export function titled(variable) {
+  const isNamed = [`(${variable.unit})`, `[${variable.unit}]`, `, ${variable.unit}`].some((end) => variable.name.endsWith(end));
+  return variable.unit && !isNamed ? `${variable.name} (${unit(variable)})` : variable.name;
+}
+
+export function span({ low, high }) {
+  return high - low || Math.abs(high) || 1;
+}
+
+export function counted(count, noun) {
+  return `${fixed(count, 0)} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+/** Local time. The date is left out when it is today's. */
+export function moment(time, timeStyle = "medium") {
+  const date = new Date(time);
+  const isToday = date.toDateString() === new Date().toDateString();
+  return date.toLocaleString("en-GB", { timeStyle, ...(!isToday && { dateStyle: "medium" }) });
+}
+
+function fixed(value, decimals) {
+  const size = Math.abs(value);
+  if (decimals > 7 || size >= 1e9) return value ? value.toExponential(3).replace(/\.?0*e\+?/, "e").replaceAll("-", "−") : "0";
+  const [whole, fraction] = size.toFixed(Math.max(decimals, 0)).split(".");
+  const digits = (whole.length > 4 ? whole.replace(/\B(?=(\d{3})+$)/g, "\u202f") : whole) + (fraction ? `.${fraction}` : "");
+  return value < 0 && /[1-9]/.test(digits) ? `−${digits}` : digits;
+}

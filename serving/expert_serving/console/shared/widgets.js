@@ -1,0 +1,100 @@
+// The small parts that every page is made of.
+
+import { button, fill, h } from "./dom.js";
+
+export function panel(title, ...content) {
+  const [heading, ...tools] = [title].flat();
+  return h("section.panel", { "aria-label": heading }, h("header", h("h2", heading), tools), content);
+}
+
+/** `tone` is "info", "warning" or "error". */
+export function notice(tone, ...content) {
+  return h(`p.notice.${tone}`, { role: tone === "error" ? "alert" : null }, content);
+}
+
+/** `tone` is "plain", "good", "warning" or "bad". */
+export function badge(tone, text, title) {
+  return h(`span.badge.${tone}`, { title }, text);
+}
+
+export function simulatedMark({ simulated }) {
+  return simulated && badge("warning", "Simulated data", "Its figures describe a simulation, not a plant.");
+}
+
+export function loading(text) {
+  return h("p.loading", { role: "status" }, text);
+}
+
+export function emptyState(title, text, ...actions) {
+  return h("div.empty", h("h2", title), h("p", text), h("div.row", actions));
+}
+
+/** A heading that starts with "#" is for numbers. A cell may be a `td` of its own. */
+export function table(headings, rows) {
+  const kinds = headings.map((heading) => (heading.startsWith?.("#") ? ".number" : ""));
+  const head = headings.map((heading, column) => h(`th${kinds[column]}`, { scope: "col" }, kinds[column] ? heading.slice(1) : heading));
+  const cell = (content, column) => (content instanceof HTMLTableCellElement ? content : h(`td${kinds[column]}`, content));
+  return h("div.scroll", h("table", h("thead", h("tr", head)), h("tbody", rows.map((row) => h("tr", row.map(cell))))));
+}
+
+/** A user's name for something, which may be long. It is cut to two lines, and shown whole on hover. */
+export function nameOf(text) {
+  return h("span.name", { title: text }, text);
+}
+
+export function field(label, control) {
+  return h("label.field", h("span", label), control);
+}
+
+export function checkbox(label, checked, onchange) {
+  return h("label.check", h("input", { type: "checkbox", checked, onchange: ({ target }) => onchange(target.checked) }), label);
+}
+
+/** Each option is a value, or a pair of a value and its text. */
+export function select(options, value, onchange, label) {
+  const pairs = options.map((option) => (Array.isArray(option) ? option : [option, option]));
+  return h(
+    "select",
+    { "aria-label": label, onchange: ({ target }) => onchange(pairs[target.selectedIndex][0]) },
+    pairs.map(([each, text]) => h("option", { value: each, selected: each === value }, text)),
+  );
+}
+
+/** A text field, not type=number: the service reads what is typed, so 0,27 works as it does in a file. */
+export function numberField(label, value, onchange, attributes = {}) {
+  return h("input.number", {
+    type: "text",
+    autocomplete: "off",
+    spellcheck: "false",
+    "aria-label": label,
+    value,
+    onchange: ({ target }) => onchange(target.value.trim()),
+    ...attributes,
+  });
+}
+
+/** Say `text` in `status` while `work` runs; then show what it returns, or why it failed. The last call wins. */
+export async function attempt(status, text, work) {
+  const waiting = loading(text);
+  fill(status, waiting);
+  const outcome = await work().catch((error) => {
+    if (error.status === undefined) reportError(error);
+    return notice("error", error.message);
+  });
+  if (waiting.parentNode) fill(status, outcome);
+}
+
+/** A modal form. Resolves to whether it was submitted. */
+export function openDialog(title, content, action, { cancellable = true } = {}) {
+  const buttons = [cancellable && button("Cancel", () => dialog.close()), h("button.primary", { value: "submit" }, action)];
+  const form = h("form.stack", { method: "dialog" }, h("h2", title), content, h("div.row.end", buttons));
+  const dialog = h("dialog", { "aria-label": title }, form);
+  document.body.append(dialog);
+  dialog.showModal();
+  return new Promise((resolve) => {
+    dialog.addEventListener("close", () => {
+      dialog.remove();
+      resolve(dialog.returnValue === "submit");
+    });
+  });
+}

@@ -1,0 +1,50 @@
+"""Tables by themselves: how an upload is read, and rows as a CSV file."""
+
+from fastapi import Request, Response
+from pydantic import Field
+
+from expert.tables import describe
+from expert.tables.checking import Description
+from expert.tables.writing import csv_bytes
+from expert.types import Frozen, Row
+from expert.variables import why_not_an_input
+from expert_serving.routing import new_router
+from expert_serving.service import TheService
+from expert_serving.uploads import Upload, check_size, receive_upload, table_body
+
+router = new_router("tables")
+
+THREAD_BYTES = 4 * 2**20
+
+
+class Checked(Description):
+    """`not_inputs` says, by column, why training would leave it out unless it were named as an input."""
+
+    not_inputs: dict[str, str]
+
+
+class Rows(Frozen):
+    rows: list[Row] = Field(min_length=1, examples=[[{"runout_um": 80, "feed_m_s": 0.27}]])
+
+
+@router.post("/v1/tables/check", openapi_extra=table_body({"rows": [{"runout_um": 80, "feed_m_s": "0,27"}]}))
+async def check(request: Request, service: TheService) -> Checked:
+    """How a table is read, as `expert check` tells it. Nothing is stored."""
+    upload = await receive_upload(request)
+    if upload.size <= THREAD_BYTES:
+        return await service.in_thread(_check, upload)
+    return await service.in_process(_check, upload)
+
+
+@router.post("/v1/tables/csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+async def as_csv(body: Rows, service: TheService) -> Response:
+    """Rows, such as the results of `solve`, as a file for Excel in which no text becomes a formula."""
+    check_size(len(body.rows), len({name for row in body.rows for name in row}))
+    content = await service.in_thread(csv_bytes, body.rows, for_excel=True)
+    return Response(content, media_type="text/csv; charset=utf-8")
+
+
+def _check(upload: Upload) -> Checked:
+    table = upload.table()
+    not_inputs = {name: why for name in table.names if (why := why_not_an_input(table, name))}
+    return {**describe(table), "not_inputs": not_inputs}
