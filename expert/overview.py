@@ -1,11 +1,11 @@
 """What `models list` and `models show` say, for the command and the service alike."""
 
-from pydantic import SerializeAsAny
-
 from expert.card import Card, Kind, Quality
 from expert.catalog import FORMULAS, load
 from expert.errors import BundleError
+from expert.inspection.card import ClassifierCard, TileCard
 from expert.store import ModelStore, Promotion
+from expert.surrogate.card import SurrogateCard
 from expert.types import Frozen
 
 
@@ -30,7 +30,7 @@ class Details(Summary):
     versions: list[int]
     history: tuple[Promotion, ...]
     has_report: bool
-    card: SerializeAsAny[Card]
+    card: SurrogateCard | TileCard | ClassifierCard
 
 
 def list_models() -> Listing:

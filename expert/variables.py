@@ -1,5 +1,6 @@
 """A model's inputs and outputs, and how a table becomes the matrix that a graph takes."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -7,6 +8,11 @@ import numpy as np
 from expert.errors import InputError, did_you_mean
 from expert.tables import Table, match_key
 from expert.types import Floats, Frozen, Problems
+
+_ID_NAME = re.compile(
+    r"(.*[ _-])?id|no\.?|nr\.?|#|№|n°|index|row|run|sample|serial|replicate|trial|unnamed.*|номер|№ п/п"
+    r"|(run|sample|serial|trial|part|row|experiment)[ _-]?(no\.?|nr\.?|number|#|order)"
+)
 
 
 class Variable(Frozen):
@@ -48,7 +54,7 @@ def encode(table: Table, variables: Sequence[Variable]) -> tuple[Floats, Problem
             matrix[:, column] = variable.default
             continue
         if variable.levels is None:
-            matrix[:, column], faults = table.numbers(variable.name)
+            matrix[:, column], faults = table.numbers(variable.name, variable.unit)
         else:
             matrix[:, column], faults = level_indices(table, variable.name, variable.levels)
         if faults:
@@ -66,7 +72,7 @@ def check_known(names: Iterable[str], variables: Sequence[Variable], model: str)
 def level_indices(table: Table, name: str, levels: Sequence[str]) -> tuple[Floats, Problems]:
     """Each row's index among `levels`, with NaN and a problem for any other text."""
     index_of = {match_key(level): index for index, level in enumerate(levels)}
-    texts = table.texts(name)
+    texts = table.texts(name, verbatim=True)
     indices = np.array([index_of.get(match_key(text or ""), np.nan) for text in texts], dtype=np.float64)
     problems = {}
     for row in np.flatnonzero(np.isnan(indices)).tolist():
@@ -74,3 +80,18 @@ def level_indices(table: Table, name: str, levels: Sequence[str]) -> tuple[Float
         fault = "the cell is empty" if text is None else f"{text!r} was not seen in training"
         problems[row] = f"{table.where(row, name)}: {fault}. {did_you_mean(text or '', levels)}"
     return indices, problems
+
+
+def why_not_an_input(table: Table, name: str) -> str | None:
+    """Why a column is left out of the default inputs, if it is."""
+    filled = [text for text in table.texts(name) if text is not None]
+    if 2 * len(filled) < len(table):
+        return "most of it is empty"
+    if _ID_NAME.fullmatch(match_key(name)):
+        return "its name is that of an id"
+    if not table.is_numeric(name):
+        return "its text hardly repeats" if len(set(filled)) > max(len(filled) / 2, 3) else None
+    values = table.numbers(name)[0]
+    # A setting can count up too (passes 1, 2, 3...), but then it is not the first of several columns.
+    counts_rows = name == table.names[0] and len(table.names) > 2 and len(table) >= 10
+    return "it counts the rows" if counts_rows and values[0] in (0, 1) and (np.diff(values) == 1).all() else None

@@ -88,3 +88,14 @@ def serve(home, tmp_path):
     """Start the real server on loopback: `server = serve("--workers", "2")`, then `server.client.get(...)`."""
     with ExitStack() as running:
         yield lambda *arguments, **options: running.enter_context(Server(tmp_path, *arguments, **options))
+
+
+@pytest.fixture
+def client(stocked_home):
+    """The service over `stocked_home`, in this process."""
+    from fastapi.testclient import TestClient
+
+    from expert_serving.app import create_app
+
+    with TestClient(create_app(), base_url="http://localhost") as client:
+        yield client

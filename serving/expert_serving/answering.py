@@ -19,7 +19,8 @@ from expert_serving.service import Service
 from expert_serving.uploads import check_size
 
 _INLINE_BYTES = 4096
-_THREAD_BYTES = 4 * 2**20
+_STATION_BYTES = 2**20
+THREAD_BYTES = 4 * 2**20
 
 
 class Content(Protocol):
@@ -49,8 +50,10 @@ async def answer(service: Service, model: Model[Any], question: Question) -> byt
     if question.content.size <= _INLINE_BYTES and question.content.is_plain:
         outcome = _ask(model, question)
         body, tally = _finish(question, await service.commits.record(outcome) if type(outcome) is Batch else outcome)
-    elif question.content.size <= _THREAD_BYTES:
-        body, tally = await service.in_thread(_answer_whole, model, question, service.journal)
+    elif question.content.size <= THREAD_BYTES:
+        is_station = model.card.kind != "surrogate" and question.content.size <= _STATION_BYTES
+        in_thread = service.in_station_thread if is_station else service.in_thread
+        body, tally = await in_thread(_answer_whole, model, question, service.journal)
     else:
         body, tally = await service.in_process(_answer_alone, model.name, model.version, question)
     metrics.count_results(model.name, tally)
@@ -76,7 +79,7 @@ def _ask(model: Model[Any], question: Question) -> Any:
     if not question.is_inspection and not model.gives_verdicts:
         return model.predict(table)
     batch = batch_of(model, table, question.station, question.idempotency_key)
-    check_answered(batch.inspected.results)
+    check_answered(batch.results)
     return batch
 
 

@@ -35,6 +35,7 @@ class Service:
         self.commits = GroupCommit(self.journal)
         # Few, so that however much slow work is waiting, the event loop keeps its share of the interpreter.
         self._threads = ThreadPoolExecutor(2, "work")
+        self._station_threads = ThreadPoolExecutor(2, "station")
         self._process_turn = asyncio.Lock()
 
     @contextmanager
@@ -49,6 +50,7 @@ class Service:
             yield
         finally:
             self._threads.shutdown()
+            self._station_threads.shutdown()
             self.commits.close()
             stopped.set()
             for loop in loops:
@@ -57,6 +59,10 @@ class Service:
     async def in_thread(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """For work of more than a millisecond or two, which would hold up inspections on the event loop."""
         return await asyncio.get_running_loop().run_in_executor(self._threads, partial(work, *args, **kwargs))
+
+    async def in_station_thread(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """For a station's files, which must not queue behind a solve."""
+        return await asyncio.get_running_loop().run_in_executor(self._station_threads, partial(work, *args, **kwargs))
 
     async def in_process(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """For a large upload. Parsers hold the interpreter's lock, and only an exit gives their memory back."""

@@ -5,6 +5,7 @@ import os
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -86,11 +87,11 @@ class FolderWatch:
 
     def _inspect(self, model: Model[Any], contents: list[tuple[str, bytes]], digests: tuple[bytes, ...]) -> Batch:
         table = tiles_from_uploads(contents, model.card.frequency_hz)
-        batch = batch_of(model, table, self._station, files=digests)
-        if any(map(is_error, batch.inspected.results)):
+        batch = batch_of(model, table, self._station)
+        if any(map(is_error, batch.results)):
             # The files stay due, so that mending one is enough. The key keeps a restart from recording this twice.
-            return batch_of(model, table, self._station, key=hashlib.sha256(b"".join(digests)).hexdigest())
-        return batch
+            return replace(batch, key=hashlib.sha256(b"".join(digests)).hexdigest())
+        return replace(batch, files=digests)
 
 
 def _file(entry: os.DirEntry[str]) -> _File | None:

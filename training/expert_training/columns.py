@@ -1,6 +1,5 @@
 """Which columns and rows of a table a training uses."""
 
-import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -8,13 +7,9 @@ import numpy as np
 from expert.errors import InputError
 from expert.tables import Table, match_key
 from expert.types import Floats, Ints, Problems
-from expert.variables import Variable, level_indices
+from expert.variables import Variable, level_indices, why_not_an_input
 from expert_training.recipe import Recipe
 
-_ID_NAME = re.compile(
-    r"(.*[ _-])?id|no\.?|nr\.?|#|№|n°|index|row|run|sample|serial|replicate|trial|unnamed.*|номер|№ п/п"
-    r"|(run|sample|serial|trial|part|row|experiment)[ _-]?(no\.?|nr\.?|number|#|order)"
-)
 _ROWS_NAMED = 20
 
 
@@ -27,27 +22,13 @@ def choose_inputs(table: Table, recipe: Recipe, targets: Collection[str]) -> tup
         return inputs, []
     taken = {*targets, table.find(recipe.group) if recipe.group else None}
     others = [name for name in table.names if name not in taken]
-    left_out = {name: why for name in others if (why := _why_not_an_input(table, name))}
+    left_out = {name: why for name in others if (why := why_not_an_input(table, name))}
     inputs = tuple(name for name in others if name not in left_out)
     if not inputs:
         raise InputError(f"{table.source} has no column left to use as an input. Name some with --inputs.", "inputs")
     notes = [f"Inputs: {', '.join(inputs)}."]
     notes += [f"{name!r} is not an input: {why}. Use --inputs to include it." for name, why in left_out.items()]
     return inputs, notes
-
-
-def _why_not_an_input(table: Table, name: str) -> str | None:
-    filled = [text for text in table.texts(name) if text is not None]
-    if 2 * len(filled) < len(table):
-        return "most of it is empty"
-    if _ID_NAME.fullmatch(match_key(name)):
-        return "its name is that of an id"
-    if not table.is_numeric(name):
-        return "its text hardly repeats" if len(set(filled)) > max(len(filled) / 2, 3) else None
-    values = table.numbers(name)[0]
-    # A setting can count up too (passes 1, 2, 3...), but then it is not the first of several columns.
-    counts_rows = name == table.names[0] and len(table.names) > 2 and len(table) >= 10
-    return "it counts the rows" if counts_rows and values[0] in (0, 1) and (np.diff(values) == 1).all() else None
 
 
 def distinct_texts(table: Table, name: str) -> list[str]:

@@ -114,7 +114,7 @@ def _recorded(model: "Model[Any]", table: "Table", station: str) -> "Answer":
     from expert_serving.journal import Journal, batch_of
 
     batch = batch_of(model, table, station)
-    check_answered(batch.inspected.results)
+    check_answered(batch.results)
     with closing(Journal()) as journal:
         return journal.record(batch)
 

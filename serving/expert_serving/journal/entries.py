@@ -13,13 +13,12 @@ from typing_extensions import TypedDict
 from expert.errors import InputError
 from expert.model import Heading, Model, check_rows
 from expert.tables import Table
-from expert.types import Frozen, Row
+from expert.types import Floats, Frozen, Row
 
 if TYPE_CHECKING:
-    from expert.inspection.inspector import Inspected, Inspector
+    from expert.inspection.inspector import Inspector
 
 MAX_ID = 2**63 - 1
-_CHUNK = 1024
 
 
 def timestamp(moment: datetime | None = None) -> str:
@@ -36,8 +35,10 @@ class Batch:
 
     heading: Heading
     label_column: str
-    table: Table
-    inspected: "Inspected"
+    results: list[Row]
+    parameters: Floats
+    measurements: list[bytes]
+    """For each result, its rows as JSON."""
     station: str
     key: str | None = None
     """A batch whose key was seen before gets the earlier answer, and no new record."""
@@ -45,35 +46,29 @@ class Batch:
     """Digests of the watched files that this batch deals with."""
 
     def records(self, time: str) -> Iterator[tuple[Any, ...]]:
-        """The rows of the `inspections` table, made one at a time to keep a large batch small."""
+        """The rows of the `inspections` table."""
         shared = time, self.station, *self.heading.values(), self.label_column
-        parameters = self.inspected.parameters.astype("<f8", copy=False)
-        for result, values, measurement in zip(self.inspected.results, parameters, self._measurements(), strict=True):
+        parameters = self.parameters.astype("<f8", copy=False)
+        for result, values, measurement in zip(self.results, parameters, self.measurements, strict=True):
             summary = result.get("tile"), result.get("label"), result.get("verdict")
             yield *shared, *summary, values.tobytes(), orjson.dumps(result).decode(), measurement.decode()
 
     def fingerprint(self) -> bytes:
         """Of the measurements and not the request's bytes, which differ each time a file is uploaded."""
-        digest = hashlib.sha256()
-        for measurement in self._measurements():
-            digest.update(measurement)
-        return digest.digest()
-
-    def _measurements(self) -> Iterator[bytes]:
-        for start in range(0, len(self.inspected.rows), _CHUNK):
-            chunk = self.inspected.rows[start : start + _CHUNK]
-            rows = iter(self.table.take([row for item in chunk for row in item]).to_rows())
-            for item in chunk:
-                yield orjson.dumps([next(rows) for _ in item], default=str, option=orjson.OPT_SORT_KEYS)
+        return hashlib.sha256(b"".join(self.measurements)).digest()
 
 
-def batch_of(
-    model: Model[Any], table: Table, station: str, key: str | None = None, files: tuple[bytes, ...] = ()
-) -> Batch:
+def batch_of(model: Model[Any], table: Table, station: str, key: str | None = None) -> Batch:
     """Inspect `table`. The verdicts are not to be shown until the journal has recorded them."""
     inspector = as_inspector(model)
     check_rows(table)
-    return Batch(model.heading(), inspector.card.label, table, inspector.inspect(table), station, key, files)
+    results, items, parameters = inspector.inspect(table)
+    rows = table.to_rows()
+    try:
+        measurements = [orjson.dumps([rows[row] for row in item], default=str) for item in items]
+    except orjson.JSONEncodeError as error:
+        raise InputError(f"{table.source} has a cell that can't be recorded: {error}.", "rows") from error
+    return Batch(model.heading(), inspector.card.label, results, parameters, measurements, station, key)
 
 
 def as_inspector(model: Model[Any]) -> "Inspector[Any]":
@@ -84,7 +79,10 @@ def as_inspector(model: Model[Any]) -> "Inspector[Any]":
 
 @with_config(extra="allow")
 class Entry(TypedDict):
-    """An inspection as the journal lists it: these fields, then the rest of its result as it was answered."""
+    """An inspection as the journal lists it: these fields, then the rest of its result as it was answered.
+
+    `parameters` are in the order of that version's inputs.
+    """
 
     id: int
     time: str
@@ -98,6 +96,7 @@ class Entry(TypedDict):
     confirmed_label: str | None
     confirmed_by: str | None
     confirmed_time: str | None
+    parameters: list[float] | None
     measurement: list[Row]
 
 

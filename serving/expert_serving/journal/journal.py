@@ -9,6 +9,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
 import orjson
 
 from expert.errors import ConflictError, InputError, NotFoundError, UnavailableError
@@ -65,7 +66,10 @@ class Journal:
         """Newest first."""
         for row in self.select("*", query, limit):
             entry = {name: row[name] for name in _LISTED} | {"simulated": bool(row["simulated"])}
-            yield cast(Entry, entry | orjson.loads(row["result"]) | {"measurement": orjson.loads(row["measurement"])})
+            entry |= orjson.loads(row["result"])
+            entry["parameters"] = None if row["label"] is None else np.frombuffer(row["parameters"], "<f8").tolist()
+            entry["measurement"] = orjson.loads(row["measurement"])
+            yield cast(Entry, entry)
 
     def page(self, query: Query, limit: int) -> tuple[list[Entry], int | None]:
         """Up to `limit` entries, and the `before` of the next page if there is one."""
@@ -123,7 +127,7 @@ class Journal:
         """For a spreadsheet: a row for each measured row, after its inspection's fields, oldest first."""
         rows = []
         for entry in reversed(list(self.entries(query))):
-            fields = {name: value for name, value in entry.items() if name != "measurement"}
+            fields = {name: value for name, value in entry.items() if name not in ("parameters", "measurement")}
             for measured in entry["measurement"]:
                 clashes = {name for name, cell in measured.items() if fields.get(name, cell) != cell}
                 rows.append(fields | {f"measured {k}" if k in clashes else k: cell for k, cell in measured.items()})
@@ -186,7 +190,7 @@ class Journal:
 
 
 def _insert(connection: sqlite3.Connection, batch: Batch) -> Answer:
-    time, model, results = timestamp(), batch.heading["model"], batch.inspected.results
+    time, model, results = timestamp(), batch.heading["model"], batch.results
     connection.executemany(_INSERT, batch.records(time))
     last_id = connection.execute("SELECT last_insert_rowid()").fetchone()[0]
     first_id = last_id - len(results) + 1  # the write lock is held, so the ids run on without a gap

@@ -12,6 +12,7 @@ from typing import Any
 
 from fastapi import Request, Response
 
+from expert.instruments.tile_sources import as_tile_table, tiles_from_uploads
 from expert.model import Model
 from expert.tables import Table
 from expert_serving.answering import Question, answer, origin_of
@@ -43,8 +44,6 @@ class _Rows:
         upload = self.upload
         if model.card.kind != "tiles":
             return upload.table()
-        from expert.instruments.tile_sources import as_tile_table, tiles_from_uploads
-
         calibration = upload.field("calibration")
         if upload.json is not None:
             return as_tile_table(upload.table(), calibration)

@@ -10,7 +10,7 @@ from expert_serving.service import TheService
 router = new_router("models")
 
 # A report may have come in an import. The sandbox keeps its scripts away from the console's key and from the network.
-_REPORT_POLICY = (
+REPORT_POLICY = (
     "sandbox allow-scripts allow-downloads; default-src 'none'; script-src 'unsafe-inline'; "
     "style-src 'unsafe-inline'; img-src data: blob:"
 )
@@ -33,4 +33,4 @@ def report(name: str, service: TheService, version: int | None = None) -> FileRe
     path = service.models.store.report_path(name, version)
     if not path.exists():
         raise NotFoundError(f"This version of {name!r} was stored without a report.", "version")
-    return FileResponse(path, headers={"Content-Security-Policy": _REPORT_POLICY})
+    return FileResponse(path, headers={"Content-Security-Policy": REPORT_POLICY})

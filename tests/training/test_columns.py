@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+from expert.errors import BundleError, InputError
+from expert.tables import Table
+from expert_models.graph import Graph
+from expert_training.columns import choose_inputs, fold_groups
+from expert_training.parity import check_parity
+from expert_training.recipe import Recipe
+
+RECIPE = Recipe(name="m", kind="surrogate", outputs=("y",))
+
+
+def test_ids_and_remarks_are_not_inputs():
+    table = Table(
+        {
+            "line": list(range(1, 13)),
+            "Sample ID": [7] * 12,
+            "passes": list(range(1, 13)),
+            "alloy": ["A", "B"] * 6,
+            "remark": [f"run {n} was fine" for n in range(12)],
+            "y": [1.0] * 12,
+        }
+    )
+    inputs, notes = choose_inputs(table, RECIPE, ["y"])
+    assert inputs == ("passes", "alloy")
+    assert len(notes) == 4
+
+
+def test_a_column_is_not_both_input_and_output():
+    with pytest.raises(InputError, match="both an input"):
+        choose_inputs(Table({"x": [1], "y": [2]}), RECIPE.model_copy(update={"inputs": ("x,Y",)}), ["y"])
+
+
+def test_repeats_and_named_groups_share_a_fold():
+    settings = np.array([[5.0], [0.0], [5.0], [-0.0], [2.0], [3.0]])
+    assert fold_groups(settings).tolist() == [0, 1, 0, 1, 2, 3]
+    assert fold_groups(settings, [None, "a", None, None, "A ", "b"]).tolist() == [0, 1, 0, 1, 1, 2]
+
+
+def test_parity_catches_a_graph_that_is_right_at_one_batch_size_only():
+    x = np.random.default_rng(0).normal(size=(100, 2))
+    graph = Graph("x", 2)
+    check_parity(graph.serialize(y=graph.x - x.mean(axis=0)), x, {"y": x - x.mean(axis=0)})
+    with pytest.raises(BundleError, match="batch size 1,"):
+        check_parity(graph.serialize(y=graph.x - graph.x.reduce("Mean", 0)), x, {"y": x - x.mean(axis=0)})
