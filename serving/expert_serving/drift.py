@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 WINDOW = 200
 MIN_WINDOW = 30
 MAX_WINDOW = 5000
-_TREND_WINDOWS = 20
 
 # The monitor is asked again and again about dozens of parameters, so chance must be ruled out by a wide margin.
 _STANDARD_ERRORS = 4.0
@@ -63,11 +62,13 @@ class Drift(Heading):
     trend: list[Period]
 
 
-def check_drift(journal: Journal, model: Model[Any], window: int = WINDOW, station: str | None = None) -> Drift:
-    """Judge the latest `window` inspections by this version; the trend goes further back, oldest first."""
+def check_drift(
+    journal: Journal, model: Model[Any], window: int = WINDOW, station: str | None = None, periods: int = 20
+) -> Drift:
+    """Judge the latest `window` inspections by this version; the trend goes `periods` windows back, oldest first."""
     card: ClassifierCard = as_inspector(model).card
     query = Query(model=model.name, version=model.version, station=station)
-    selected = journal.select("time, label, verdict, parameters", query, window * _TREND_WINDOWS)
+    selected = journal.select("time, label, verdict, parameters", query, window * periods)
     rows = [row for row in selected if row["label"] is not None]
     recent = rows[:window]
     moved = [each for each in _shifts(card, recent) if abs(each["shift"]) > each["limit"]]

@@ -1,0 +1,184 @@
+"""The service beside `mlflow models serve` and a bare FastAPI route: the same ONNX files, one worker each.
+
+The peers get the graph's input matrix ready made, which is their quickest form, and return its raw outputs.
+We get named rows, and validate them; for a tile we also compute its parameters, reasons and size, and journal it.
+"""
+
+import os
+import statistics
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import orjson
+
+import expert_training  # noqa: F401  (turns MLflow's telemetry off, here and in the peer)
+from benchmarks.common import EXPERT, free_port, machine, print_markdown, trained_home
+from benchmarks.http_load import Running, hammer, running
+from expert.store import ModelStore
+from expert_datasets.tiles import simulate_tiles
+
+ROUNDS, SECONDS = 3, 3
+PREDICT, INSPECT = "/v1/models/leather/predict", "/v1/models/tiles/inspect"
+
+
+def bare_app():
+    """The least that FastAPI and onnxruntime can do."""
+    from fastapi import FastAPI
+
+    from expert.runtime import Session
+
+    session, app = Session(Path(os.environ["BARE_GRAPH"]).read_bytes()), FastAPI()
+
+    @app.post("/invocations")
+    async def invocations(body: dict[str, list[list[float]]]) -> dict:
+        return {name: values.tolist() for name, values in session.run(np.array(body["inputs"])).items()}
+
+    return app
+
+
+def start_ours(stack: ExitStack) -> Running:
+    port = free_port()
+    return stack.enter_context(running([*EXPERT, "serve", "--port", str(port)], port, "/health/ready"))
+
+
+def start_mlflow(stack: ExitStack, graph: Path, folder: Path) -> Running:
+    import mlflow.onnx
+    import onnx
+
+    mlflow.onnx.save_model(onnx.load(graph), folder, pip_requirements=[], save_as_external_data=False)
+    port = free_port()
+    os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    os.environ["MLFLOW_TRACKING_URI"] = f"sqlite:///{folder.parent / 'peer.db'}"
+    options = ["-m", str(folder), "--env-manager", "local", "--workers", "1", "--port", str(port)]
+    return stack.enter_context(running([sys.executable, "-m", "mlflow", "models", "serve", *options], port, "/ping"))
+
+
+def start_bare(stack: ExitStack, graph: Path) -> Running:
+    port, os.environ["BARE_GRAPH"] = free_port(), str(graph)
+    options = ["--factory", "benchmarks.serving:bare_app", "--port", str(port), "--no-access-log"]
+    return stack.enter_context(running([sys.executable, "-m", "uvicorn", *options], port, "/openapi.json"))
+
+
+def rates(connections: int, *contenders: tuple[Running, str, object]) -> list[float]:
+    """Requests a second for each server, path and body: the median of rounds in which they take turns."""
+
+    def once(server: Running, path: str, body: object) -> float:
+        return hammer(server.port, path, orjson.dumps(body), connections, SECONDS).per_second
+
+    rounds = [[once(*contender) for contender in contenders] for _ in range(ROUNDS)]
+    return [statistics.median(column) for column in zip(*rounds, strict=True)]
+
+
+def compared(task: str, ours: float, mlflow: float, bare: float | None = None) -> list[str]:
+    return [task, f"{ours:,.0f}", f"{mlflow:,.0f}", f"{ours / mlflow:.1f}", f"{bare:,.0f}" if bare else ""]
+
+
+def sync_ms(folder: Path) -> float:
+    """What the disk takes to make one page durable: the floor under a journalled verdict."""
+    seconds = []
+    with (folder / "sync-probe").open("wb", buffering=0) as file:
+        for _ in range(1000):
+            started = time.perf_counter()
+            file.write(bytes(4096))
+            os.fsync(file.fileno())
+            seconds.append(time.perf_counter() - started)
+    return 1000 * float(np.percentile(seconds, 99))
+
+
+def latency_beside(ours: Running, tile: bytes, path: str, body: object) -> str:
+    with ThreadPoolExecutor(1) as pool:
+        slow = pool.submit(hammer, ours.port, path, orjson.dumps(body), 2, 4)
+        timings = hammer(ours.port, INSPECT, tile, 1, 4)
+        slow.result()
+    return f"{timings.median_ms:.1f} ms median, {timings.p99_ms:.1f} ms p99, {timings.worst_ms:.0f} ms at worst"
+
+
+def promotion_seconds(ours: Running) -> float:
+    """From a promotion until the service answers with it."""
+    import httpx
+
+    store, waits = ModelStore(), []
+    with httpx.Client(base_url=f"http://127.0.0.1:{ours.port}", trust_env=False) as client:
+        for version in range(2, 12):
+            store.add("tiles", version, store.bundle("tiles"))
+            store.set_live("tiles", version, "benchmark")
+            started = time.perf_counter()
+            while not client.get(f"/v2/models/tiles/versions/{version}/ready").is_success:
+                time.sleep(0.01)
+            waits.append(time.perf_counter() - started)
+    return max(waits)
+
+
+def main() -> None:
+    import onnx
+
+    random = np.random.default_rng(0)
+    settings = random.uniform((25, 0.05), (200, 0.3), (200_000, 2)).round(4).tolist()
+    rows = [{"runout_um": runout, "feed_m_s": feed} for runout, feed in settings]
+    tile = [
+        {k: v for k, v in row.items() if "defect" not in k} for row in simulate_tiles(1, 1, mix={"chip": 1}).to_rows()
+    ]
+    tile_body, one_row = orjson.dumps({"rows": tile}), orjson.dumps({"rows": rows[:1]})
+
+    with trained_home() as home, ExitStack() as stack:
+        leather, tiles = (home / "models" / name / "1" / "model.onnx" for name in ("leather", "tiles"))
+        features = onnx.load(tiles).graph.input[0].type.tensor_type.shape.dim[1].dim_value
+        ours = start_ours(stack)
+        peer, tile_peer = (start_mlflow(stack, graph, home / f"peer-{graph.parts[-3]}") for graph in (leather, tiles))
+        bare = start_bare(stack, leather)
+
+        def leather_rates(count: int, connections: int) -> list[float]:
+            peers = ((server, "/invocations", {"inputs": settings[:count]}) for server in (peer, bare))
+            return rates(connections, (ours, PREDICT, {"rows": rows[:count]}), *peers)
+
+        single = leather_rates(1, 16)
+        matrix = {"inputs": random.normal(0, 0.01, (1, features)).round(5).tolist()}
+        inspecting = rates(16, (ours, INSPECT, {"rows": tile}), (tile_peer, "/invocations", matrix))
+        alone = hammer(ours.port, INSPECT, tile_body, 1, 5)
+        before = ours.megabytes()
+        hammer(ours.port, PREDICT, one_row, 16, 300, 150_000)
+        hammer(ours.port, INSPECT, tile_body, 16, 300, 50_000)
+        after, peer_megabytes = ours.megabytes(), peer.megabytes()
+
+        print(machine())
+        print_markdown(
+            ["Requests a second", "Ours", "MLflow", "Ratio", "Bare FastAPI"],
+            [
+                compared("`predict`, one row, 16 connections", *single),
+                compared("`inspect`, one tile, 16 connections", *inspecting),
+                compared("`predict`, 10,000 rows, one connection", *leather_rates(10_000, 1)),
+            ],
+        )
+        solve = {"targets": {"microhardness_hv": {"min": 1400}}, "minimize": "time_min"}
+        print_markdown(
+            ["", "Ours", "Beside"],
+            [
+                [
+                    "Ready in",
+                    f"{ours.seconds_to_ready:.2f} s, three models",
+                    f"MLflow {peer.seconds_to_ready:.1f} s, one",
+                ],
+                ["Memory", f"{before:.0f} MB", f"MLflow {peer_megabytes:.0f} MB"],
+                ["Memory after 200,000 more requests", f"{after:.0f} MB", ""],
+                [
+                    "One tile, one connection",
+                    f"{alone.median_ms:.1f} ms median, {alone.p99_ms:.1f} ms p99",
+                    f"a bare disk sync {sync_ms(home):.1f} ms p99",
+                ],
+                [
+                    "... while two clients `solve`",
+                    latency_beside(ours, tile_body, "/v1/models/coating/solve", solve),
+                    "",
+                ],
+                ["... while two send 200,000 rows", latency_beside(ours, tile_body, PREDICT, {"rows": rows}), ""],
+                ["A promotion is served after", f"{promotion_seconds(ours):.2f} s, worst of 10", ""],
+            ],
+        )
+
+
+if __name__ == "__main__":
+    main()
