@@ -7,7 +7,20 @@ import sys
 import typer
 
 from expert.errors import ExpertError, UnavailableError
-from expert_cli.commands import advice, answer, check, demo, journal, measure, models, retrain, run_job, serve, train
+from expert_cli.commands import (
+    advice,
+    answer,
+    check,
+    demo,
+    journal,
+    measure,
+    models,
+    retrain,
+    run_job,
+    serve,
+    size,
+    train,
+)
 
 _EXTRAS = {"distributed": "cluster", "dask": "cluster"} | dict.fromkeys(
     ("joblib", "mlflow", "onnx", "sklearn", "threadpoolctl", "tomli_w", "torch"), "train"
@@ -28,6 +41,7 @@ app.add_typer(serve.app)
 app.add_typer(journal.app)
 app.add_typer(advice.app)
 app.add_typer(measure.app)
+app.add_typer(size.app)
 app.add_typer(train.app)
 app.add_typer(retrain.app)
 app.add_typer(run_job.app)

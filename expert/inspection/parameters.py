@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from expert.inspection.tile_table import ELEMENTS
+from expert.instruments.phasors import ELEMENTS
 from expert.types import Complexes, Floats
 
 

@@ -13,8 +13,8 @@ from expert.inspection.inspector import Inspected, Inspector
 from expert.inspection.newton import solve_pairs
 from expert.inspection.parameters import PARAMETERS
 from expert.inspection.sizes import SIZING_FILE, Sizer
-from expert.inspection.tile_table import group_rows, read_tiles
-from expert.model import Answer
+from expert.inspection.tile_table import gather_tiles, group_rows
+from expert.model import Answer, check_answered, check_rows
 from expert.tables import Table, as_table, match_key
 from expert.types import Row
 
@@ -31,7 +31,7 @@ class TileInspector(Inspector[TileCard]):
         self._sizer = Sizer(self.card, bundle.graphs.get(SIZING_FILE))
 
     def inspect(self, table: Table) -> Inspected:
-        tiles = read_tiles(table)
+        tiles = gather_tiles(table)
         results: list[Row] = [{"tile": name} for name in tiles.names]
         for tile, problem in tiles.problems.items():
             results[tile]["error"] = problem
@@ -56,7 +56,10 @@ class TileInspector(Inspector[TileCard]):
             raise InputError(f"{self.name!r} was not taught sizes. Train it with defect_size and defect_place.")
         if defect is not None and match_key(defect) not in known:
             raise InputError(f"{self.name!r} can't size a {defect!r}. {did_you_mean(defect, known.values())}", "defect")
-        inspected = self.inspect(as_table(rows))
+        table = as_table(rows)
+        check_rows(table)
+        inspected = self.inspect(table)
+        check_answered(inspected.results)
         blank = dict.fromkeys(("defect_size", "defect_place", "trust"))
         given = {} if defect is None else {"label": known[match_key(defect)]}
         results = [

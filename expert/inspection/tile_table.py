@@ -2,19 +2,13 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from expert.errors import InputError
+from expert.instruments.phasors import ELEMENTS, read_phasors
 from expert.tables import Table
 from expert.types import Complexes, Floats, Problems
 
-ELEMENTS = ("s11", "s12", "s21", "s22")
 ROTATIONS = [0, 90, 180, 270]
 LABEL, SOUND = "defect", "sound"
 CHARACTERISTICS = ("defect_size", "defect_place")
-
-# A passive tile reflects at most 1. This leaves room for any uncalibrated gain, and none for overflow.
-_LARGEST_MODULUS = 1e9
 
 
 class Tiles(NamedTuple):
@@ -36,15 +30,15 @@ class Tiles(NamedTuple):
 def group_rows(table: Table) -> tuple[list[str | None], list[list[int]]]:
     """Each tile's name and rows. A row that names no tile stands alone."""
     rows_of: dict[str | int, list[int]] = {}
-    for row, name in enumerate(table.texts("tile")):
+    for row, name in enumerate(table.texts("tile", verbatim=True)):
         rows_of.setdefault(name or row, []).append(row)
     return [name if isinstance(name, str) else None for name in rows_of], list(rows_of.values())
 
 
-def read_tiles(table: Table) -> Tiles:
+def gather_tiles(table: Table) -> Tiles:
     names, rows_by_tile = group_rows(table)
     rotations, faults = table.numbers("rotation")
-    s, cell_faults = _scattering(table)
+    s, cell_faults = read_phasors(table, ELEMENTS)
     faults = cell_faults | faults
     reported = {row: text for row, text in enumerate(table.texts("error")) if text} if table.has("error") else {}
     rotation_of = rotations.tolist().__getitem__
@@ -79,46 +73,3 @@ def _rotation_fault(table: Table, name: str, rows: list[int], rotations: Floats)
         seen.add(rotation)
     missing = " or ".join(str(rotation) for rotation in ROTATIONS if rotation not in seen)
     return f"{table.where(rows[0])}: tile {name!r} has no row for the rotation {missing}. {rule}"
-
-
-def _scattering(table: Table) -> tuple[Complexes, Problems]:
-    """Each row's four elements, (n_rows, 4)."""
-    parts = np.empty((len(table), 8))
-    s = parts.view(np.complex128)
-    problems: Problems = {}
-    for index, element in enumerate(ELEMENTS):
-        first, second = _column_pair(table, element)
-        parts[:, 2 * index], first_faults = table.numbers(first)
-        parts[:, 2 * index + 1], second_faults = table.numbers(second)
-        if first_faults or second_faults:
-            problems = second_faults | first_faults | problems
-        if second.endswith("_deg"):
-            s[:, index], faults = _from_polar(table, first, s[:, index].real, s[:, index].imag)
-            problems = faults | problems
-    if (too_large := np.abs(parts) > _LARGEST_MODULUS).any():
-        for row, part in np.argwhere(too_large).tolist():
-            fault = f"{ELEMENTS[part // 2]} is far too large for a reflection, which is at most about 1"
-            problems.setdefault(row, f"{table.where(row)}: {fault}. Check the values and units.")
-    return s, problems
-
-
-def _column_pair(table: Table, element: str) -> tuple[str, str]:
-    for first, second in (("_re", "_im"), ("_mag", "_deg"), ("_db", "_deg")):
-        if table.has(element + first) and table.has(element + second):
-            return element + first, element + second
-    missing = element + ("_im" if table.has(f"{element}_re") else "_re")
-    raise InputError(
-        f"{table.source} has no column {missing!r}. A tile table needs {element}_re with {element}_im, "
-        f"or else {element}_mag or {element}_db with {element}_deg.",
-        missing,
-    )
-
-
-def _from_polar(table: Table, column: str, level: Floats, degrees: Floats) -> tuple[Complexes, Problems]:
-    modulus = 10 ** (np.minimum(level, 1000) / 20) if column.endswith("_db") else level
-    problems = {
-        row: f"{table.where(row, column)}: a modulus can't be {modulus[row]:g}. If it is in decibels, "
-        f"name the column {column.removesuffix('_mag')}_db."
-        for row in np.flatnonzero(modulus < 0).tolist()
-    }
-    return modulus * np.exp(1j * np.radians(degrees)), problems

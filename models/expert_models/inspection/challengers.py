@@ -4,8 +4,10 @@ from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from sklearn.ensemble import ExtraTreesClassifier, GradientBoostingClassifier
+from scipy.special import softmax
+from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.svm import SVC
+from sklearn.tree import ExtraTreeRegressor
 
 from expert.types import Floats, Ints
 from expert_models.graph import Tensor
@@ -18,16 +20,16 @@ if TYPE_CHECKING:
     import torch
 
 _MOST_KERNEL_ROWS = 4000
-_MOST_BOOSTED_ROWS = 5000
+_MOST_TREE_ROWS = 20_000
 _MARGIN_TO_LOG_ODDS = 3.0
-_FOREST_BYTES = 4e6
+_TREE_BYTES = 3e6
 _LEAST_SHARE = 0.01
 
 
 class SupportVectors(ScoringClassifier):
     """A Gaussian kernel, one class against one. Price's coupling joins the duels into a log-probability."""
 
-    def __init__(self, C: float = 10.0) -> None:
+    def __init__(self, C: float = 5.0) -> None:
         self.C = C
 
     def _fit(self, x: Floats, y: Ints) -> None:
@@ -55,16 +57,16 @@ class SupportVectors(ScoringClassifier):
 
 
 class ExtraTrees(ScoringClassifier):
-    """The log of the trees' mean class shares. Leaves are limited so that the graph stays within a few MB."""
+    """The log of the trees' mean class shares."""
 
     def __init__(self, n_trees: int = 100, random_state: int = 0) -> None:
         self.n_trees = n_trees
         self.random_state = random_state
 
     def _fit(self, x: Floats, y: Ints) -> None:
-        leaves = max(int(_FOREST_BYTES / self.n_trees / (36 + 8 * len(self.classes_))), 2 * len(self.classes_))
+        rows, leaves = _even_sample(y, _MOST_TREE_ROWS), _most_leaves(self.n_trees, len(self.classes_))
         forest = ExtraTreesClassifier(self.n_trees, max_features=0.3, max_leaf_nodes=leaves)
-        self.forest_ = forest.set_params(random_state=self.random_state).fit(x, y)
+        self.forest_ = forest.set_params(random_state=self.random_state).fit(x[rows], y[rows])
 
     def _scores(self, x: Floats) -> Floats:
         return np.log(self.forest_.predict_proba(x) + _LEAST_SHARE)
@@ -74,37 +76,50 @@ class ExtraTrees(ScoringClassifier):
 
 
 class BoostedTrees(ScoringClassifier):
-    def __init__(self, rounds: int = 80, learning_rate: float = 0.1, random_state: int = 0) -> None:
+    """Newton boosting with one randomised tree a round for all classes.
+
+    scikit-learn's grows a tree for each class, which takes several times as long and is no more accurate.
+    """
+
+    def __init__(self, rounds: int = 250, learning_rate: float = 0.1, random_state: int = 0) -> None:
         self.rounds = rounds
         self.learning_rate = learning_rate
         self.random_state = random_state
 
     def _fit(self, x: Floats, y: Ints) -> None:
-        rows = _even_sample(y, _MOST_BOOSTED_ROWS)
-        self.booster_ = GradientBoostingClassifier(
-            init="zero",
-            n_estimators=self.rounds,
-            learning_rate=self.learning_rate,
-            max_depth=6,
-            min_samples_leaf=min(10, max(1, len(rows) // 30)),
-            max_features="sqrt",
-            random_state=self.random_state,
-        ).fit(x[rows], y[rows])
-        # With two classes there is one tree a round, which scores the second.
-        self.to_classes_ = np.eye(len(self.classes_))[-self.booster_.estimators_.shape[1] :]
+        rows = _even_sample(y, _MOST_TREE_ROWS)
+        x32, truth = x[rows].astype(np.float32), np.eye(len(self.classes_))[y[rows]]
+        random = np.random.RandomState(self.random_state)
+        leaves = min(64, _most_leaves(self.rounds, len(self.classes_)))
+        self.offsets_ = np.log(truth.mean(axis=0))
+        self.trees_: list[ExtraTreeRegressor] = []
+        self.values_: list[Floats] = []
+        scores = np.tile(self.offsets_, (len(rows), 1))
+        for _ in range(self.rounds):
+            shares = softmax(scores, axis=1)
+            tree = ExtraTreeRegressor(max_leaf_nodes=leaves, min_samples_leaf=3, max_features=0.5, random_state=random)
+            reached = tree.fit(x32, truth - shares, check_input=False).apply(x32, check_input=False)
+            slope, curvature = np.zeros((2, tree.tree_.node_count, truth.shape[1]))
+            np.add.at(slope, reached, truth - shares)
+            np.add.at(curvature, reached, shares * (1 - shares))
+            self.trees_.append(tree)
+            self.values_.append(self.learning_rate * slope / (curvature + 1))
+            scores += self.values_[-1][reached]
 
     def _scores(self, x: Floats) -> Floats:
-        return self.booster_.decision_function(x).reshape(len(x), -1) @ self.to_classes_
+        x32, scores = x.astype(np.float32), np.tile(self.offsets_, (len(x), 1))
+        for tree, values in zip(self.trees_, self.values_, strict=True):
+            scores += values[tree.apply(x32, check_input=False)]
+        return scores
 
     def graph(self, x: Tensor) -> Tensor:
-        sums = [tree_sum(x, list(trees)) for trees in self.booster_.estimators_.T]
-        return x.graph.concat(sums) @ (self.learning_rate * self.to_classes_)
+        return tree_sum(x, self.trees_, self.values_) + self.offsets_
 
 
 class Perceptron(ScoringClassifier):
     """The mean logits of a few small networks."""
 
-    def __init__(self, steps: int = 400, random_state: int = 0) -> None:
+    def __init__(self, steps: int = 250, random_state: int = 0) -> None:
         self.steps = steps
         self.random_state = random_state
 
@@ -133,6 +148,11 @@ class Perceptron(ScoringClassifier):
 
     def graph(self, x: Tensor) -> Tensor:
         return self.network_.graph(x).reduce("Mean", 0)
+
+
+def _most_leaves(n_trees: int, n_classes: int) -> int:
+    """For each tree, so that the graph stays within a few MB. A leaf takes its values and about 36 bytes."""
+    return max(int(_TREE_BYTES / n_trees / (36 + 8 * n_classes)), 2)
 
 
 def _even_sample(y: Ints, most: int) -> Ints:

@@ -25,7 +25,7 @@ class Scorecard(NamedTuple):
 class LearnedIntervals(ScoringClassifier):
     """Fitted by Newton boosting: each round moves the scores on the two sides of the one cut that helps most."""
 
-    def __init__(self, rounds: int = 400, learning_rate: float = 0.3, penalty: float = 5.0) -> None:
+    def __init__(self, rounds: int = 200, learning_rate: float = 0.3, penalty: float = 10.0) -> None:
         self.rounds = rounds
         self.learning_rate = learning_rate
         self.penalty = penalty

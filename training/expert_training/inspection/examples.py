@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,7 @@ MOST_CLASSES = 50
 FEWEST_EXAMPLES = 8
 _FEWEST_OF_A_SIDE = 3
 _RARE = 10
+_ENVELOPE_FLOOR = 0.05  # of each column's variance
 
 
 class Space(NamedTuple):
@@ -42,8 +43,9 @@ class Space(NamedTuple):
 
 @dataclass(frozen=True)
 class Examples:
-    noun: str
-    """"rows" or "tiles"."""
+    noun: Literal["rows", "tiles"]
+    ids: Sequence[object]
+    """Row numbers or tile names."""
     inputs: Sequence[Variable]
     names: Sequence[str]
     """Of the columns of a space's `x`, which begin with `inputs`."""
@@ -69,9 +71,7 @@ class Labels(NamedTuple):
 
 def table_examples(recipe: Recipe, table: Table) -> tuple[Examples, Recipe]:
     """The examples, and the recipe with its columns resolved."""
-    if recipe.label is None:
-        raise InputError("A classifier needs the column that holds the classes. Name it with --label.", "label")
-    label = table.find(recipe.label)
+    label = table.find(recipe.label or "")
     names, notes = choose_inputs(table, recipe, [label])
     inputs, x, problems = read_inputs(table, names, recipe)
     texts = label_texts(table, label)
@@ -96,10 +96,19 @@ def table_examples(recipe: Recipe, table: Table) -> tuple[Examples, Recipe]:
     def space(train: Ints) -> Space:
         return Space(x, plain, plain, plain.standardised(x[train], compress=True), plain.standardised(x[train]))
 
-    folds = deal_folds(labels, fold_groups(x, named), recipe.seed, "rows")
-    warnings += labels.warnings + few_rows_warnings(len(x), len(inputs), 1)
     examples = Examples(
-        "rows", inputs, names, labels.classes, labels.sound, labels.y, folds, space, 0.05, notes, warnings
+        noun="rows",
+        ids=[table.row_numbers[row] for row in rows],
+        inputs=inputs,
+        names=names,
+        classes=labels.classes,
+        sound=labels.sound,
+        y=labels.y,
+        folds=deal_folds(labels, fold_groups(x, named), recipe.seed, "rows"),
+        space=space,
+        envelope_floor=_ENVELOPE_FLOOR,
+        notes=notes,
+        warnings=warnings + labels.warnings + few_rows_warnings(len(x), len(inputs), 1),
     )
     sound = None if labels.sound is None else labels.classes[labels.sound]
     return examples, recipe.model_copy(update={"label": label, "inputs": names, "group": group, "sound": sound})

@@ -126,8 +126,10 @@ def warnings(study: Study, recipe: Recipe) -> list[str]:
         )
     held = np.mean(outcome.verdict[examples.y == examples.sound] != "accept")
     if held > _MUCH_REVIEW:
+        likest = np.where(examples.y == examples.sound, np.inf, outcome.suspicion).argsort(kind="stable")[:3]
         said.append(
-            f"{100 * held:.0f} % of sound {noun} are not accepted, because some defective ones look just like them. "
-            "Check those labels, or allow a higher escape rate."
+            f"{100 * held:.0f} % of sound {noun} are not accepted, because the model can't tell some defective ones "
+            f"from them, above all {noun} {', '.join(repr(examples.ids[index]) for index in likest)}. "
+            f"Check those labels, {'try another family, ' if recipe.family else ''}or allow a higher --escape-rate."
         )
     return said

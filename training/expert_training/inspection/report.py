@@ -1,9 +1,174 @@
-"""The training report of a classifier."""
+"""The training report of a classifier: its mistakes, its verdicts, the class rectangles and the published studies."""
 
-from expert.inspection.card import ClassifierCard
+from itertools import combinations, cycle, pairwise
+from typing import Any
+
+import numpy as np
+
+from expert.inspection.card import VERDICTS, ClassifierCard, TileCard
+from expert.inspection.features import TERMS
+from expert.instruments.phasors import ELEMENTS
+from expert_models.inspection.learned_intervals import LearnedIntervals
+from expert_models.inspection.view import View
+from expert_training.inspection.families import INTERVAL_SUBSET
+from expert_training.inspection.published import accuracy_by_kind, subset_curves
 from expert_training.inspection.study import Study
-from expert_training.report import Report
+from expert_training.report import Report, plot_text
+
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f", "#000000")
+_MOST_POINTS = 400
+_CONFIDENCE_EDGES = (0.0, 0.6, 0.8, 0.9, 0.99, 1.0)
 
 
 def inspection_report(name: str, card: ClassifierCard, study: Study) -> str:
-    return Report(name, card).html()
+    report = Report(name, card)
+    if not card.sound_only:
+        _confusion(report, card, study)
+        _calibration(report, study)
+    if card.sound is not None:
+        _verdicts(report, card, study)
+    _rectangles(report, card, study)
+    if not card.sound_only:
+        _published_studies(report, card, study)
+    for view, estimator, _ in study.judge.members:
+        if isinstance(estimator, LearnedIntervals):
+            _scorecards(report, card, study, view, estimator)
+    return report.html()
+
+
+def _confusion(report: Report, card: ClassifierCard, study: Study) -> None:
+    counts = np.zeros((len(card.classes), len(card.classes)), dtype=np.int64)
+    np.add.at(counts, (study.examples.y, study.held_out.label), 1)
+    report.heading("Confusion matrix, out of fold")
+    report.table(
+        ["True class", *(f"labelled {name}" for name in card.classes), "Right, %"],
+        [
+            (name, *row, 100 * row[i] / sum(row))
+            for i, (name, row) in enumerate(zip(card.classes, counts.tolist(), strict=True))
+        ],
+    )
+
+
+def _calibration(report: Report, study: Study) -> None:
+    confidence, right = study.held_out.confidence, study.held_out.label == study.examples.y
+    bands = {
+        f"{low:g} to {high:g}": (confidence > low) & (confidence <= high) for low, high in pairwise(_CONFIDENCE_EDGES)
+    }
+    report.heading("Confidence, out of fold")
+    report.table(
+        ["Confidence", study.examples.noun.capitalize(), "Mean confidence", "Share right"],
+        [
+            (name, int(band.sum()), confidence[band].mean(), right[band].mean())
+            for name, band in bands.items()
+            if band.any()
+        ],
+    )
+
+
+def _verdicts(report: Report, card: ClassifierCard, study: Study) -> None:
+    report.heading("Verdicts, out of fold")
+    report.text(
+        "An escape is a defective item that is accepted, and a false reject is a sound one that is rejected. "
+        f"{int(study.held_out.unfamiliar.sum())} of the {study.examples.noun} were unlike those in the other folds."
+    )
+    report.table(
+        ["True class", study.examples.noun.capitalize(), *(f"{verdict}, %" for verdict in VERDICTS)],
+        [
+            (name, card.class_counts[name], *(100 * shares[verdict] for verdict in VERDICTS))
+            for name, shares in card.verdict_shares.items()
+        ],
+    )
+
+
+def _rectangles(report: Report, card: ClassifierCard, study: Study) -> None:
+    means, sds = (
+        np.array([by_class[name] for name in card.classes]) for by_class in (card.class_means, card.class_sds)
+    )
+    varying = [column for column, each in enumerate(card.inputs) if each.levels is None and each.sd > 0]
+    # How far apart each pair of classes lies. No one pair may count for more than being clear of each other.
+    apart = np.minimum(np.abs(means[:, None] - means) / (card.z * (sds[:, None] + sds) + 1e-300), 1).sum(axis=(0, 1))
+    best = sorted(varying, key=lambda column: -apart[column])[:3]
+    if len(best) < 2:
+        return
+    report.heading("Class rectangles")
+    report.text(f"Each class's mean ± {card.z:g} standard deviations, for the parameters that part the classes most.")
+    for pair in map(list, combinations(best, 2)):
+        traces: list[dict[str, Any]] = []
+        for index, (name, colour) in enumerate(zip(card.classes, cycle(_COLOURS), strict=False)):
+            points = study.space.x[study.examples.y == index][:_MOST_POINTS, pair]
+            corners = means[index, pair] + card.z * sds[index, pair] * np.array(
+                [[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]
+            )
+            shared = {"name": plot_text(name), "legendgroup": str(index), "line": {"color": colour}}
+            traces += [
+                {
+                    **shared,
+                    "x": points[:, 0],
+                    "y": points[:, 1],
+                    "mode": "markers",
+                    "marker": {"color": colour, "size": 4},
+                },
+                {**shared, "x": corners[:, 0], "y": corners[:, 1], "mode": "lines", "showlegend": False},
+            ]
+        report.figure(traces, _axes(*(card.inputs[column].name for column in pair)))
+
+
+def _published_studies(report: Report, card: ClassifierCard, study: Study) -> None:
+    report.heading("The published rules, by subset size")
+    if INTERVAL_SUBSET not in study.trials:
+        report.text(f"The subset search runs when no family is forced, and for the family {INTERVAL_SUBSET}.")
+        return
+    report.text("The search is repeated in each fold. The gap between the curves is how much a winner flatters itself.")
+    for decision, curve in subset_curves(study).items():
+        sizes = np.arange(1, len(curve.searched) + 1)
+        traces = [
+            {"name": "on the rows searched", "x": sizes, "y": 100 * curve.searched, "line": {"dash": "dot"}},
+            {"name": "out of fold", "x": sizes, "y": 100 * curve.held_out},
+        ]
+        report.figure(traces, _axes("Parameters in the subset", f"Accuracy for {decision}, %"))
+    for decision, names in card.subsets.items():
+        report.text(f"The subset in service for {decision}: {', '.join(names)}.")
+    if isinstance(card, TileCard):
+        report.heading("The published rules, by kind of parameter, out of fold")
+        report.table(
+            ["Kind", "Type, %", "Type, best subset", "Sound or defective, %", "Sound or defective, best subset"],
+            [(kind, *(100 * share for share in shares)) for kind, *shares in accuracy_by_kind(study)],
+        )
+
+
+def _scorecards(report: Report, card: ClassifierCard, study: Study, view: View, model: LearnedIntervals) -> None:
+    report.heading("The learned intervals")
+    report.text("Add the starting scores and one row for each parameter. The class with the highest sum wins.")
+    rows: list[tuple[object, ...]] = [("starting scores", "", *model.offsets_.tolist())]
+    for column, cuts, scores in model.scorecards():
+        index, level = view.columns[column], int(view.levels[column])
+        if level >= 0:
+            text = (card.inputs[index].levels or ())[level]
+            intervals = [f"not {text}", text]
+        else:
+            inner = [f"{low:.4g} to {high:.4g}" for low, high in pairwise(cuts)]
+            intervals = [f"up to {cuts[0]:.4g}", *inner, f"above {cuts[-1]:.4g}"]
+        rows += [
+            (study.examples.names[index], words, *row)
+            for words, row in zip(intervals, scores.round(2).tolist(), strict=False)
+        ]
+    report.table(["Parameter", "Interval", *card.classes], rows)
+    if isinstance(card, TileCard):
+        report.text(
+            "Names that begin with mean, quarter or half are invariants. A strength says how far the tile's mean, or "
+            "its change on a quarter or half turn, lies from a sound tile's. The numbers name these modes:"
+        )
+        modes = np.array(card.reference.modes)[:, :, :3]
+        modes /= np.abs(modes).max(axis=1, keepdims=True)
+        report.table(
+            ["Mode", *(f"{element} {part}" for element in ELEMENTS for part in ("along", "across"))],
+            [
+                (f"{term} {i + 1}", *mode)
+                for term, own in zip(TERMS, modes, strict=True)
+                for i, mode in enumerate(own.T.round(2).tolist())
+            ],
+        )
+
+
+def _axes(across: str, up: str) -> dict[str, Any]:
+    return {"xaxis": {"title": {"text": plot_text(across)}}, "yaxis": {"title": {"text": plot_text(up)}}}

@@ -8,7 +8,7 @@ from expert.errors import InputError
 from expert.inspection.card import Reference
 from expert.inspection.features import FEATURES, NOVELTY_COLUMNS, TYPE_COLUMNS, TileFeatures
 from expert.inspection.parameters import PARAMETERS
-from expert.inspection.tile_table import CHARACTERISTICS, LABEL, SOUND, Tiles, read_tiles
+from expert.inspection.tile_table import CHARACTERISTICS, LABEL, SOUND, Tiles, gather_tiles
 from expert.tables import Table, match_key
 from expert.types import Floats, Ints, Problems
 from expert.variables import Variable
@@ -18,6 +18,7 @@ from expert_training.columns import few_rows_warnings, fold_groups, left_out_war
 from expert_training.inspection.examples import Examples, Space, deal_folds, label_texts, read_labels
 from expert_training.recipe import Recipe
 
+_ENVELOPE_FLOOR = 1.0  # the variance of sound tiles, since the modes are in those units
 _PUBLISHED = list(range(len(PARAMETERS)))
 _VIEWS = [View.of(columns) for columns in (_PUBLISHED, _PUBLISHED + TYPE_COLUMNS, TYPE_COLUMNS, NOVELTY_COLUMNS)]
 
@@ -31,9 +32,9 @@ class TileExamples(NamedTuple):
 
 
 def tile_examples(recipe: Recipe, table: Table) -> TileExamples:
-    if recipe.inputs and recipe.inputs != tuple(parameter.name for parameter in PARAMETERS):
+    if recipe.inputs:
         raise InputError("A tile model computes its own parameters. Leave `inputs` out.", "inputs")
-    tiles = read_tiles(table)
+    tiles = gather_tiles(table)
     column, sound = table.find(recipe.label or LABEL), recipe.sound or SOUND
     texts = [sound if text and match_key(text) == match_key(sound) else text for text in label_texts(table, column)]
     label_of, problems = _tile_labels(table, column, tiles, texts)
@@ -56,15 +57,23 @@ def tile_examples(recipe: Recipe, table: Table) -> TileExamples:
     named = table.take(rows[:, 0]).texts(group) if group else None
     # Sorted, a tile's readings are the same from any starting position, so a copy is found under any name.
     groups = fold_groups(np.sort(s.view(np.float64), axis=1).reshape(len(s), -1), named)
-    folds = deal_folds(labels, groups, recipe.seed, "tiles")
     characteristics = np.column_stack([_per_tile(table, name, rows, warnings) for name in CHARACTERISTICS])
-    warnings += labels.warnings
-    if len(labels.classes) > 1:
-        warnings += [text.replace("rows", "tiles") for text in few_rows_warnings(len(s), len(inputs), 1)]
+    few = [text.replace("rows", "tiles") for text in few_rows_warnings(len(s), len(inputs), 1)]
     examples = Examples(
-        "tiles", inputs, FEATURES, labels.classes, labels.sound, labels.y, folds, space, 0.5, [], warnings
+        noun="tiles",
+        ids=[tiles.names[tile] for tile in chosen],
+        inputs=inputs,
+        names=FEATURES,
+        classes=labels.classes,
+        sound=labels.sound,
+        y=labels.y,
+        folds=deal_folds(labels, groups, recipe.seed, "tiles"),
+        space=space,
+        envelope_floor=_ENVELOPE_FLOOR,
+        notes=[],
+        warnings=warnings + labels.warnings + (few if len(labels.classes) > 1 else []),
     )
-    resolved = recipe.model_copy(update={"label": column, "sound": sound, "group": group, "inputs": ()})
+    resolved = recipe.model_copy(update={"label": column, "sound": sound, "group": group})
     return TileExamples(examples, reference, characteristics, resolved)
 
 

@@ -1,0 +1,41 @@
+"""`expert size`: the published sizing, as a reference for the one that `inspect` gives."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from expert.errors import InputError
+from expert_cli.options import Format, FormatOption, ModelName, VersionOption
+from expert_cli.output import emit, say
+from expert_cli.read_options import with_read_options
+
+if TYPE_CHECKING:
+    from expert.tables import ReadOptions
+
+app = typer.Typer()
+
+
+@app.command()
+@with_read_options
+def size(
+    name: ModelName,
+    sources: Annotated[list[str], typer.Argument(metavar="FILE... | FOLDER", help="Tables, readings or .s2p files.")],
+    defect: Annotated[str | None, typer.Option(help="Size every tile as this type. By default, as labelled.")] = None,
+    form: FormatOption = Format.table,
+    calibration: Annotated[str | None, typer.Option(help="The stored calibration for raw readings.")] = None,
+    version: VersionOption = None,
+    *,
+    read: "ReadOptions",
+) -> None:
+    """Size defects by the published pairwise Newton-Raphson. `inspect` gives a better size, far faster."""
+    from expert.catalog import load
+    from expert.inspection.tile_inspector import TileInspector
+    from expert.instruments.tile_sources import read_tiles
+
+    model = load(name, version)
+    if not isinstance(model, TileInspector):
+        raise InputError(f"{name!r} is a {model.card.kind}, and only a tile model can size defects.", "name")
+    table = read_tiles(sources, model.card.frequency_hz, read=read, calibration=calibration)
+    for note in table.notes:
+        say(note)
+    emit(model.published_sizes(table, defect), form)
