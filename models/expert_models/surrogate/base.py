@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from expert.types import Floats
 from expert_models.graph import Tensor
+
+Readout: TypeAlias = tuple[Tensor, Floats, float]
+"""Every family ends in a weighted sum: its features (n_rows, n_features), their weights, and a bias."""
 
 
 class Predictor(Protocol):
@@ -48,6 +51,16 @@ class Runs:
         """The counts, scaled to a mean of 1."""
         return self.counts / self.counts.mean()
 
+    @property
+    def n_repeats(self) -> float:
+        """The degrees of freedom that repeats add to an estimate of the noise. Exact copies add none."""
+        return self.counts.sum() - len(self) if self.pure_error > 1e-20 else 0.0
+
+    @property
+    def scatter(self) -> float:
+        """What repeats add to a sum of squared residuals that is weighted by `weights`."""
+        return self.pure_error * self.n_repeats / self.counts.mean()
+
     def take(self, rows: ArrayLike) -> "Runs":
         rows = np.asarray(rows)
         return Runs(self.x[rows], self.y[rows], self.counts[rows], self.pure_error)
@@ -78,7 +91,8 @@ class Regressor(RegressorMixin, BaseEstimator, ABC):
 
     def graph(self, x: Tensor) -> Tensor:
         """`predict` as a graph, with the result as a column: (n_rows, 1)."""
-        return self._graph((x - self.centre_) * self.gain_) * self.sd_ + self.mean_
+        features, weights, bias = self._graph((x - self.centre_) * self.gain_)
+        return features.op("Gemm", self.sd_ * weights[:, None], [self.sd_ * bias + self.mean_])
 
     @abstractmethod
     def _fit(self, runs: Runs) -> None: ...
@@ -87,4 +101,4 @@ class Regressor(RegressorMixin, BaseEstimator, ABC):
     def _predict(self, x: Floats) -> Floats: ...
 
     @abstractmethod
-    def _graph(self, x: Tensor) -> Tensor: ...
+    def _graph(self, x: Tensor) -> Readout: ...

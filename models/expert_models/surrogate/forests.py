@@ -6,11 +6,10 @@ from sklearn.tree import ExtraTreeRegressor
 
 from expert.types import Floats
 from expert_models.graph import Tensor
-from expert_models.surrogate.base import Regressor, Runs
+from expert_models.surrogate.base import Readout, Regressor, Runs
 from expert_models.trees import tree_sum
 
 _MOST_LEAVES = 1000
-P = dict(depth=5, feat=0.4, leaf=0.01, rate=0.05)
 
 
 class ExtraTrees(Regressor):
@@ -35,8 +34,8 @@ class ExtraTrees(Regressor):
         rounded = x.astype(np.float32)
         return np.mean([tree.predict(rounded, check_input=False) for tree in self.trees_], axis=0)
 
-    def _graph(self, x: Tensor) -> Tensor:
-        return tree_sum(x, self.trees_) / self.trees
+    def _graph(self, x: Tensor) -> Readout:
+        return tree_sum(x, self.trees_), np.array([1 / self.trees]), 0.0
 
 
 class Boosting(Regressor):
@@ -50,10 +49,10 @@ class Boosting(Regressor):
         self.boosted_ = GradientBoostingRegressor(
             init="zero",
             n_estimators=self.trees or int(np.clip(len(runs), 100, 600)),
-            learning_rate=P["rate"],
-            max_depth=P["depth"],
+            learning_rate=0.05,
+            max_depth=5,
             min_samples_leaf=int(np.clip(len(runs) // 30, 1, 10)),
-            max_features=max(P["feat"], min(2 / runs.x.shape[1], 1.0)),
+            max_features=max(0.4, min(2 / runs.x.shape[1], 1.0)),
             subsample=min(0.7, 2000 / len(runs)) if len(runs) >= 10 else 1.0,
             random_state=self.random_state,
         ).fit(runs.x, runs.y, runs.counts)
@@ -61,5 +60,5 @@ class Boosting(Regressor):
     def _predict(self, x: Floats) -> Floats:
         return self.boosted_.predict(x)
 
-    def _graph(self, x: Tensor) -> Tensor:
-        return tree_sum(x, self.boosted_.estimators_[:, 0]) * self.boosted_.learning_rate
+    def _graph(self, x: Tensor) -> Readout:
+        return tree_sum(x, self.boosted_.estimators_[:, 0]), np.array([self.boosted_.learning_rate]), 0.0

@@ -1,6 +1,7 @@
 """Conformal prediction intervals, whose width follows the distance from the data and the predicted level."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
 from itertools import product
 from typing import Self
 
@@ -50,9 +51,12 @@ class HalfWidth:
         level = np.exp((values.clip(self.least, self.most) - self.least) * self.tilt)
         return np.sqrt(distances**2 * self.growth + 1) * level * self.size
 
-    def graph(self, values: Tensor, distances: Tensor) -> Tensor:
-        level = ((values.op("Clip", self.least, self.most) - self.least) * self.tilt).op("Exp")
-        return (distances * distances * self.growth + 1.0).op("Sqrt") * level * self.size
+
+def half_widths_graph(widths: Sequence[HalfWidth], values: Tensor, distances: Tensor) -> Tensor:
+    """Every output's half-width at once. The tensors are (n_rows, n_outputs)."""
+    size, growth, tilt, least, most = np.array([astuple(width) for width in widths]).T
+    level = ((values.op("Max", least).op("Min", most) - least) * tilt).op("Exp")
+    return (distances * distances * growth + 1.0).op("Sqrt") * level * size
 
 
 def _conformal_quantile(scores: Floats, n_settings: int) -> float:

@@ -5,11 +5,11 @@ from scipy.linalg import lapack
 
 from expert.types import Floats
 from expert_models.graph import Tensor
-from expert_models.network import Network, fit_network
-from expert_models.surrogate.base import Regressor, Runs
+from expert_models.network import fit_network
+from expert_models.surrogate.base import Readout, Regressor, Runs
 
 _MOST_REFINED = 4000
-P = dict(steps=150, rounds=60, most=16, a0=1.0, ard=True)
+_ROUNDS = 90
 
 
 class MLP(Regressor):
@@ -32,9 +32,9 @@ class MLP(Regressor):
             runs.x,
             lambda outputs, rows: (outputs - wanted[rows]).square().mean(),
             n_outputs=1,
-            hidden=[self.units or int(np.clip(len(runs) / (runs.x.shape[1] + 2), 4, P["most"]))],
+            hidden=[self.units or int(np.clip(len(runs) / (runs.x.shape[1] + 2), 4, 16))],
             members=self.members,
-            steps=P["steps"],
+            steps=80,
             learning_rate=0.05,
             penalty=0.02 / len(runs),
             seed=self.random_state,
@@ -47,15 +47,16 @@ class MLP(Regressor):
         ]
         # The mean of the members is one network with all of their units.
         hidden = np.hstack([member[:-1].reshape(runs.x.shape[1] + 2, -1) for member in members])
-        bias = np.mean([member[-1] for member in members]).reshape(1, 1, 1)
-        layers = (hidden[None, :-2], hidden[None, -2:-1]), (hidden[None, -1, :, None] / self.members, bias)
-        self.network_ = Network(layers)
+        self.hidden_weights_, self.hidden_biases_, self.weights_ = hidden[:-2], hidden[-2], hidden[-1] / self.members
+        self.bias_ = float(np.mean([member[-1] for member in members]))
 
     def _predict(self, x: Floats) -> Floats:
-        return self.network_(x)[0, :, 0]
+        return np.tanh(x @ self.hidden_weights_ + self.hidden_biases_) @ self.weights_ + self.bias_
 
-    def _graph(self, x: Tensor) -> Tensor:
-        return self.network_.graph(x).take(0, axis=0)
+    def _graph(self, x: Tensor) -> Readout:
+        # tanh(a) = 1 - 2 / (exp(2a) + 1), and onnxruntime's Exp is the faster in float64.
+        growth = x.op("Gemm", 2 * self.hidden_weights_, 2 * self.hidden_biases_).op("Exp")
+        return -2.0 / (growth + 1.0), self.weights_, self.bias_ + self.weights_.sum()
 
 
 def _refine(weights: Floats, runs: Runs) -> Floats:
@@ -72,10 +73,8 @@ def _refine(weights: Floats, runs: Runs) -> Floats:
     units, residuals = forward(weights)
     noise = residuals @ residuals / len(runs) + 1e-3
     precisions = np.ones(len(weights))
-    n_repeats = runs.counts.sum() - len(runs) if runs.pure_error else 0
-    scatter = runs.pure_error * n_repeats / runs.counts.mean()
     damping = 0.1
-    for step in range(P["rounds"]):
+    for step in range(_ROUNDS):
         slopes = (1 - units**2) * weights[-n_units - 1 : -1]
         by_hidden = (x[:, :, None] * slopes[:, None, :]).reshape(len(x), -1)
         jacobian = np.column_stack([by_hidden, units, x[:, -1]]) * root[:, None]
@@ -84,12 +83,10 @@ def _refine(weights: Floats, runs: Runs) -> Floats:
             factor = lapack.dpotrf(curvature + np.diag(noise * precisions), lower=True)[0]
             variances = noise * np.sum(lapack.dtrtri(factor, lower=True)[0] ** 2, axis=0)
             determined = np.clip(1 - precisions * variances, 0, 1)
-            a0 = P["a0"]
-            precisions = (
-                (np.bincount(group, determined) + a0) / (np.bincount(group, weights**2) + a0 * P.get("b0", 0.1))
-            )[group]
-            spare = max(len(runs) - determined.sum(), 1) + n_repeats
-            noise = max((residuals @ residuals + scatter) / spare, 1e-7)
+            # MacKay's update. The 1 and the 0.1 are a weak prior, which keeps a precision finite.
+            precisions = ((np.bincount(group, determined) + 1) / (np.bincount(group, weights**2) + 0.1))[group]
+            spare = max(len(runs) - determined.sum(), 1) + runs.n_repeats
+            noise = max((residuals @ residuals + runs.scatter) / spare, 1e-7)
         penalties = noise * precisions
         cost = residuals @ residuals + penalties @ weights**2
         downhill = jacobian.T @ residuals - penalties * weights

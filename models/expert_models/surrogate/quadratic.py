@@ -8,7 +8,7 @@ import numpy as np
 
 from expert.types import Floats
 from expert_models.graph import Tensor
-from expert_models.surrogate.base import Regressor, Runs
+from expert_models.surrogate.base import Readout, Regressor, Runs
 
 Term: TypeAlias = tuple[int, ...]
 """The inputs that a term multiplies: () is the constant, (0,) the first input, (0, 0) its square."""
@@ -48,8 +48,8 @@ class Quadratic(Regressor):
     def _predict(self, x: Floats) -> Floats:
         return np.sum((x @ self.second_ + self.first_) * x, axis=1) + self.coef_[0]
 
-    def _graph(self, x: Tensor) -> Tensor:
-        return ((x @ self.second_ + self.first_) * x).reduce("Sum", 1, keepdims=True) + float(self.coef_[0])
+    def _graph(self, x: Tensor) -> Readout:
+        return x.op("Gemm", self.second_, self.first_) * x, np.ones(len(self.first_)), self.coef_[0]
 
     def coefficients(self) -> dict[Term, float]:
         """The polynomial multiplied out in shop units, without the terms that are only rounding error."""

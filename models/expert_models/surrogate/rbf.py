@@ -6,19 +6,19 @@ from scipy.optimize import minimize
 
 from expert.types import Floats
 from expert_models.graph import Tensor
-from expert_models.surrogate.base import Regressor, Runs
+from expert_models.surrogate.base import Readout, Regressor, Runs
 from expert_models.surrogate.distances import spread_out, squared_distances, squared_distances_graph
+from expert_models.surrogate.stretch import BEND_LIMIT, BEND_SD, Stretch
 
 _DEFAULT_CENTRES = 80
 _MOST_TUNED = 1000
-P = dict(move=0.3, len_sd=1.0)
 
 
 class RBFNetwork(Regressor):
-    """Gaussian units with a width per input, and a linear output layer with a ridge penalty.
+    """Gaussian units with a width and a stretch per input, and a linear output layer with a ridge penalty.
 
-    The widths and the penalty maximise the Bayesian evidence. So do the places of the centres, where there are at
-    least three settings to each. By default every distinct setting is a centre, up to 80 of them.
+    Widths, stretches and the penalty maximise the Bayesian evidence. So do the places of the centres, where there
+    are at least three settings to each. By default every distinct setting is a centre, up to 80 of them.
     """
 
     def __init__(self, centres: int | None = None, random_state: int = 0) -> None:
@@ -28,60 +28,68 @@ class RBFNetwork(Regressor):
     def _fit(self, runs: Runs) -> None:
         n_inputs = runs.x.shape[1]
         tuned = runs.sample(_MOST_TUNED, np.random.default_rng(self.random_state))
-        centres = runs.x[spread_out(runs.x, self.centres or _DEFAULT_CENTRES)]
-        prior_mean = np.concatenate([np.full(n_inputs, np.log(0.8 / np.sqrt(n_inputs))), [-4.0], centres.ravel()])
-        sizes = [n_inputs, 1, centres.size]
-        prior_sd = np.repeat([P["len_sd"], 6.0, P["move"]], sizes)
-        bounds = np.repeat([(-6.0, 4.0), (-20.0, 8.0), (-3.0, 3.0)], sizes, axis=0)
-        n_free = len(prior_mean) if 3 * len(centres) <= len(runs) else n_inputs + 1
+        anchors = runs.x[spread_out(runs.x, self.centres or _DEFAULT_CENTRES)]
+        sizes = [n_inputs, n_inputs, 1, anchors.size if 3 * len(anchors) <= len(runs) else 0]
+        prior_mean = np.repeat([np.log(0.7 / np.sqrt(n_inputs)), 0.0, -4.0, 0.0], sizes)
+        prior_sd = np.repeat([0.7, BEND_SD, 6.0, 0.3], sizes)
+        bounds = np.repeat([(-6.0, 4.0), (-BEND_LIMIT, BEND_LIMIT), (-20.0, 8.0), (-2.0, 2.0)], sizes, axis=0)
 
-        def cost(free: Floats) -> tuple[float, Floats]:
-            vector = np.concatenate([free, prior_mean[n_free:]])
-            value, slope, _ = negative_log_evidence(vector, tuned)
+        def cost(vector: Floats) -> tuple[float, Floats]:
+            value, slope, _ = negative_log_evidence(vector, anchors, tuned)
             deviation = (vector - prior_mean) / prior_sd
-            return value + deviation @ deviation / 2, (slope + deviation / prior_sd)[:n_free]
+            return value + deviation @ deviation / 2, slope + deviation / prior_sd
 
         options = {"maxiter": 100, "ftol": 1e-6}
-        best = minimize(cost, prior_mean[:n_free], jac=True, method="L-BFGS-B", bounds=bounds[:n_free], options=options)
-        vector = np.concatenate([best.x, prior_mean[n_free:]])
-        self.gains_ = np.exp(vector[:n_inputs])
-        self.centres_ = vector[n_inputs + 1 :].reshape(centres.shape)
-        weights = negative_log_evidence(vector, runs)[2]
-        self.weights_, self.bias_ = weights[:-1], float(weights[-1])
+        vector = minimize(cost, prior_mean, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+        self.stretch_, _, self.centres_ = _unpack(vector, anchors)
+        self.weights_ = negative_log_evidence(vector, anchors, runs)[2]
 
     def _predict(self, x: Floats) -> Floats:
-        return np.exp(-squared_distances(x * self.gains_, self.centres_ * self.gains_)) @ self.weights_ + self.bias_
+        return _design(x, self.stretch_(x), self.centres_) @ self.weights_
 
-    def _graph(self, x: Tensor) -> Tensor:
-        units = squared_distances_graph(x * self.gains_, self.centres_ * self.gains_, -1.0).op("Exp")
-        return units @ self.weights_[:, None] + self.bias_
+    def _graph(self, x: Tensor) -> Readout:
+        units = squared_distances_graph(self.stretch_.graph(x), self.centres_, -1.0).op("Exp")
+        return x.graph.concat([units, x]), self.weights_[:-1], self.weights_[-1]
 
 
-def negative_log_evidence(vector: Floats, runs: Runs) -> tuple[float, Floats, Floats]:
+def _design(x: Floats, stretched: Floats, centres: Floats) -> Floats:
+    """What the output layer sees: the units, the inputs themselves, and 1."""
+    return np.column_stack([np.exp(-squared_distances(stretched, centres)), x, np.ones(len(x))])
+
+
+def _unpack(vector: Floats, anchors: Floats) -> tuple[Stretch, float, Floats]:
+    n_inputs = anchors.shape[1]
+    log_gains, bends, log_penalty, moves = np.split(vector, [n_inputs, 2 * n_inputs, 2 * n_inputs + 1])
+    stretch = Stretch(bends, np.exp(log_gains))
+    shifts = moves.reshape(anchors.shape) * stretch.gains if len(moves) else 0.0
+    return stretch, float(np.exp(log_penalty[0])), stretch(anchors) + shifts
+
+
+def negative_log_evidence(vector: Floats, anchors: Floats, runs: Runs) -> tuple[float, Floats, Floats]:
     """Less a constant and at the best noise level, with its gradient and the output layer's weights.
 
-    `vector` is the logs of one over each width, the log of the penalty, and the centres row by row.
+    `vector` is log gains, bends, the log penalty and, if the centres are free, their moves from the `anchors`.
     """
-    n_inputs = runs.x.shape[1]
-    gains, penalty = np.exp(vector[:n_inputs]), np.exp(vector[n_inputs])
-    x, centres = runs.x * gains, vector[n_inputs + 1 :].reshape(-1, n_inputs) * gains
-    root = np.sqrt(runs.weights)
-    design = np.column_stack([np.exp(-squared_distances(x, centres)) * root[:, None], root])
+    stretch, penalty, centres = _unpack(vector, anchors)
+    x, root = stretch(runs.x), np.sqrt(runs.weights)
+    design = _design(runs.x, x, centres) * root[:, None]
     identity = np.eye(design.shape[1])
     factor = cho_factor(design.T @ design + penalty * identity)
     inverse = cho_solve(factor, identity)
     weights = cho_solve(factor, design.T @ (root * runs.y))
     residuals = root * runs.y - design @ weights
-    # Repeats add their degrees of freedom to the estimate of the noise.
-    n_rows = runs.counts.sum() if runs.pure_error else len(runs)
-    scatter = runs.pure_error * (n_rows - len(runs)) / runs.counts.mean()
-    misfit = residuals @ residuals + penalty * weights @ weights + scatter + 1e-12
+    misfit = residuals @ residuals + penalty * weights @ weights + runs.scatter + 1e-12
+    n_rows = len(runs) + runs.n_repeats
     value = (n_rows * np.log(misfit) - len(identity) * np.log(penalty)) / 2 + np.log(factor[0].diagonal()).sum()
 
     by_design = design @ inverse - np.outer(residuals, weights) * (n_rows / misfit)
-    by_square = -(by_design * design)[:, :-1]
+    by_square = -(by_design * design)[:, : len(centres)]
     by_x = 2 * (by_square.sum(axis=1)[:, None] * x - by_square @ centres)
     by_centres = 2 * (by_square.sum(axis=0)[:, None] * centres - by_square.T @ x)
-    by_gains = np.sum(by_x * x, axis=0) + np.sum(by_centres * centres, axis=0)
-    by_penalty = (penalty * (n_rows * weights @ weights / misfit + inverse.trace()) - len(identity)) / 2
-    return value, np.concatenate([by_gains, [by_penalty], (by_centres * gains).ravel()]), weights
+    gradient = [
+        np.sum(by_x * x, axis=0) + np.sum(by_centres * centres, axis=0),
+        np.sum(by_x * stretch.by_bend(runs.x), axis=0) + np.sum(by_centres * stretch.by_bend(anchors), axis=0),
+        [(penalty * (n_rows * weights @ weights / misfit + inverse.trace()) - len(identity)) / 2],
+        (by_centres * stretch.gains).ravel(),
+    ]
+    return value, np.concatenate(gradient)[: len(vector)], weights

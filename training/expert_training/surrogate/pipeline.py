@@ -18,6 +18,7 @@ from expert_training.recipe import Recipe
 from expert_training.surrogate import remarks
 from expert_training.surrogate.analysis import analyse
 from expert_training.surrogate.families import find_family
+from expert_training.surrogate.inverse import with_inverse
 from expert_training.surrogate.report import write_report
 from expert_training.surrogate.selection import Selection, rms, select
 from expert_training.surrogate.study import Study, read_study
@@ -36,8 +37,10 @@ def fit_surrogate(recipe: Recipe, table: Table, progress: Progress = silent) -> 
         selections = [select(recipe, study, output, progress) for output in range(len(study.outputs))]
         progress("Exporting", 0, 1)
         graph = _export(study, selections, recipe.seed)
-        bundle = Bundle(card := _card(recipe, table, study, selections), {MODEL_FILE: graph})
-        report = "" if recipe.draft else write_report(recipe.name, card, graph, study, selections)
+        bundle = Bundle(_card(recipe, table, study, selections), {MODEL_FILE: graph})
+        if family in (None, "mlp") and not recipe.draft:
+            bundle = with_inverse(bundle, recipe.seed)
+        report = "" if recipe.draft else write_report(recipe.name, bundle, study, selections)
         progress("Exporting", 1, 1)
     return Trained(recipe, table, bundle, report)
 

@@ -1,10 +1,11 @@
 """The figures of a surrogate's training report."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from expert.bundle import MODEL_FILE, Bundle
 from expert.runtime import Session
 from expert.surrogate.card import Analysis, SurrogateCard
 from expert.types import Floats
@@ -21,8 +22,9 @@ _STEPS = 41
 _BLUE, _RED, _GREY = "#2563a8", "#c0392b", "#8a94a1"
 
 
-def write_report(name: str, card: SurrogateCard, graph: bytes, study: Study, selections: Sequence[Selection]) -> str:
-    report, session = Report(name, card), Session(graph)
+def write_report(name: str, bundle: Bundle, study: Study, selections: Sequence[Selection]) -> str:
+    card = cast(SurrogateCard, bundle.card)
+    report, session = Report(name, card), Session(bundle.graphs[MODEL_FILE])
     for output, (analysis, selection) in enumerate(zip(card.analyses, selections, strict=True)):
         report.heading(f"{analysis.output}: held-out predictions")
         _errors(report, study, output, selection)
