@@ -105,10 +105,11 @@ def _draw(defects: Any, rig: Rig, random: np.random.Generator) -> _Tiles:
     size = np.where(sound, 0, sign * random.uniform(SMALLEST_DEFECT, 1, each_tile)).round(4)
     place = random.uniform(-0.5, 0.5, each_tile).round(4)
     thickness = random.normal(rig.thickness_mm, rig.thickness_sd_mm, each_tile)
+    loss: Any = complex(1, -rig.loss_tangent)
     return _Tiles(
         size=size,
         place=np.where(sound, 0, place),
-        permittivity=random.normal(rig.permittivity, rig.permittivity_sd, each_tile) * complex(1, -rig.loss_tangent),
+        permittivity=random.normal(rig.permittivity, rig.permittivity_sd, each_tile) * loss,
         thickness_mm=thickness,
         sag_mm=np.where(warped, size * FULL_BEND_SAG * rig.tile_mm, random.normal(0, rig.sag_sd_mm, each_tile)),
         bend_axis=np.exp(1j * np.pi * place),

@@ -95,7 +95,7 @@ def _overlap(rig: Rig, points: Complexes, weights: Complexes | Floats, direction
     cross = rig.cross_polar * np.sin(2 * u) * np.sin(2 * v)
     first, second = np.cos(v) + 1j * cross, cross + 1j * np.cos(u)
     if direction is not None:
-        first, second = (first * direction.conj()).real, (second * direction.conj()).real
+        first, second = (direction * (field * direction.conj()).real for field in (first, second))
     pairs = ((first, first), (first, second), (second, second))
     s11, s12, s22 = (np.sum(weights * (one * other.conj()).real, axis=-1) for one, other in pairs)
     return np.stack([s11, s12, s12, s22], axis=-1).reshape(*s11.shape, 2, 2)

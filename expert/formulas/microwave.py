@@ -49,7 +49,7 @@ def reflection_quantities(reflection: Complexes) -> dict[str, Floats]:
     """What holds for a surface whatever lies behind it. The impedance is over that of the empty line."""
     impedance = (1 + reflection) / (1 - reflection)
     return {
-        "reflection_mag": abs(reflection),
+        "reflection_mag": np.abs(reflection),
         "reflection_deg": np.angle(reflection, deg=True),
         "impedance_re": impedance.real,
         "impedance_im": impedance.imag,

@@ -60,7 +60,7 @@ def slab_roots(reflection: Complexes, line: Line, thickness_m: float, between: t
     air_phase = line.wavenumber * thickness_m
     reflection = reflection[..., None]
     with np.errstate(all="ignore"):  # a start that runs away ends as NaN, and is dropped
-        index = _converge(*np.broadcast_arrays(_starts(reflection, line, air_phase, between), reflection), air_phase)
+        index = _converge(_starts(reflection, line, air_phase, between), reflection, air_phase)
         index = np.where(index.real < 0, -index, index)
         permittivity = line.permittivity(index)
         loss_tangent = -permittivity.imag / permittivity.real
@@ -88,7 +88,7 @@ def newton_step(index: Complexes, reflection: Complexes, air_phase: float) -> Co
 
 
 def _converge(starts: Complexes, reflection: Complexes, air_phase: float) -> Complexes:
-    index, target = starts.flatten(), reflection.ravel()
+    index, target = starts.flatten(), np.broadcast_to(reflection, starts.shape).ravel()
     moving = np.arange(index.size)
     for _ in range(_NEWTON_STEPS):
         before = index[moving]

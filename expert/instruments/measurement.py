@@ -102,4 +102,6 @@ def _answer(measured: _Measured, setup: Setup) -> Row:
     derived, notes = derive(measured.matrices[usable], disturbed, measured.frequency_hz, setup)
     by_row = dict(zip(usable, derived, strict=True)) | {row: {"error": text} for row, text in measured.problems.items()}
     results = [{name: cells[row] for name, cells in measured.names.items()} | by_row[row] for row in sorted(by_row)]
+    if measured.problems:
+        notes.append(f"Rows that can't be read, and have an error in place of values: {len(measured.problems)}.")
     return {"results": results, "notes": measured.notes + notes}

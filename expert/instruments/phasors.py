@@ -43,7 +43,7 @@ def read_phasors(table: Table, stems: Sequence[str]) -> tuple[Complexes, Problem
 
 def phasor_columns(values: Complexes, stems: Sequence[str]) -> dict[str, Floats]:
     """The `_re` and `_im` columns of `values`, (rows, stems)."""
-    columns = {}
+    columns: dict[str, Floats] = {}
     for stem, column in zip(stems, values.T, strict=True):
         columns |= {f"{stem}_re": column.real.copy(), f"{stem}_im": column.imag.copy()}
     return columns
@@ -69,4 +69,4 @@ def _from_polar(table: Table, column: str, level: Floats, degrees: Floats) -> tu
         f"name the column {column.removesuffix('_mag')}_db."
         for row in np.flatnonzero(modulus < 0).tolist()
     }
-    return modulus * np.exp(1j * np.radians(degrees)), problems
+    return np.asarray(modulus * np.exp(1j * np.radians(degrees)), np.complex128), problems

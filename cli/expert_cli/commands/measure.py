@@ -26,7 +26,8 @@ def measure(
     thickness_mm: Annotated[float | None, typer.Option(help="A slab's thickness. Without it, a half-space.")] = None,
     waveguide_mm: Annotated[float | None, typer.Option(help="The guide's broad wall. Without it, free space.")] = None,
     offset_mm: Annotated[
-        list[float] | None, typer.Option(help="From a port to the sample's face. Give it twice for ports 1 and 2.")
+        list[float] | None,
+        typer.Option(metavar="MM", help="From a port to the sample's face; twice for ports 1 and 2."),
     ] = None,
     permittivity_range: Annotated[
         str | None, typer.Option(metavar="LOW..HIGH", help="Where to seek a slab's roots; by default 1..20.")

@@ -21,7 +21,7 @@ from expert_serving.uploads import Upload, parse_json, receive_upload, table_bod
 
 router = new_router("microwave")
 
-_THREAD_BYTES = 2**20  # a larger upload is read in a process of its own
+_THREAD_BYTES = 2**18  # the answer may be 40 times as large, so a larger upload gets a process of its own
 _NOT_SETTINGS = {"rows", "dataframe_records", "dataframe_split", "sheet", *ReadOptions.model_fields}
 _FREQUENCY = {"name": "frequency", "in": "query", "schema": {"type": "string"}, "example": "10GHz"}
 
