@@ -77,8 +77,12 @@ def solve(
     chosen = _choose(search, settings, terms, prediction, count) if feasible else _nearest(goal, prediction)
     settings, prediction = settings[chosen], take(prediction, chosen)
     rows = specification.judged(described(model, settings, prediction), prediction)
+    notes += specification.notes()
     if feasible:
         _add_windows(rows, model, region, windows(model, region, goal, settings))
+        notes += _edge_notes(region, goal, rows[0])
+    else:
+        notes += _remedies(goal, prediction, extrapolate=extrapolate)
     return {
         **model.heading(),
         "feasible": feasible,
@@ -86,7 +90,7 @@ def solve(
         "targets": specification.ranges(),
         "aims": {aim.name: aim.direction for aim in aims},
         "results": rows,
-        "notes": notes + specification.notes() + (_edge_notes(region, goal, rows[0]) if feasible else []),
+        "notes": notes,
     }
 
 
@@ -189,6 +193,14 @@ def _impossible(model: Surrogate, goal: Goal, nearest: Prediction) -> str:
         misses.append(f"{wanted.names[index]} {has} (wanted: {in_words(wanted.low[index], wanted.high[index])})")
     where = "inside the data" if goal.confined and not isinstance(model, Formula) else "in the ranges searched"
     return f"The target is impossible {where}. The nearest that can be had is {', '.join(misses)}."
+
+
+def _remedies(goal: Goal, nearest: Prediction, *, extrapolate: bool) -> list[str]:
+    wanted = goal.specification
+    low, high = nearest.low[0, wanted.columns], nearest.high[0, wanted.columns]
+    if not wanted.safe and ((low <= wanted.high) & (wanted.low <= high)).all():
+        return ["The miss is within the model's 90 % interval, so a trial may yet meet the target. See `suggest`."]
+    return [] if extrapolate else ["Widen a target, free an input, or search further with the `extrapolate` option."]
 
 
 def _edge_notes(region: Region, goal: Goal, best: Row) -> list[str]:
