@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from expert.errors import InputError
+from expert.tables.units import is_unit
 
 # UTF-32 comes first, because its mark begins with that of UTF-16.
 _MARKS = (
@@ -16,6 +17,7 @@ _MARKS = (
 )
 _WORD = re.compile(rb"[A-Za-z\xc0-\xff]+")
 _WESTERN_ON_THEIR_OWN = "Øø×÷Åàé".encode("cp1252")
+_LETTERS = re.compile(r"[А-яЁёІіЇїЄєЎўÀ-ÿ·–—’\u00a0]*")
 _SAMPLE_BYTES = 2**16
 
 
@@ -30,13 +32,13 @@ def decode(content: bytes, source: str, encoding: str | None) -> Decoded:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding) or _unmarked_utf16(content)
     notes: tuple[str, ...] = ()
     if encoding is None and b"\0" not in content.rstrip(b"\0") and not _is_mostly_utf8(content):
-        encoding = _code_page(content)
+        encoding = _code_page(content, source)
         notes = (f"{source} is not UTF-8, and was read as {encoding}. If its text looks wrong, give --encoding.",)
     if encoding or not content.isascii():
         content = _transcode(content, source, encoding)
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")  # loggers pad files, and DOS marks their end
     if b"\0" in content:
-        raise _not_text(source)
+        raise _not_text(content, source)
     return Decoded(content, encoding or "utf-8", notes)
 
 
@@ -45,7 +47,7 @@ def _transcode(content: bytes, source: str, encoding: str | None) -> bytes:
         return content.decode(encoding or "utf-8").encode()
     except UnicodeError as error:
         if encoding is None and b"\0" in content:
-            raise _not_text(source) from None
+            raise _not_text(content, source) from None
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
             f"{source}, line {line}: this is not {encoding or 'utf-8'} text. Give --encoding, or save it as UTF-8.",
@@ -53,8 +55,12 @@ def _transcode(content: bytes, source: str, encoding: str | None) -> bytes:
         ) from None
 
 
-def _not_text(source: str) -> InputError:
-    return InputError(f"{source} is not a table in a known format. Save it as CSV, xlsx, xls, ods, JSON or Parquet.")
+def _not_text(content: bytes, source: str) -> InputError:
+    line = content.count(b"\n", 0, content.index(b"\0")) + 1
+    return InputError(
+        f"{source} has a zero byte in line {line}, so it is damaged or is no table. "
+        "Save it as CSV, xlsx, xls, ods, JSON or Parquet."
+    )
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
@@ -75,17 +81,32 @@ def _is_mostly_utf8(content: bytes) -> bool:
     return not damaged or len(text) - len(text.encode("ascii", errors="ignore")) > 2 * damaged
 
 
-def _code_page(content: bytes) -> str:
+def _code_page(content: bytes, source: str) -> str:
     """Cyrillic words consist of high bytes alone; Western words have a few among Latin letters.
 
     General detectors need more text than the few words of a header.
     """
-    first = re.search(rb"[\xc0-\xff]", content)
+    first = re.search(rb"[\x80-\xff]", content)
     start = max(0, first.start() - 100) if first else 0
+    sample = content[start : start + _SAMPLE_BYTES]
     cyrillic = 0
-    for word in _WORD.findall(content[start : start + _SAMPLE_BYTES]):
-        high = sum(byte >= 0xC0 for byte in word)
-        if high:
+    for word in _WORD.findall(sample):
+        if high := sum(byte >= 0xC0 for byte in word):
             alone = len(word) == 1 and word in _WESTERN_ON_THEIR_OWN
             cyrillic += high if not alone and (high == len(word) or re.search(rb"[\xc0-\xff]{3}", word)) else -1
-    return "cp1251" if cyrillic > 0 or (not first and b"\xb9" in content) else "cp1252"  # B9 is the numero sign
+    encoding = "cp1251" if cyrillic > 0 or (not cyrillic and "№".encode("cp1251") in sample) else "cp1252"
+    words = set(re.findall(r"[^\x00-\x7f]{3,}", sample.decode(encoding, errors="replace")))
+    if 2 * sum(map(_is_garbled, words)) > len(words):
+        raise InputError(
+            f"{source} is in none of UTF-8, UTF-16, Windows-1251 and Windows-1252. Save it as UTF-8, or give "
+            "--encoding, such as cp866, koi8-r, gbk, cp932 or cp949.",
+            "encoding",
+        )
+    return encoding
+
+
+def _is_garbled(word: str) -> bool:
+    """Another code page shows as signs among the letters, or as capitals after small letters."""
+    word = word.strip("«»„“”‘’–—…·°±№²³µ\u00a0")
+    in_case = word.isupper() or word[1:] == word[1:].lower()
+    return not _LETTERS.fullmatch(word) or not (in_case or is_unit(word))

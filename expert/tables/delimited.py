@@ -17,7 +17,7 @@ from expert.tables import limits
 from expert.tables.cells import Cells, Packed
 from expert.tables.decoding import Decoded
 from expert.tables.formulas import unguard
-from expert.tables.grid import Grid, looks_numeric, transpose
+from expert.tables.grid import SAMPLE_ROWS, Grid, looks_numeric, transpose
 from expert.tables.options import ReadOptions
 from expert.tables.origin import Origin
 from expert.tables.separators import NONE, find_separator, split_lines
@@ -26,7 +26,6 @@ from expert.types import Ints
 LARGE_BYTES = 2 * 2**20
 """Below this size, importing Arrow costs more than it saves."""
 
-_SAMPLE_ROWS = 200
 _BLOCK_ROWS = 5_000
 _SEP_LINE = re.compile(rb'"?sep=([^\w\r\n"\x80-\xff])"?[;,\t ]*(?=[\r\n]|\Z)', re.IGNORECASE)
 
@@ -38,17 +37,17 @@ def split_text(text: Decoded, source: str, options: ReadOptions) -> Grid:
         separator = separator or declared[1].decode()
     n_lines = content.count(b"\n") or content.count(b"\r")
     limits.check(n_lines, limits.MAX_ROWS, "rows", source)
-    if separator is None:
-        skipped = min(max((options.header_row or 1) - 1, 0), n_lines)
-        separator = find_separator(list(islice(_lines(content, source), skipped, skipped + _SAMPLE_ROWS)))
+    skipped = min((options.header_row or 1) - 1, n_lines)
+    sample = list(islice(_lines(content, source), skipped, skipped + SAMPLE_ROWS))
+    separator = separator or find_separator(sample)
     if separator != " ":
         limits.check(content.count(separator.encode()), limits.MAX_CELLS, "cells (rows x columns)", source)
-    rows = _rows(content, separator, source)
+    rows = _rows(content, separator, sample, source)
     if len(content) < LARGE_BYTES:
         every_row = list(rows)
         columns, lengths = transpose(every_row), np.array([len(row) for row in every_row], dtype=np.int64)
     else:
-        head = list(islice(rows, _SAMPLE_ROWS))
+        head = list(islice(rows, SAMPLE_ROWS))
         rest = _split_by_arrow(content, separator, head, n_lines + (not content.endswith((b"\n", b"\r"))), source)
         blocks = iter(lambda: list(islice(rows, _BLOCK_ROWS)), []) if rest is None else ()
         columns, lengths = _pack(chain([head], blocks), rest)
@@ -64,11 +63,11 @@ def _lines(content: bytes, source: str) -> Iterator[str]:
         yield line
 
 
-def _rows(content: bytes, separator: str, source: str) -> Iterator[list[str]]:
+def _rows(content: bytes, separator: str, sample: list[str], source: str) -> Iterator[list[str]]:
     guarded, quoted = b"'" in content, b'"' in content
     number = width = 0
     try:
-        for number, row in enumerate(split_lines(_lines(content, source), separator), 1):
+        for number, row in enumerate(split_lines(_lines(content, source), separator, sample), 1):
             if len(row) > width or number % _BLOCK_ROWS == 0:
                 width = max(width, len(row))
                 limits.check_shape(number, width, source)
@@ -78,6 +77,7 @@ def _rows(content: bytes, separator: str, source: str) -> Iterator[list[str]]:
                     "one cell. Remove or close it."
                 )
             yield list(map(unguard, row)) if guarded else row
+        limits.check_shape(number, width, source)
     except csv.Error:
         raise LimitError(
             f"{source}, row {number + 1}: a cell has more than {csv.field_size_limit():,} characters, which is the "

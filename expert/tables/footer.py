@@ -1,14 +1,18 @@
 """Where a table ends: totals and notes below the last row of data."""
 
+import math
 import re
+from collections.abc import Callable
+from itertools import takewhile
 
 import numpy as np
 
 from expert.tables.cells import numbers_of, take, texts_of
 from expert.tables.grid import Grid, Line, as_run
 from expert.tables.header import Shape
+from expert.tables.numbers import read_number
 from expert.tables.origin import LeftOut
-from expert.types import Ints
+from expert.types import Floats, Ints
 
 _TOTAL = r"(?:grand |sub-?)?totals?|sum|summe|gesamt|итого?|всего|сумма|σ"
 _STATISTIC = (
@@ -18,6 +22,10 @@ _TOTAL_LABEL = re.compile(rf"(?:{_TOTAL})\W*(?:\(.*\)|по .*)?", re.IGNORECASE)
 _SUMMARY_LABEL = re.compile(rf"(?:{_TOTAL}|{_STATISTIC})\W*(?:\(.*\)|values?|значение)?", re.IGNORECASE)
 _SUMMARY_START = re.compile(rf"(?:{_TOTAL}|{_STATISTIC})\b", re.IGNORECASE)
 _NOTE = re.compile(r"^[#*`]|: |:$|\s\S+\s|^(?:notes?|source|end|примечани[ея])\b", re.IGNORECASE)
+_Statistics = dict[Callable[[Floats], float], float]
+"""Each with the relative error that rounding in a sheet may give it."""
+_SUM: _Statistics = {np.sum: 1e-6}
+_STATISTICS: _Statistics = {np.mean: 5e-3, np.min: 0, np.max: 0}
 _MOST_ROWS = 50
 _MOST_ROWS_SUMMED = 10_000
 
@@ -42,46 +50,46 @@ def _is_summary(grid: Grid, line: Line, before: list[Line], above: Ints, shape: 
     first = min(line.words, default=None)
     if first is None:
         may_be_sums = len(line.filled) < shape.width or len(above) <= _MOST_ROWS_SUMMED
-        return may_be_sums and len(above) >= 5 and len(line.numbers) > 1 and _adds_up(grid, line, above, mean=False)
+        return may_be_sums and len(above) >= 5 and len(line.numbers) > 1 and _sums_up(grid, line, above, _SUM)
     label = line.texts[first]
     if first in shape.numeric:
         return bool(_SUMMARY_START.match(label)) and (first == line.filled[0] or bool(_TOTAL_LABEL.fullmatch(label)))
     # In a column of text, "max" may be a level and "Total" a product.
     if not _SUMMARY_LABEL.fullmatch(label) or label in texts_of(take(grid.columns[first], as_run(above))):
         return False
-    if _TOTAL_LABEL.fullmatch(label) or _is_set_apart(line, before, shape):
+    if _is_set_apart(line, before, shape):
         return True
-    for earlier in reversed(before):  # statistics come in a block, in which one is a total or the mean
-        if not _SUMMARY_LABEL.fullmatch(earlier.texts[first]):
-            break
-        line, above = (earlier, above[: np.searchsorted(above, earlier.index)])
-        if _TOTAL_LABEL.fullmatch(line.texts[first]) or _adds_up(grid, line, above, mean=True):
-            return True
-    return _adds_up(grid, line, above, mean=True)
+    # Statistics come in a block, in which one at least can be checked.
+    block = [line, *takewhile(lambda earlier: _SUMMARY_LABEL.fullmatch(earlier.texts[first]), reversed(before))]
+    data = above[above < block[-1].index]
+    return any(_TOTAL_LABEL.fullmatch(one.texts[first]) or _sums_up(grid, one, data, _STATISTICS) for one in block)
 
 
-def _adds_up(grid: Grid, line: Line, above: Ints, mean: bool) -> bool:
-    """Whether each number is its column's sum, or its mean as a sheet would round it."""
+def _sums_up(grid: Grid, line: Line, above: Ints, statistics: _Statistics) -> bool:
+    """Whether the line's numbers are one and the same statistic of their columns."""
+    fitting = statistics
     for column in line.numbers:
         decimal = "," if "," in line.texts[column].rpartition(".")[2] else "."
         values = numbers_of(take(grid.columns[column], as_run(above)), decimal)[0]
         values = values[~np.isnan(values)]
+        shown = read_number(line.texts[column], decimal)
         if np.count_nonzero(values) < 3:
             return False
-        shown = numbers_of([line.texts[column]], decimal)[0][0]
-        if not np.isclose(shown, values.mean() if mean else values.sum(), rtol=5e-3 if mean else 1e-6, atol=0):
+        fitting = {of: share for of, share in fitting.items() if math.isclose(shown, of(values), rel_tol=share)}
+        if not fitting:
             return False
     return bool(line.numbers)
 
 
 def _is_note(line: Line, before: list[Line], shape: Shape) -> bool:
     first = line.filled[0]
-    if first not in line.words or len(line.filled) >= max(shape.width, 2) or len(line.numbers) > 1:
+    if first not in line.words or len(line.numbers) > 1:
         return False
+    in_sentences = bool(_NOTE.search(line.texts[first])) or (first in shape.numeric and " " in line.texts[first])
+    is_short = len(line.filled) < max(shape.width, 2)
     if _is_set_apart(line, before, shape):
-        return not line.numbers or first in shape.numeric
-    in_words = first in shape.numeric and len(line.filled) == 1 and shape.width > 1
-    return not line.numbers and bool(shape.numeric) and (in_words or bool(_NOTE.search(line.texts[first])))
+        return (is_short or in_sentences) and (not line.numbers or first in shape.numeric)
+    return is_short and in_sentences and not line.numbers and bool(shape.numeric)
 
 
 def _is_set_apart(line: Line, before: list[Line], shape: Shape) -> bool:

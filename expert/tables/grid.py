@@ -14,6 +14,9 @@ from expert.tables.origin import LeftOut, Origin
 from expert.tables.units import unit_in_cell
 from expert.types import Ints
 
+SAMPLE_ROWS = 200
+"""How many of a file's first rows show its separator, header and units."""
+
 
 class Line:
     """One row's texts, and which of its columns are filled, hold numbers, and hold words. A gap is only filled."""

@@ -75,6 +75,12 @@ def units_row(line: Line, shape: Shape) -> dict[int, str]:
     return {column: bare[column] for column in above_numbers if not is_gap(bare[column])}
 
 
+def is_dashes(line: Line, shape: Shape) -> bool:
+    """Whether `line`, which follows the header, is a rule, or says of every column that it has no unit."""
+    is_full = len(line.filled) >= shape.width > 1
+    return bool(shape.numeric) and is_full and not any(text.strip("-–—=[]():") for text in line.texts)
+
+
 def _start_of_data(lines: list[Line], shape: Shape) -> int:
     """Three rows of data in a run if there are any, since "Speed, 5" above the header looks like one."""
     data = [shape.is_data(line) for line in lines]
@@ -86,17 +92,21 @@ def _start_of_data(lines: list[Line], shape: Shape) -> int:
 
 
 def _could_be_header(line: Line, shape: Shape) -> bool:
-    if len(line.words) <= len(line.numbers) or (shape.numeric and not line.words & shape.numeric):
+    if (
+        is_dashes(line, shape)
+        or len(line.words) <= len(line.numbers)
+        or (shape.numeric and not line.words & shape.numeric)
+    ):
         return False
     return len(line.words) >= min(2, shape.width) or (shape.width == 2 and line.filled == [1])
 
 
 def _is_better(line: Line, earlier: Line, shape: Shape) -> bool:
     """Between equals the earlier row wins, the later being units or bad data, unless it is set apart as a remark."""
-    if units_row(line, shape) and line.index == earlier.index + 1 and 2 * len(earlier.words) > shape.width:
-        return False
-    if not line.numbers <= earlier.numbers and len(earlier.filled) > shape.width / 2 and not _is_remark(earlier):
-        return False
+    if 2 * len(earlier.filled) > shape.width and not _is_remark(earlier):
+        is_units = line.index == earlier.index + 1 and units_row(line, shape)
+        if is_units or not line.numbers <= earlier.numbers:
+            return False
     names, earlier_names = ({one.texts[column] for column in one.filled} for one in (line, earlier))
     if names == earlier_names or len(earlier_names) >= shape.width:
         set_apart = line.index > earlier.index + 1 and len(line.words & shape.numeric) > 1

@@ -10,17 +10,15 @@ import numpy as np
 from expert.errors import InputError
 from expert.tables.cells import Cells, as_list, filled, take, texts_of
 from expert.tables.footer import find_footer
-from expert.tables.grid import Grid, Line, as_run
-from expert.tables.header import Shape, find_header, first_row_of_data, units_row
+from expert.tables.grid import SAMPLE_ROWS, Grid, Line, as_run
+from expert.tables.header import Shape, find_header, first_row_of_data, is_dashes, units_row
 from expert.tables.names import column_names
 from expert.tables.options import ReadOptions
 from expert.tables.origin import LeftOut
 from expert.tables.table import Table
 from expert.types import Bools, Ints
 
-SAMPLE_ROWS = 200
-
-_REASONS = {"title": "above the table", "totals": "as totals", "note": "as a note", "cut": "after --last-row"}
+_REASONS = {"title": "above the data", "totals": "as totals", "note": "as a note", "cut": "after --last-row"}
 
 
 def lay_out(grid: Grid, options: ReadOptions) -> Table:
@@ -33,16 +31,21 @@ def lay_out(grid: Grid, options: ReadOptions) -> Table:
         header = lines[0] if options.header_row else None
     top = header or lines[first_row_of_data(lines, shape)]
     rows = used[used > top.index] if header else used[used >= top.index]
-    units = units_row(grid.lines(rows[:1])[0], shape) if header and len(rows) else {}
-    rows = rows[1:] if units else rows
-    rows, left_out = trim(grid, options, used[used < top.index], rows, shape)
+    titles, units = used[used < top.index], {}
+    if header and len(rows):
+        below = grid.lines(rows[:1])[0]
+        if units := units_row(below, shape):
+            rows = rows[1:]
+        elif is_dashes(below, shape):
+            titles, rows = np.append(titles, rows[0]), rows[1:]
+    rows, left_out = trim(grid, options, titles, rows, shape)
 
     broken = _broken_rows(grid, header, rows)
     columns = _columns(grid, header, rows, broken)
     notes = grid.notes + left_out_notes(grid, left_out)
     if header is None:
         notes.append(f"{grid.place} has no header, so its columns are column_1 to {list(columns)[-1]}.")
-    elif not header.texts[0] and len(header.numbers) == len(header.filled):
+    elif len(header.numbers) > 1 and header.words <= {0}:
         notes.append(f"{grid.place} looks like a two-way table. If it is one, give --two-way.")
     names = column_names(header.texts) if header else []
     origin = replace(grid.origin, header_row=header.number if header else 0, left_out=left_out, broken=broken)

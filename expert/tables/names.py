@@ -18,7 +18,7 @@ def match_key(text: str) -> str:
     """What is compared when names, labels or levels are matched. The labels 1 and 1.0 are the same."""
     key = text.strip().casefold()
     if not key.isascii():
-        return unicodedata.normalize("NFC", key).replace("\u00a0", " ")
+        return unicodedata.normalize("NFKC", key)
     if key.endswith((".0", ",0", ".00", ",00")) and (whole := _WHOLE_NUMBER.fullmatch(key)):
         return whole[1]
     return key

@@ -14,6 +14,7 @@ NONE = "\0"
 
 # Where two fit equally, the earlier wins: "25;0,05" has a decimal comma, and "25 0,05" too.
 _MARKS = ("\t", ";", "|", ",")
+_WIDE_GAP = re.compile(r"\s{2,}|\t")
 
 
 class _Fit(NamedTuple):
@@ -23,11 +24,26 @@ class _Fit(NamedTuple):
     separator: str
 
 
-def split_lines(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+def split_lines(lines: Iterable[str], separator: str, sample: list[str]) -> Iterator[list[str]]:
     """The cells of each row. A space as the separator stands for any run of spaces and tabs."""
     if separator == " ":
-        lines = (line.replace("\t", " ").strip().removeprefix("# ").lstrip() + "\n" for line in lines)
+        width = _usual([len(line.split()) for line in sample if line.strip()])
+        lines = (_single_spaced(line, width) for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _single_spaced(line: str, width: int) -> str:
+    """In aligned columns, a single space may stand within a cell, as in "Fly ash"."""
+    line = line.strip().removeprefix("# ").lstrip()
+    if len(line.split()) > width and '"' not in line and len(cells := _WIDE_GAP.split(line)) == width:
+        return " ".join(f'"{cell}"' for cell in cells) + "\n"
+    return line.replace("\t", " ") + "\n"
+
+
+def _usual(widths: list[int]) -> int:
+    """Titles are at the top, so the lower half shows the table's width."""
+    counts = Counter(widths[len(widths) // 2 :] if len(widths) > 10 else widths)
+    return max(counts, key=lambda width: (counts[width], width), default=0)
 
 
 def find_separator(sample: list[str]) -> str:
@@ -41,7 +57,13 @@ def find_separator(sample: list[str]) -> str:
     if best is None:
         return " " if spaces and (spaces.numbers or len(lines) == 1) else NONE
     # Spaces also stand between words and between thousands, so they need more than a good count.
-    if spaces and best.separator == "," and not best.has_header and spaces[:2] >= best[:2]:
+    if (
+        spaces
+        and best.separator == ","
+        and not (best.has_header and best.numbers)
+        and spaces[:2] >= best[:2]
+        and spaces.numbers
+    ):
         return " "
     if spaces and best.separator == "\t" and spaces.numbers > best.numbers and spaces.regular_rows > best.regular_rows:
         return " "
@@ -59,12 +81,10 @@ def _is_one_column(lines: list[str]) -> bool:
 
 def _fit(lines: list[str], separator: str) -> _Fit | None:
     try:
-        rows = list(split_lines(lines, separator))
+        rows = list(split_lines(lines, separator, lines))
     except csv.Error:
         return None
-    # Titles are at the top, so the lower half shows the table's width.
-    widths = Counter(map(len, rows[len(rows) // 2 :] if len(rows) > 10 else rows))
-    width = max(widths, key=lambda width: (widths[width], width))
+    width = _usual([len(row) for row in rows])
     split = [[cell.strip() for cell in row] for row in rows if len(row) > 1]
     numbers = [sum(map(looks_numeric, row)) for row in split]
     if width < 2 and not any(len(row) == count for row, count in zip(split, numbers, strict=True)):

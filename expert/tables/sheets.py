@@ -8,8 +8,7 @@ from typing import Any
 from expert.errors import InputError, did_you_mean
 from expert.tables import limits
 from expert.tables.cells import as_list
-from expert.tables.grid import Grid
-from expert.tables.layout import SAMPLE_ROWS
+from expert.tables.grid import SAMPLE_ROWS, Grid
 from expert.tables.names import NameIndex, match_key
 from expert.tables.table import Table
 from expert.tables.units import unit_in_name, units_differ
@@ -100,7 +99,7 @@ def _shared_names(table: Table, known: list[str], units: dict[str, str], sheet: 
     for name in table.names:
         found = [other for other in index.matches(name) if other not in table.names and other not in own]
         shared = found[0] if len(found) == 1 and name not in known else name
-        if units_differ(table.unit(name), units.get(shared)) or units_differ(table.unit(name), unit_in_name(shared)):
+        if shared in known and units_differ(table.unit(name), units.get(shared) or unit_in_name(shared)):
             raise InputError(
                 f"{table.source}, sheet {sheet!r}: {name!r} is in {table.unit(name)}, unlike in the sheets before. "
                 "Convert it, or leave that sheet out.",

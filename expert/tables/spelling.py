@@ -7,6 +7,7 @@ from itertools import islice
 
 from expert.errors import InputError
 from expert.tables.cells import holds_quantities, joined, numbers_of, take, texts_of
+from expert.tables.grid import SAMPLE_ROWS
 from expert.tables.numbers import DOUBTFUL, ascii_marks
 from expert.tables.options import DECIMAL_MARKS
 from expert.tables.table import Table
@@ -14,7 +15,6 @@ from expert.tables.units import unit_in_cell, units_differ
 
 _OTHER = {".": ",", ",": "."}
 _ENOUGH_VOTES = 1_000
-_SAMPLE_ROWS = 200
 
 
 def settle(table: Table, decimal: str | None) -> Table:
@@ -33,7 +33,7 @@ def settle(table: Table, decimal: str | None) -> Table:
 
 
 def _unit_beside_numbers(table: Table, name: str) -> str | None:
-    texts = list(filter(None, texts_of(take(table.cells(name), range(min(len(table), _SAMPLE_ROWS))))))
+    texts = list(filter(None, texts_of(take(table.cells(name), range(min(len(table), SAMPLE_ROWS))))))
     units = Counter(filter(None, map(unit_in_cell, texts)))
     if 2 * units.total() <= len(texts):
         return None

@@ -50,10 +50,9 @@ class Table:
     def from_rows(cls, rows: Sequence[Mapping[str, Any]], source: str = "rows") -> "Table":
         try:
             names = dict.fromkeys(chain.from_iterable(rows))
-            if len(names) > 100 or len(rows) > 100:
-                limits.check_shape(len(rows), len(names), source, limits.MAX_LOOSE_CELLS)
+            limits.check_shape(len(rows), len(names), source, limits.MAX_LOOSE_CELLS)
             columns = {name: [row.get(name) for row in rows] for name in names}
-            "".join(names)
+            "".join(names)  # fails unless every name is text
         except (TypeError, AttributeError):
             raise InputError(f'{source}: each row must give names and values, as in {{"feed": 0.27}}.') from None
         if rows and len(rows[0]) < len(names):
@@ -103,7 +102,7 @@ class Table:
                 size = next((size for size in sizes if self._is_one_name(parts[:size])), 1)
                 name, parts = ",".join(parts[:size]), parts[size:]
                 if name.strip() or not entry.strip(", "):
-                    found.append(self.find(name))
+                    found.append(self.find(name if name in self._columns else name.strip()))
         return tuple(found)
 
     def where(self, row: int, name: str | None = None) -> str:
@@ -185,7 +184,9 @@ class Table:
     def _is_one_name(self, parts: list[str]) -> bool:
         # "T,V" is two columns if there are both, although it could be T in volts.
         name = ",".join(parts)
-        return name in self._columns or (self.has(name) and not all(map(self.has, parts)))
+        return name in self._columns or (
+            all(map(str.strip, parts)) and self.has(name) and not all(map(self.has, parts))
+        )
 
     def _hint(self) -> str:
         if self.origin.header_row == 0:

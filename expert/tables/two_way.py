@@ -7,9 +7,9 @@ import numpy as np
 from expert.errors import InputError
 from expert.tables import limits
 from expert.tables.cells import as_list, take
-from expert.tables.grid import Grid, Line
+from expert.tables.grid import SAMPLE_ROWS, Grid, Line
 from expert.tables.header import Shape
-from expert.tables.layout import SAMPLE_ROWS, left_out_notes, rows_to_read, trim
+from expert.tables.layout import left_out_notes, rows_to_read, trim
 from expert.tables.options import ReadOptions
 from expert.tables.table import Table
 
