@@ -1,6 +1,7 @@
 """The published rules: class intervals, the share of parameters outside the sound ones, and the vote."""
 
 import numpy as np
+from sklearn.utils import Tags
 
 from expert.inspection.card import Z
 from expert.types import Bools, Floats, Ints
@@ -34,6 +35,11 @@ class IntervalRules(ScoringClassifier):
     def __init__(self, sound: int | str | None = None, search: bool = False) -> None:
         self.sound = sound
         self.search = search
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.poor_score = True  # A vote among two columns is often a tie.
+        return tags
 
     def _fit(self, x: Floats, y: Ints) -> None:
         self.centres_, sds = class_statistics(x, y)

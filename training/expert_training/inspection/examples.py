@@ -137,8 +137,8 @@ def read_labels(texts: Sequence[str], sound: str | None, source: str, noun: str,
     warnings = []
     if sound is not None:
         sound = _find_sound(sound, counts, source, noun)
-        if 0 < (defective := len(texts) - counts[sound]) < _FEWEST_OF_A_SIDE:
-            warnings.append(f"Left out the defective {noun}: {defective} are too few to learn a defect from.")
+        if 0 < len(texts) - counts[sound] < _FEWEST_OF_A_SIDE:
+            warnings.append(f"Left out the defective {noun}: it takes {_FEWEST_OF_A_SIDE} to learn a defect.")
             counts = Counter({sound: counts[sound]})
     elif len(counts) == 1:
         raise InputError(f"{source} holds only {texts[0]!r}. Add another class, or name it with --sound.", "label")
