@@ -1,4 +1,4 @@
-"""A Gaussian process that learns a length and a stretch for each input."""
+"""A Gaussian process that learns a length and a stretch for each input, and the directions of ridges."""
 
 from typing import NamedTuple, Self
 
@@ -14,6 +14,7 @@ from expert_models.surrogate.stretch import BEND_LIMIT, BEND_SD, Stretch
 
 _MOST_CENTRES = 1000
 _MOST_TUNED = 1000
+_MOST_SHEARED = 15
 _BLOCK = 250
 _JITTER = 1e-10
 
@@ -22,13 +23,18 @@ class _Hyper(NamedTuple):
     """What the marginal likelihood sets."""
 
     stretch: Stretch
+    shear: Floats
+    """(n_inputs, n_inputs). It lets a ridge run across the axes, as it does where a ratio of inputs matters."""
     signal: float
     nugget: float
 
     @classmethod
-    def of(cls, vector: Floats) -> Self:
-        log_gains, bends = vector[:-2].reshape(2, -1)
-        return cls(Stretch(bends, np.exp(log_gains)), *np.exp(vector[-2:]))
+    def of(cls, vector: Floats, n_inputs: int) -> Self:
+        log_variances, log_gains, bends, slants = np.split(vector, [2, 2 + n_inputs, 2 + 2 * n_inputs])
+        shear = np.eye(n_inputs)
+        if len(slants):
+            shear[shear == 0] = slants
+        return cls(Stretch(bends, np.exp(log_gains)), shear, *np.exp(log_variances))
 
     def noise(self, runs: Runs) -> Floats:
         """The variance of each setting's mean. Repeats measure a part of it, so the fit can't explain that away."""
@@ -46,8 +52,8 @@ class GaussianProcess(Regressor):
 
     def _fit(self, runs: Runs) -> None:
         hyper = _tune(_blocks(runs.sample(_MOST_TUNED, np.random.default_rng(self.random_state))))
-        self.stretch_ = hyper.stretch
-        x, noise = hyper.stretch(runs.x), hyper.noise(runs) / hyper.signal
+        self.stretch_, self.shear_ = hyper.stretch, hyper.shear
+        x, noise = hyper.stretch(runs.x) @ hyper.shear, hyper.noise(runs) / hyper.signal
         if len(runs) <= _MOST_CENTRES:
             self.centres_ = x
             self.weights_ = cho_solve(cho_factor(self._basis(x) + np.diag(noise)), runs.y)
@@ -69,10 +75,10 @@ class GaussianProcess(Regressor):
         return _matern(squared_distances(x, self.centres_))[0]
 
     def _predict(self, x: Floats) -> Floats:
-        return self._basis(self.stretch_(x)) @ self.weights_
+        return self._basis(self.stretch_(x) @ self.shear_) @ self.weights_
 
     def _graph(self, x: Tensor) -> Readout:
-        square = squared_distances_graph(self.stretch_.graph(x), self.centres_).op("Abs")
+        square = squared_distances_graph(self.stretch_.graph(x) @ self.shear_, self.centres_).op("Abs")
         r = square.op("Sqrt")
         return (square * (1 / 3) + r + 1.0) * (-r).op("Exp"), self.weights_, 0.0
 
@@ -97,10 +103,10 @@ def _blocks(runs: Runs) -> list[Runs]:
 
 def _tune(blocks: list[Runs]) -> _Hyper:
     n_inputs = blocks[0].x.shape[1]
-    repeats = [n_inputs, n_inputs, 1, 1]
-    prior_mean = np.repeat([np.log(1.82 / np.sqrt(n_inputs)), 0.0, 0.5, -4.0], repeats)
-    prior_sd = np.repeat([1.5, BEND_SD, 3.0, 5.0], repeats)
-    bounds = np.repeat([(-7.0, 5.0), (-BEND_LIMIT, BEND_LIMIT), (-7.0, 10.0), (-18.0, 1.0)], repeats, axis=0)
+    sizes = [1, 1, n_inputs, n_inputs, n_inputs * (n_inputs - 1) if n_inputs <= _MOST_SHEARED else 0]
+    prior_mean = np.repeat([0.5, -4.0, np.log(1.8 / np.sqrt(n_inputs)), 0.0, 0.0], sizes)
+    prior_sd = np.repeat([3.0, 5.0, 1.5, BEND_SD, 0.25 / np.sqrt(max(n_inputs - 1, 1))], sizes)
+    bounds = np.repeat([(-7.0, 10.0), (-18.0, 1.0), (-7.0, 5.0), (-BEND_LIMIT, BEND_LIMIT), (-3.0, 3.0)], sizes, axis=0)
 
     def cost(vector: Floats) -> tuple[float, Floats]:
         deviation = (vector - prior_mean) / prior_sd
@@ -108,19 +114,20 @@ def _tune(blocks: list[Runs]) -> _Hyper:
         return sum(values) + deviation @ deviation / 2, sum(slopes) + deviation / prior_sd
 
     # The likelihood often has two peaks: a smooth surface with noise, and a rough one without.
-    starts = [prior_mean + np.repeat([shift, 0.0, 0.0, noise], repeats) for shift, noise in ((0, 2), (1, -1))]
+    starts = [prior_mean + np.repeat(shift, sizes) for shift in ([0, 2, 0, 0, 0], [0, -1, 1, 0, 0])]
     options = {"maxiter": 80, "ftol": 1e-5}
     fits = [
         minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         for start in starts[: 2 if len(blocks) == 1 else 1]
     ]
-    return _Hyper.of(min(fits, key=lambda fit: fit.fun).x)
+    return _Hyper.of(min(fits, key=lambda fit: fit.fun).x, n_inputs)
 
 
 def negative_log_likelihood(vector: Floats, runs: Runs) -> tuple[float, Floats]:
-    """Less a constant, with its gradient. `vector` is log gains, bends, log signal variance, log nugget."""
-    hyper = _Hyper.of(vector)
-    x = hyper.stretch(runs.x)
+    """Less a constant, with its gradient. `vector` is log signal, log nugget, log gains, bends and any slants."""
+    hyper = _Hyper.of(vector, runs.x.shape[1])
+    stretched = hyper.stretch(runs.x)
+    x = stretched @ hyper.shear
     correlation, slope = _matern(squared_distances(x, x))
     covariance = hyper.signal * correlation
     covariance.flat[:: len(x) + 1] += hyper.noise(runs)
@@ -131,10 +138,11 @@ def negative_log_likelihood(vector: Floats, runs: Runs) -> tuple[float, Floats]:
     by_covariance.flat[:: len(x) + 1] -= half.diagonal()
     by_square = by_covariance * slope
     by_x = 2 * hyper.signal * (by_square.sum(axis=1)[:, None] * x - by_square @ x)
-    trace = by_covariance.trace()
+    by_stretched, trace = by_x @ hyper.shear.T, by_covariance.trace()
     gradient = [
-        np.sum(by_x * x, axis=0),
-        np.sum(by_x * hyper.stretch.by_bend(runs.x), axis=0),
         [hyper.signal * (np.vdot(by_covariance, correlation) + _JITTER * trace) / 2, hyper.nugget * trace / 2],
+        np.sum(by_stretched * stretched, axis=0),
+        np.sum(by_stretched * hyper.stretch.by_bend(runs.x), axis=0),
+        (stretched.T @ by_x)[np.eye(x.shape[1]) == 0],
     ]
-    return runs.y @ weights / 2 + np.log(root.diagonal()).sum(), np.concatenate(gradient)
+    return runs.y @ weights / 2 + np.log(root.diagonal()).sum(), np.concatenate(gradient)[: len(vector)]

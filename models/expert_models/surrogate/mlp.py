@@ -9,6 +9,7 @@ from expert_models.network import fit_network
 from expert_models.surrogate.base import Readout, Regressor, Runs
 
 _MOST_REFINED = 4000
+_USUAL_WEIGHTS = 250
 _ROUNDS = 90
 
 
@@ -32,7 +33,7 @@ class MLP(Regressor):
             runs.x,
             lambda outputs, rows: (outputs - wanted[rows]).square().mean(),
             n_outputs=1,
-            hidden=[self.units or int(np.clip(len(runs) / (runs.x.shape[1] + 2), 4, 16))],
+            hidden=[self.units or int(np.clip(min(len(runs), _USUAL_WEIGHTS) / (runs.x.shape[1] + 2), 4, 16))],
             members=self.members,
             steps=80,
             learning_rate=0.05,
@@ -74,7 +75,8 @@ def _refine(weights: Floats, runs: Runs) -> Floats:
     noise = residuals @ residuals / len(runs) + 1e-3
     precisions = np.ones(len(weights))
     damping = 0.1
-    for step in range(_ROUNDS):
+    # A round's cost goes by the square of the number of weights, so a very wide table gets fewer.
+    for step in range(min(_ROUNDS, _ROUNDS * _USUAL_WEIGHTS**2 // len(weights) ** 2)):
         slopes = (1 - units**2) * weights[-n_units - 1 : -1]
         by_hidden = (x[:, :, None] * slopes[:, None, :]).reshape(len(x), -1)
         jacobian = np.column_stack([by_hidden, units, x[:, -1]]) * root[:, None]

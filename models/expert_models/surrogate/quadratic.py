@@ -34,12 +34,13 @@ class Quadratic(Regressor):
         self.degree_ = self.degree if len(terms) + len(second) <= _MOST_TERMS else 1
         if self.degree_ == 2:
             terms += second
-        root = np.sqrt(runs.weights)
-        design = np.column_stack([root * runs.x[:, list(term)].prod(axis=1) for term in terms])
-        kept = _independent_columns(design)
+        system = np.column_stack([*(runs.x[:, list(term)].prod(axis=1) for term in terms), runs.y])
+        # The triangle has the system's lengths and angles, in no more rows than columns.
+        triangle = np.linalg.qr(system * np.sqrt(runs.weights / len(runs))[:, None], mode="r")
+        kept = _independent_columns(triangle[:, :-1])
         self.terms_ = [terms[column] for column in kept]
         self.aliased_ = [term for column, term in enumerate(terms) if column not in kept]
-        self.coef_ = np.linalg.lstsq(design[:, kept], root * runs.y)[0]
+        self.coef_ = np.linalg.lstsq(triangle[:, kept], triangle[:, -1])[0]
         # The polynomial is x'Ax + b'x + c.
         self.second_, self.first_ = np.zeros((len(inputs), len(inputs))), np.zeros(len(inputs))
         for term, coefficient in zip(self.terms_[1:], self.coef_[1:], strict=True):
@@ -74,7 +75,7 @@ def _independent_columns(design: Floats) -> list[int]:
         known = basis[: len(kept)]
         rest = column - (known @ column) @ known
         rest -= (known @ rest) @ known  # A second pass removes what rounding left.
-        if (length := np.linalg.norm(rest)) > _ALIASED * np.sqrt(len(design)):
+        if (length := np.linalg.norm(rest)) > _ALIASED:
             basis[len(kept)] = rest / length
             kept.append(index)
     return kept

@@ -32,7 +32,8 @@ class RBFNetwork(Regressor):
         sizes = [n_inputs, n_inputs, 1, anchors.size if 3 * len(anchors) <= len(runs) else 0]
         prior_mean = np.repeat([np.log(0.7 / np.sqrt(n_inputs)), 0.0, -4.0, 0.0], sizes)
         prior_sd = np.repeat([0.7, BEND_SD, 6.0, 0.3], sizes)
-        bounds = np.repeat([(-6.0, 4.0), (-BEND_LIMIT, BEND_LIMIT), (-20.0, 8.0), (-2.0, 2.0)], sizes, axis=0)
+        least_penalty = np.log(max(1e-14 * len(runs) * len(anchors), 1e-9))  # Less would be lost in rounding.
+        bounds = np.repeat([(-6.0, 4.0), (-BEND_LIMIT, BEND_LIMIT), (least_penalty, 8.0), (-2.0, 2.0)], sizes, axis=0)
 
         def cost(vector: Floats) -> tuple[float, Floats]:
             value, slope, _ = negative_log_evidence(vector, anchors, tuned)

@@ -11,7 +11,9 @@ from expert_models.surrogate.quadratic import Quadratic, Term
 from expert_training.surrogate.selection import Selection
 from expert_training.surrogate.study import Study
 
-_IMPORTANCE_ROWS = 400
+_IMPORTANCE_PREDICTIONS = 10_000
+_NEGLIGIBLE = 0.002
+"""Of the output's spread. Without it, an all but exact model would find rounding suspect."""
 
 
 def analyse(study: Study, output: int, selection: Selection, seed: int) -> Analysis:
@@ -37,7 +39,7 @@ def suspect_rows(selection: Selection) -> Ints:
     """Rows whose held-out error is too large for chance in a table of this size, the worst first."""
     errors = np.abs(selection.errors)
     sds = selection.half_widths / ndtri((1 + COVERAGE) / 2)
-    scores = errors / (sds + 1e-6 * (np.abs(selection.measured).max() or 1.0))  # Rounding is no reason to suspect.
+    scores = errors / (sds + _NEGLIGIBLE * (selection.measured.std() or 1.0))
     worst_first = np.argsort(-scores, kind="stable")
     return worst_first[scores[worst_first] > max(3.5, -ndtri(0.005 / len(errors)))]
 
@@ -52,7 +54,8 @@ def _lack_of_fit(quadratic: Quadratic, runs: Runs) -> LackOfFit | None:
 
 def _importances(coding: Coding, settings: Floats, selection: Selection, seed: int) -> Floats:
     """How much the prediction moves when one input takes another row's value: Sobol's total effects, as shares."""
-    rows, donors = settings[np.random.default_rng(seed).integers(len(settings), size=(2, _IMPORTANCE_ROWS))]
+    count = max(_IMPORTANCE_PREDICTIONS // (coding.n_inputs + 1), 200)
+    rows, donors = settings[np.random.default_rng(seed).integers(len(settings), size=(2, count))]
     before = selection.model.value(coding(rows))
     swaps = (np.where(swapped, donors, rows) for swapped in np.eye(coding.n_inputs, dtype=bool))
     effects = np.array([np.mean((selection.model.value(coding(swap)) - before) ** 2) for swap in swaps])

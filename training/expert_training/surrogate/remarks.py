@@ -21,7 +21,8 @@ def notes(study: Study, analyses: Sequence[Analysis], selections: Sequence[Selec
             yield f"{analysis.output!r} has a noise floor of {analysis.noise_sd:.3g}, from repeated settings."
         if test := analysis.lack_of_fit:
             verdict = "significant" if test.p < _SIGNIFICANT else "no significant"
-            yield f"The quadratic for {analysis.output!r} shows {verdict} lack of fit (F = {test.f:.3g}, p = {test.p:.2g})."
+            figures = f"F = {test.f:.3g}, p = {test.p:.2g}"
+            yield f"The quadratic for {analysis.output!r} shows {verdict} lack of fit ({figures})."
     for output, selection in enumerate(selections):
         if len(suspects := study.row_numbers[study.rows_with(output)[suspect_rows(selection)]]):
             rows = _some([str(row) for row in suspects])

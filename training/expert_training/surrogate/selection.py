@@ -37,8 +37,7 @@ class Selection:
 def select(recipe: Recipe, study: Study, output: int, progress: Progress) -> Selection:
     rows = study.rows_with(output)
     x, y = study.coding(study.settings[rows]), study.measured[rows, output]
-    groups = np.unique(study.groups[rows], return_inverse=True)[1]
-    folds = assign_folds(groups, recipe.seed)
+    folds = assign_folds(study.groups[rows], len(np.unique(x, axis=0)), recipe.seed)
     candidates = line_up(recipe, study, y)
     floor = 0.0 if y.min() >= 0 else -np.inf
     stage = f"Cross-validating {study.outputs[output].name}"
@@ -46,11 +45,6 @@ def select(recipe: Recipe, study: Study, output: int, progress: Progress) -> Sel
     errors = predictions - y[:, None]
     eligible = np.array([candidate.eligible for candidate in candidates])
     smooth = np.array([candidate.smooth for candidate in candidates])
-
-    def weigh(among: Ints) -> Floats:
-        weights = np.zeros(len(candidates))
-        weights[eligible] = blend_weights(errors[among][:, eligible], groups[among], smooth[eligible], recipe.seed)
-        return weights
 
     support = Support(x, study.coding.numeric)
     distances = support.held_out_distances(x, folds)
@@ -62,16 +56,15 @@ def select(recipe: Recipe, study: Study, output: int, progress: Progress) -> Sel
 
     # Choosing is a kind of fitting, so each fold is scored with the choices that the other folds make.
     for others, own in _splits(folds):
-        held_out[own] = predictions[own] @ weigh(others)
+        held_out[own] = predictions[own] @ blend_weights(errors[others], eligible, smooth)
     for others, own in _splits(folds):
         half_widths[own] = calibrate(others)(held_out[own], distances[own])
 
-    everything = np.arange(len(y))
-    chosen = sorted(zip(weigh(everything).tolist(), candidates, strict=True), key=lambda pair: -pair[0])
-    chosen = [(weight, candidate) for weight, candidate in chosen if weight]
+    weights = blend_weights(errors, eligible, smooth)
+    chosen = [(float(weights[k]), candidates[k]) for k in np.argsort(-weights, kind="stable") if weights[k]]
     members = [(weight, clone(candidate.model).fit(x, y)) for weight, candidate in chosen]
     return Selection(
-        OutputModel(members, clone(candidates[0].model).fit(x, y), support, calibrate(everything), floor),
+        OutputModel(members, clone(candidates[0].model).fit(x, y), support, calibrate(np.arange(len(y))), floor),
         rmse={candidate.name: rms(column) for candidate, column in zip(candidates, errors.T, strict=True)},
         blend={candidate.name: weight for weight, candidate in chosen},
         measured=y,
@@ -84,11 +77,11 @@ def rms(errors: Floats) -> float:
     return float(np.sqrt(np.mean(errors**2)))
 
 
-def assign_folds(groups: Ints, seed: int) -> Ints:
+def assign_folds(groups: Ints, n_settings: int, seed: int) -> Ints:
     """Each row's fold. A small table can spare few rows at a time, so it gets more folds."""
-    n_groups = groups.max() + 1
-    n_folds = n_groups if n_groups <= 20 else 10 if n_groups <= 50 else 5
-    return np.random.default_rng(seed).permutation(n_groups)[groups] % n_folds
+    names, numbers = np.unique(groups, return_inverse=True)
+    n_folds = 20 if n_settings <= 20 else 10 if n_settings <= 50 else 5
+    return np.random.default_rng(seed).permutation(len(names))[numbers] % n_folds
 
 
 def cross_validate(

@@ -61,7 +61,7 @@ def read_study(recipe: Recipe, table: Table) -> Study:
     groups = columns.fold_groups(settings[rows], named) if len(rows) else rows
     for name, column in zip(output_names, measured[rows].T, strict=True):
         _check_enough(table, recipe, name, groups[~np.isnan(column)], warnings)
-    if len(rows) + len(problems) < len(table):
+    if len(rows) < len(table):
         # The ranges and levels must be those of rows that teach the model something.
         inputs, settings[rows], _ = columns.read_inputs(usable, input_names, recipe)
     outputs = [

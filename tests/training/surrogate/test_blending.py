@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+
+from expert_training.surrogate.blending import blend_weights
+
+A, B = np.linalg.qr(np.random.default_rng(0).normal(size=(50, 2)))[0].T
+
+
+def weights(*errors, eligible=(True, True), smooth=(True, True)):
+    return blend_weights(np.column_stack(errors), np.array(eligible), np.array(smooth)).tolist()
+
+
+def test_equals_that_err_differently_share_the_weight():
+    assert weights(A, B) == pytest.approx([0.5, 0.5])
+
+
+def test_a_member_that_adds_nothing_is_dropped():
+    assert weights(A, 1.05 * A) == weights(A, 2 * B) == weights(0 * A, B) == [1, 0]
+
+
+def test_a_tie_goes_to_the_smooth_model_and_a_clear_win_does_not():
+    assert weights(1.02 * A, A, smooth=(True, False)) == [1, 0]
+    assert weights(1.1 * A, A, smooth=(True, False)) == [0, 1]
+
+
+def test_a_forced_family_is_kept_however_poor():
+    assert weights(0 * A, B, eligible=(False, True), smooth=(True, False)) == [0, 1]
