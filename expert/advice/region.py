@@ -116,6 +116,6 @@ def _bounds(model: Surrogate, column: int, wanted: RangeLike | None, *, extrapol
     least, most = max(low, possible.least), min(high, possible.most)
     if possible.whole:
         least, most = np.ceil(least), np.floor(most)
-    if not 0 <= most - least < np.inf:
+    if least > most:
         raise InputError(f"{field}: {in_words(low, high)} can't be searched. Give {possible}.", field)
     return least, most

@@ -1,7 +1,7 @@
 """The search that `solve` and `suggest` share: screen many settings, then refine the best few side by side.
 
-Refining is sequential linear programming with move limits. Slopes are differences over the last step's length, so
-it converges fast on a smooth model, and still sees the trend through the stairs of a tree ensemble.
+Refining is sequential linear programming with move limits. Slopes are wide differences at first, which see the trend
+through the stairs of a tree ensemble, and then fine ones, with which it converges fast on a smooth model.
 """
 
 import numpy as np
@@ -16,12 +16,12 @@ from expert.surrogate.model import Prediction, Surrogate
 from expert.types import Floats, Ints
 
 MAX_FREE_INPUTS = 60
-MAX_ROUNDS = 20
 STARTS = 8
 RADII = (0.4, 0.2, 0.2, 0.1, 0.1, 0.05, 0.02)
 
 _MEASURED_ROWS, _BLENDS, _RANDOM_ROWS, _PROPOSALS = 48, 48, 64, 16
-_START_GAP = 0.2
+_ROUNDS, _COARSE_ROUNDS, _SETTLING_ROUNDS = 18, 4, 3
+_START_GAP = 0.35
 _CHILDREN = 24
 _SNAP = 1e-7  # this near the end of a range, a setting is put on it
 _FIRST_MOVE, _LEAST_MOVE, _WIDEST_DIFFERENCE = 0.25, 1e-6, 0.05
@@ -75,18 +75,19 @@ class Search:
         weights, floors = (np.broadcast_to(each, (len(starts), len(self.weights))) for each in (weights, floors))
         limits = np.full((len(starts), len(sliding)), _FIRST_MOVE)
         last = np.full_like(limits, _WIDEST_DIFFERENCE)
-        for turn in range(MAX_ROUNDS):
+        for turn in range(_ROUNDS):
             places = (settings[:, sliding] - low) / width
-            terms, slopes = self._linearise(settings, sliding, _differences(places, last))
+            terms, slopes = self._linearise(settings, sliding, _differences(places, last, coarse=turn < _COARSE_ROUNDS))
             merits = merit(terms, weights[rows], floors[rows])
             better = merits < best_merits[rows]
             best[rows[better]], best_merits[rows[better]] = settings[better], merits[better]
             least, most = np.maximum(-limits, -places), np.minimum(limits, 1 - places)
-            steps = best_steps(terms - floors[rows], slopes, weights[rows], least, most)
+            # A step along a curved constraint leaves it a little, so the last ones drop the aims and only return to it.
+            dropped = np.isinf(floors[rows]) & (turn >= _ROUNDS - _SETTLING_ROUNDS)
+            steps = best_steps(terms - floors[rows], slopes, np.where(dropped, 1e-9, weights[rows]), least, most)
             places += steps
             settings[:, sliding] = np.select([places < _SNAP, places > 1 - _SNAP], [low, high], low + places * width)
-            # An input that turns back has overshot. Late on, every limit closes, so that the constraints settle.
-            limits *= np.where((steps * last < 0) & (turn > 0), 0.4, 1.2 if turn < MAX_ROUNDS - 7 else 0.4)
+            limits *= np.where((steps * last < 0) & (turn > 0), 0.5, 1.3)  # an input that turns back has overshot
             moving = np.abs(steps).max(axis=1) > _LEAST_MOVE
             ends[rows] = settings
             if not moving.any():
@@ -141,8 +142,8 @@ def blends(settings: Floats, count: int, rng: np.random.Generator) -> Floats:
     return first + rng.uniform(size=(count, 1)) * (second - first)
 
 
-def _differences(places: Floats, last: Floats) -> Floats:
+def _differences(places: Floats, last: Floats, *, coarse: bool) -> Floats:
     """Signed steps for the slopes, in widths: onward, unless the region ends there."""
-    size = np.clip(np.abs(last).max(axis=1, keepdims=True) / 2, _LEAST_MOVE, _WIDEST_DIFFERENCE)
+    size = np.clip(np.abs(last).max(axis=1, keepdims=True) / (2 if coarse else 40), _LEAST_MOVE, _WIDEST_DIFFERENCE)
     onward = np.where(last < 0, -size, size)
     return np.where(np.abs(places + onward - 0.5) < 0.5, onward, np.where(places < 0.5, size, -size))

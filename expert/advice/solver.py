@@ -21,6 +21,8 @@ from expert.types import Floats, Ints, Row
 
 COUNT, FRONT_COUNT, MAX_COUNT = 3, 7, 25
 _GAP = 0.15
+# The weights of two aims at each end of their front: the other aim only breaks ties.
+_LEANINGS = np.array([[1, 1e-3], [1e-3, 1]])
 
 Names: TypeAlias = str | Sequence[str] | None
 
@@ -32,7 +34,7 @@ class Solution(Heading):
     targets: dict[str, Range]
     aims: dict[str, Literal["maximize", "minimize"]]
     results: list[Row]
-    """The inputs, their prediction, `in_spec`, `chance_in_spec`, and `X_window` for each free number `X`."""
+    """The inputs, their prediction, `in_spec`, `chance_in_spec`, and with targets `X_window` for each free `X`."""
     notes: list[str]
 
 
@@ -78,11 +80,9 @@ def solve(
     settings, prediction = settings[chosen], take(prediction, chosen)
     rows = specification.judged(described(model, settings, prediction), prediction)
     notes += specification.notes()
-    if feasible:
+    notes += _edge_notes(region, goal, rows[0]) if feasible else _remedies(goal, prediction, extrapolate=extrapolate)
+    if feasible and targets:
         _add_windows(rows, model, region, windows(model, region, goal, settings))
-        notes += _edge_notes(region, goal, rows[0])
-    else:
-        notes += _remedies(goal, prediction, extrapolate=extrapolate)
     return {
         **model.heading(),
         "feasible": feasible,
@@ -126,7 +126,7 @@ def _explore(model: Surrogate, region: Region, goal: Goal, count: int) -> Search
 def _trace_front(search: Search, count: int) -> None:
     """Find the front's two ends, then the best of the first aim under evenly spaced limits on the second."""
     leanings = np.tile(search.weights, (2, 1))
-    leanings[[0, 1], [-1, -2]] = 1e-3
+    leanings[:, -2:] = _LEANINGS
     starts = [search.starts(weights, search.floors, STARTS // 2) for weights in leanings]
     search.refine(np.vstack(starts), np.repeat(leanings, list(map(len, starts)), axis=0), search.floors)
 
@@ -141,8 +141,8 @@ def _trace_front(search: Search, count: int) -> None:
 
 def _front_levels(costs: Floats, count: int) -> Floats:
     """Limits on the second of `costs`, (n_rows, 2), from where the first is best to where the second is."""
-    ends = (costs @ [[1, 1e-3], [1e-3, 1]]).argmin(axis=0)
-    return np.linspace(*costs[ends, 1], count)
+    first, last = costs[(costs @ _LEANINGS).argmin(axis=0), 1]
+    return np.linspace(first, last, count)
 
 
 def _choose(search: Search, settings: Floats, terms: Floats, prediction: Prediction, count: int) -> Ints:
@@ -154,7 +154,7 @@ def _choose(search: Search, settings: Floats, terms: Floats, prediction: Predict
     misses = goal.excesses(take(prediction, rows)).max(axis=1, initial=1e-5)
     if len(goal.aims) == 2:
         rows = rows[misses == misses.min()]
-        rows = rows[(terms[rows, -2:] @ [1, 1e-3]).argsort(kind="stable")]
+        rows = rows[(terms[rows, -2:] @ _LEANINGS[0]).argsort(kind="stable")]
         costs = terms[rows, -2:]
         firsts = np.unique((costs[:, 1] <= _front_levels(costs, count)[:, None]).argmax(axis=1))
         return search.region.distinct(settings, rows[firsts], count, 1e-3)
@@ -177,11 +177,11 @@ def _add_windows(rows: list[Row], model: Surrogate, region: Region, corners: tup
 
 
 def _found(aims: Sequence[Aim], count: int) -> str:
-    found = "1 setting" if count == 1 else f"{count} settings"
     if len(aims) == 2 and count > 1:
-        return f"{found} on the trade-off front, from the best {aims[0].name} to the best {aims[1].name}."
+        return f"{count} settings on the trade-off front, from the best {aims[0].name} to the best {aims[1].name}."
     best = " and ".join(f"the {'greatest' if aim.direction == 'maximize' else 'least'} {aim.name}" for aim in aims)
-    return f"{found} found. The first has {best or 'the best chance of being in specification'}."
+    found = "This setting" if count == 1 else f"Of these {count} settings, the first"
+    return f"{found} has {best or 'the best chance of being in specification'}."
 
 
 def _impossible(model: Surrogate, goal: Goal, nearest: Prediction) -> str:

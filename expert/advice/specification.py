@@ -76,7 +76,7 @@ class Specification:
         return (self.low <= least) & (greatest <= self.high)
 
     def met(self, prediction: Prediction) -> Bools:
-        return self.each_met(prediction).all(axis=1)
+        return np.logical_and.reduce(self.each_met(prediction), axis=1)
 
     def judged(self, rows: list[Row], prediction: Prediction) -> list[Row]:
         """`rows`, each with how its prediction stands to the specification."""

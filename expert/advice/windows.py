@@ -62,7 +62,7 @@ def _furthest(inside: Callable[[Floats], Bools], origins: Floats, offsets: Float
     """By bisection, the share of its `offsets`, (n, n_points, n_inputs), that each origin can go with all inside."""
 
     def passes(rows: Ints, shares: Floats) -> Bools:
-        return inside(origins[rows, None] + shares[:, None, None] * offsets[rows]).all(axis=1)
+        return np.logical_and.reduce(inside(origins[rows, None] + shares[:, None, None] * offsets[rows]), axis=1)
 
     good = passes(np.arange(len(origins)), np.ones(len(origins))).astype(np.float64)
     rows = np.flatnonzero(good == 0)

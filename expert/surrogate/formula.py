@@ -19,8 +19,9 @@ from expert.variables import Variable, encode
 class Domain:
     """The values that an input can take at all, which is more than the range in which it is usually set."""
 
-    least: float = -math.inf
-    most: float = math.inf
+    # By default, anything that leaves arithmetic room before it overflows.
+    least: float = -1e100
+    most: float = 1e100
     whole: bool = False
 
     def __str__(self) -> str:

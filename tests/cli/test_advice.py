@@ -43,7 +43,7 @@ def test_what_if_in_its_four_forms(expert):
 
     assert float(ask("--change", "runout_um=74")[0]["after"]) == pytest.approx(91)
     assert float(ask()[0]["slope"]) == pytest.approx(0.5)
-    assert [float(row["value"]) for row in ask("--slices") if row["input"] == "knives"] == list(range(4, 25))
+    assert [float(row["input_value"]) for row in ask("--slices") if row["input"] == "knives"] == list(range(4, 25))
     grid = ask("--contour", "runout_um", "feed_m_s")
     assert (len(grid), float(grid[-1]["step_height_um"])) == (31 * 31, pytest.approx(310.185, abs=1e-3))
 

@@ -37,7 +37,7 @@ REFUSALS = [
     ("leather/solve", {"targets": {"step_height_um": {"max": "low"}}}, 422, "targets.step_height_um"),
     ("leather/solve", {"targets": LIMIT, "fixed": {"runout_um": True}}, 422, "fixed.runout_um"),
     ("leather/what-if", {"at": SETTING, "change": {"feed_m_s": None}}, 422, "change.feed_m_s"),
-    ("leather/what-if", {"at": SETTING, "change": {"feed_m_s": 1e300}}, 422, None),
+    ("leather/what-if", {"at": SETTING, "change": {"feed_m_s": 1e300}}, 422, "change.feed_m_s"),
     ("leather/profile", {"points": 10**9}, 422, "points"),
 ]
 

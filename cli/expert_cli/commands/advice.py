@@ -174,16 +174,16 @@ def _emit_settings(answer: "Solution | Suggestion", form: Format) -> None:
     """On a terminal each setting is a column, since a row of them would not fit."""
     results = answer["results"]
     if form is Format.table:
-        results = _side_by_side(results)
+        results = _side_by_side(results, () if answer["targets"] else ("in_spec", "chance_in_spec"))
     emit(answer, form, results)
     for note in answer["notes"]:
         say(note)
 
 
-def _side_by_side(results: "list[Row]") -> "list[Row]":
+def _side_by_side(results: "list[Row]", hidden: Iterable[str]) -> "list[Row]":
     first = results[0]
     outputs = [name for name in first if all(f"{name}_{part}" in first for part in _BAND)]
-    folded = {f"{name}_{part}" for name in outputs for part in _BAND} | {f"{name}_window" for name in first}
+    folded = {*hidden} | {f"{name}_{part}" for name in outputs for part in _BAND} | {f"{name}_window" for name in first}
 
     def cell(result: "Row", name: str) -> object:
         if name == "chance_in_spec":
@@ -203,7 +203,8 @@ def _side_by_side(results: "list[Row]") -> "list[Row]":
 
 
 def _short(value: object) -> object:
-    return f"{value:.5g}" if isinstance(value, float) and abs(value) < 1e5 else value
+    """Five digits, with no exponent for an everyday number."""
+    return f"{float(f'{value:.5g}'):.12g}" if isinstance(value, float) else value
 
 
 def _say_setting(at: "Row") -> None:
@@ -223,7 +224,7 @@ def _slice_rows(profile: "Profile") -> "list[Row]":
     rows = []
     for each in profile["slices"]:
         for index, value in enumerate(each["values"]):
-            row: Row = {"input": each["input"], "value": value}
+            row: Row = {"input": each["input"], "input_value": value}
             for output, curve in each["outputs"].items():
                 row[output] = curve["value"][index]
                 row |= {f"{output}_{part}": curve[part][index] for part in _BAND}
