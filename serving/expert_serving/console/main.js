@@ -22,6 +22,8 @@ const PAGES = new Map([
   ["train", { title: "Train", build: trainPage }],
 ]);
 
+const TABS = new Map([...document.querySelectorAll("nav a")].map((anchor) => [anchor.hash.slice(2), anchor]));
+
 const main = document.querySelector("main");
 let leaving = new AbortController();
 
@@ -32,15 +34,14 @@ async function show() {
   const name = PAGES.has(page) ? page : "models";
   const { title, build, tab = name } = PAGES.get(name);
   document.title = `${title} · shopfloor-expert`;
-  for (const anchor of document.querySelectorAll("nav a")) {
-    anchor.ariaCurrent = anchor.hash === link(tab) ? "page" : null;
-  }
+  for (const [each, anchor] of TABS) anchor.ariaCurrent = each === tab ? "page" : null;
   main.replaceChildren(loading("Loading…"));
   let content;
   try {
     const [caller, listing] = await Promise.all([get("v1/caller"), get("v1/models")]);
     showCaller(caller);
-    content = await build({ params, caller, listing, signal, reload: show, remember: rememberer(name, signal) });
+    const remember = rememberer(name, TABS.get(tab), signal);
+    content = await build({ params, caller, listing, signal, remember, reload: show });
   } catch (error) {
     if (error.status === undefined) reportError(error);
     onReconnect(show, signal);

@@ -8,13 +8,12 @@ from expert.tables.checking import Description
 from expert.tables.writing import csv_bytes
 from expert.types import Frozen, Row
 from expert.variables import why_not_an_input
+from expert_serving.answering import THREAD_BYTES
 from expert_serving.routing import new_router
 from expert_serving.service import TheService
 from expert_serving.uploads import Upload, check_size, receive_upload, table_body
 
 router = new_router("tables")
-
-THREAD_BYTES = 4 * 2**20
 
 
 class Checked(Description):

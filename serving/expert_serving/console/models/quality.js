@@ -10,20 +10,23 @@ const WORDS = new Map([
   ["round_trip_rmse", "RMS error of found settings"],
 ]);
 const SHARES = /accuracy|rate$|coverage|calibration/;
+const TIE = 0.02;
 
 /** One line for a list of models. */
 export function headline(quality) {
   const first = quality.find(({ baseline_value }) => baseline_value != null);
   if (!first) return "";
   const outputs = quality.filter(({ metric }) => metric === "rmse");
-  if (outputs.length > 1) return `Beats the baseline on ${outputs.filter(isBetter).length} of ${outputs.length} outputs`;
-  return `${capitalised(words(first.metric))} ${shown(first.value, first)}, baseline ${shown(first.baseline_value, first)}`;
+  if (outputs.length > 1)
+    return `Beats the baseline on ${outputs.filter((each) => gain(each) > TIE).length} of ${outputs.length} outputs`;
+  const [value, baseline] = [first.value, first.baseline_value].map((each) => shown(each, first));
+  return `${capitalised(words(first.metric))} ${value}, baseline ${baseline}`;
 }
 
 export function qualityTable(card) {
   const rows = byTarget(card.quality, (each) => [
     words(each.metric),
-    [h("strong", shown(each.value, each, card)), h("span.hint.under", each.family)],
+    [h("strong", shown(each.value, each, card)), each.baseline_value != null && h("span.hint.under", each.family)],
     each.baseline_value != null && [shown(each.baseline_value, each, card), h("span.hint.under", each.baseline)],
     each.baseline_value != null && comparison(each),
   ]);
@@ -31,7 +34,12 @@ export function qualityTable(card) {
 }
 
 export function familiesTable(card) {
-  const rows = byTarget(card.scores, (each) => [each.family, words(each.metric), shown(each.value, each, card), each.chosen && badge("good", "chosen")]);
+  const rows = byTarget(card.scores, (each) => [
+    each.family,
+    words(each.metric),
+    shown(each.value, each, card),
+    each.chosen && badge("good", "chosen"),
+  ]);
   return table(["Of", "Family", "Measure", "#Value", ""], rows);
 }
 
@@ -39,7 +47,9 @@ export function familiesTable(card) {
 function byTarget(figures, cells) {
   const targets = [...new Set(figures.map(({ target }) => target))];
   return targets.flatMap((target) =>
-    figures.filter((each) => each.target === target).map((each, index) => [index ? h("td.ditto") : nameOf(target), ...cells(each)]),
+    figures
+      .filter((each) => each.target === target)
+      .map((each, index) => [index ? h("td.ditto") : nameOf(target), ...cells(each)]),
   );
 }
 
@@ -52,21 +62,23 @@ function capitalised(text) {
 }
 
 function shown(value, { metric, target }, card) {
-  return SHARES.test(metric) ? percent(value) : withUnit(figure(value), card?.outputs?.find(({ name }) => name === target));
+  return SHARES.test(metric)
+    ? percent(value)
+    : withUnit(
+        figure(value),
+        card?.outputs?.find(({ name }) => name === target),
+      );
 }
 
-function errorsOf({ metric, value, baseline_value }) {
-  return [value, baseline_value].map((each) => (metric.includes("accuracy") ? 1 - each : each));
-}
-
-function isBetter(quality) {
-  const [error, baseline] = errorsOf(quality);
-  return error < baseline;
+/** The share of the baseline's error that the model avoids. */
+function gain({ metric, value, baseline_value }) {
+  const [error, baseline] = [value, baseline_value].map((each) => (metric.includes("accuracy") ? 1 - each : each));
+  return error === baseline ? 0 : 1 - error / baseline;
 }
 
 function comparison(quality) {
-  const [error, baseline] = errorsOf(quality);
-  if (Math.abs(error - baseline) <= 0.02 * baseline) return badge("plain", "about the same");
-  if (!isBetter(quality)) return badge("warning", baseline ? `${percent(error / baseline - 1, 0)} more error` : "more error");
-  return badge("good", `${percent(1 - error / baseline, 0)} less error`);
+  const share = gain(quality);
+  if (Math.abs(share) <= TIE) return badge("plain", "about the same");
+  if (share > 0) return badge("good", `${percent(share, 0)} less error`);
+  return badge("warning", share > -10 ? `${percent(-share, 0)} more error` : "far more error");
 }

@@ -12,11 +12,21 @@ export function versionsPanel(model, { caller, signal, reload }) {
 
   async function move(action, verb, question, consequence, body) {
     const reason = h("input", { type: "text", maxlength: 1000 });
-    if (!(await openDialog(question, [h("p", consequence), field("Reason, for the history (optional)", reason)], verb))) return;
+    if (!(await openDialog(question, [h("p", consequence), field("Reason, for the history (optional)", reason)], verb)))
+      return;
     element.inert = true; // a second rollback would go further back
     await attempt(status, "Changing the live version…", async () => {
-      const { version, warnings } = await post(modelPath(model.name, action), { ...body, reason: reason.value.trim() || null });
-      if (warnings.length) await openDialog(`Version ${version} is live`, warnings.map((text) => notice("warning", text)), "Close", { cancellable: false });
+      const { version, warnings } = await post(modelPath(model.name, action), {
+        ...body,
+        reason: reason.value.trim() || null,
+      });
+      if (warnings.length)
+        await openDialog(
+          `Version ${version} is live`,
+          warnings.map((text) => notice("warning", text)),
+          "Close",
+          { cancellable: false },
+        );
       if (signal.aborted) return;
       history.replaceState(null, "", link("models", { model: model.name }));
       reload();
@@ -25,20 +35,46 @@ export function versionsPanel(model, { caller, signal, reload }) {
   }
 
   const promote = (version) =>
-    move("promote", "Promote", `Put version ${version} into service?`, `It replaces version ${model.live_version} at once, without the retraining gate's check.`, { version });
+    move(
+      "promote",
+      "Promote",
+      `Put version ${version} into service?`,
+      `It replaces version ${model.live_version} at once, without the retraining gate's check.`,
+      { version },
+    );
   const rollBack = () =>
-    move("rollback", "Roll back", "Roll back?", `The version that was live before version ${model.live_version} goes back into service at once.`);
+    move(
+      "rollback",
+      "Roll back",
+      "Roll back?",
+      `The version that was live before version ${model.live_version} goes back into service at once.`,
+    );
 
-  const versions = model.versions.toReversed().map((version) => [
-    version === model.version ? h("strong", `Version ${version}`) : h("a", { href: link("models", { model: model.name, version }) }, `Version ${version}`),
-    version === model.live_version ? badge("good", "live") : mayMove && button("Promote", () => promote(version), { class: "small", "aria-label": `Promote version ${version}` }),
-  ]);
-  const promotions = model.history.toReversed().map(({ time, version, reason, rollback }) => [
-    h("td.time", moment(time, "short")),
-    h("td.time", `${rollback ? "Back to" : "Promoted"} version ${version}`),
-    reason,
-  ]);
-  const tool = mayMove ? model.history.length > 1 && button("Roll back", rollBack) : h("span.hint", "Promoting needs an engineer's key");
-  const element = panel(["Versions", tool], status, h("div.versions", table(["Stored", ""], versions), table(["When", "Change", "Reason"], promotions)));
+  const versions = model.versions
+    .toReversed()
+    .map((version) => [
+      version === model.version
+        ? h("strong", `Version ${version}`)
+        : h("a", { href: link("models", { model: model.name, version }) }, `Version ${version}`),
+      version === model.live_version
+        ? badge("good", "live")
+        : mayMove &&
+          button("Promote", () => promote(version), { class: "small", "aria-label": `Promote version ${version}` }),
+    ]);
+  const promotions = model.history
+    .toReversed()
+    .map(({ time, version, reason, rollback }) => [
+      h("td.time", moment(time, "short")),
+      h("td.time", `${rollback ? "Back to" : "Promoted"} version ${version}`),
+      reason,
+    ]);
+  const tool = mayMove
+    ? model.history.length > 1 && button("Roll back", rollBack)
+    : h("span.hint", "Promoting needs an engineer's key");
+  const element = panel(
+    ["Versions", tool],
+    status,
+    h("div.versions", table(["Stored", ""], versions), table(["When", "Change", "Reason"], promotions)),
+  );
   return element;
 }

@@ -23,7 +23,11 @@ export function scale([low, high], [start, end]) {
   const slope = (end - start) / (high - low);
   // Far points are held at a distance that a browser can still draw.
   const place = (value) => Math.round(10 * clamp(start + (value - low) * slope, -1e5, 1e5)) / 10;
-  return Object.assign(place, { invert: (pixel) => low + (pixel - start) / slope, domain: [low, high], range: [start, end] });
+  return Object.assign(place, {
+    invert: (pixel) => low + (pixel - start) / slope,
+    domain: [low, high],
+    range: [start, end],
+  });
 }
 
 export function clamp(value, low, high) {
@@ -37,12 +41,16 @@ export function extent(values, margin = 0) {
   return [low - margin * (high - low), high + margin * (high - low)];
 }
 
-/** About `count` round values within a domain, as `{value, text}`. */
+/** About `count` round values within a domain, and at least two, as `{value, text}`. */
 export function ticks([low, high], count) {
   const step = roundStep((high - low) / count);
   const first = Math.ceil(low / step - 1e-9);
   const length = clamp(Math.floor(high / step + 1e-9) - first + 1, 0, 50);
-  return Array.from({ length }, (_, index) => (first + index) * step).map((value) => ({ value, text: resolved(value, step) }));
+  if (length < 2 && count < 8) return ticks([low, high], count + 1);
+  return Array.from({ length }, (_, index) => (first + index) * step).map((value) => ({
+    value,
+    text: resolved(value, step),
+  }));
 }
 
 /** A domain widened to round ends. It changes in steps, which keeps an axis still while a slider moves. */
@@ -55,21 +63,29 @@ export function rounded([low, high], count) {
 export function ticksOf(variable, axis, spacing, room) {
   const length = Math.abs(axis.range[1] - axis.range[0]);
   if (!variable.levels) return ticks(axis.domain, Math.max(2, length / spacing));
-  const stride = Math.ceil((variable.levels.length * (room ? 14 : 32)) / length);
+  const stride = Math.ceil((variable.levels.length * (room ? 14 : 44)) / length);
   const width = room ?? (length * stride) / variable.levels.length;
-  return variable.levels.map((level, value) => ({ value, text: cut(level, width) })).filter(({ value }) => value % stride === 0);
+  return variable.levels
+    .map((level, value) => ({ value, text: cut(level, width) }))
+    .filter(({ value }) => value % stride === 0);
 }
 
-export function cut(text, width) {
+/** In the middle, because names that start alike are told apart by their ends. */
+function cut(text, width) {
   const letters = [...text];
-  const most = Math.max(2, Math.floor(width / CHARACTER_PX));
-  return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;
+  const half = Math.max(1, Math.floor((width / CHARACTER_PX - 2) / 2));
+  return letters.length > 2 * half + 1 ? [...letters.slice(0, half), "…", ...letters.slice(-half)].join("") : text;
 }
 
-export function xLabels(x, marks, y, width) {
+/** Labels stay within the axis, clear of those of the next plot. One that would touch the one before is left out. */
+export function xLabels(x, marks, y) {
+  let taken = -Infinity;
   return marks.map(({ value, text }) => {
     const half = (text.length * CHARACTER_PX) / 2;
-    return s("text.tick", { x: clamp(x(value), half, width - half), y, "text-anchor": "middle" }, text);
+    const middle = clamp(x(value), x.range[0] + half - 3, x.range[1] - half + 3);
+    if (middle - half < taken) return null;
+    taken = middle + half;
+    return s("text.tick", { x: middle, y, "text-anchor": "middle" }, text);
   });
 }
 

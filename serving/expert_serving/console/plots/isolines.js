@@ -29,11 +29,16 @@ export function edgePath(edges) {
 }
 
 function cornersOf(grid, xs, ys, row, column) {
-  const places = [[row, column], [row, column + 1], [row + 1, column + 1], [row + 1, column]];
+  const places = [
+    [row, column],
+    [row, column + 1],
+    [row + 1, column + 1],
+    [row + 1, column],
+  ];
   return places.map(([j, i]) => ({ point: [xs[i], ys[j]], value: grid[j][i] }));
 }
 
-/** The part of a cell that is at least `level`. Each step from where its outline leaves to where it returns is an edge. */
+/** The part of a cell that is at least `level`. Where its outline leaves the cell's sides, it adds an edge. */
 function cutCell(corners, level, edges) {
   const outline = corners.flatMap((from, index) => {
     const to = corners[(index + 1) % 4];
@@ -44,6 +49,8 @@ function cutCell(corners, level, edges) {
     const point = from.point.map((start, axis) => Math.round(10 * (start + share * (to.point[axis] - start))) / 10);
     return [...kept, { point, leaves: isInside }];
   });
-  outline.forEach(({ point, leaves }, index) => leaves && edges.push([point, outline[(index + 1) % outline.length].point]));
+  outline.forEach(
+    ({ point, leaves }, index) => leaves && edges.push([point, outline[(index + 1) % outline.length].point]),
+  );
   return outline.map(({ point }) => point);
 }

@@ -4,21 +4,31 @@ import { box, extent, ticks } from "../plots/chart.js";
 import { above, edgePath } from "../plots/isolines.js";
 import { s } from "../shared/dom.js";
 
-const LABEL_MARGIN_PX = 16;
+const LABEL_HEIGHT_PX = 14;
 
 /** `inputs` are the variables across and up. */
 export function drawContour(contour, inputs, name, targets, x, y) {
   const [columns, rows] = [nodes(inputs[0], contour.x.values, x), nodes(inputs[1], contour.y.values, y)];
   const [xs, ys] = [columns, rows].map((each) => each.map(({ pixel }) => pixel));
   const region = (grid, level, sign = 1) =>
-    above(rows.map((row) => columns.map((column) => sign * grid[row.index][column.index])), xs, ys, sign * level);
+    above(
+      rows.map((row) => columns.map((column) => sign * grid[row.index][column.index])),
+      xs,
+      ys,
+      sign * level,
+    );
 
   const grid = contour.outputs[name];
   const [low, high] = extent(grid.flat());
   const marks = high - low > 1e-9 * Math.abs(high) ? ticks([low, high], 7) : [];
   const levels = marks.map((mark) => ({ ...mark, ...region(grid, mark.value) }));
   const limits = Object.entries(targets).flatMap(([output, { min, max }]) =>
-    [[min, 1], [max, -1]].filter(([limit]) => limit != null).map(([limit, sign]) => region(contour.outputs[output], limit, sign)),
+    [
+      [min, 1],
+      [max, -1],
+    ]
+      .filter(([limit]) => limit != null)
+      .map(([limit, sign]) => region(contour.outputs[output], limit, sign)),
   );
   const frame = box(x.range, y.range);
   return [
@@ -27,7 +37,7 @@ export function drawContour(contour, inputs, name, targets, x, y) {
     s("path.isoline", { d: edgePath(levels.flatMap(({ edges }) => edges)) }),
     limits.length > 0 && inSpecification(limits, frame),
     s("path.extrapolated", { d: region(contour.extrapolating, 0.5).area }),
-    levels.map((level) => label(level, frame)),
+    labels(levels, frame),
     s("rect.outline", frame),
   ];
 }
@@ -44,17 +54,28 @@ function shade(share) {
 
 /** Each limit clips what the others left, so a strip that is narrower than the grid's cells still shows. */
 function inSpecification(limits, frame) {
-  const content = [s("rect.in-spec.on-map", frame), s("path.limit.on-map", { d: edgePath(limits.flatMap(({ edges }) => edges)) })];
+  const content = [
+    s("rect.in-spec.on-map", frame),
+    s("path.limit.on-map", { d: edgePath(limits.flatMap(({ edges }) => edges)) }),
+  ];
   return [
     limits.map(({ area }, index) => s("clipPath", { id: `limit-${index}` }, s("path", { d: area }))),
     limits.reduce((inner, _, index) => s("g", { "clip-path": `url(#limit-${index})` }, inner), content),
   ];
 }
 
-function label({ edges, text }, { x, y, width, height }) {
-  const isClear = ([left, top]) => Math.min(left - x, x + width - left, top - y, y + height - top) > LABEL_MARGIN_PX;
-  const points = edges.map(([point]) => point).filter(isClear);
-  if (points.length < 4) return null;
-  const [left, top] = points[points.length >> 1];
-  return s("text.level", { x: left, y: top + 4, "text-anchor": "middle" }, text);
+/** A label near the middle of each line, where there is room for one. */
+function labels(levels, { x, y, width, height }) {
+  const taken = [];
+  return levels.map(({ edges, text }) => {
+    const half = 4 * text.length + 4;
+    const isClear = ([left, top]) =>
+      Math.min(left - x, x + width - left) > half &&
+      Math.min(top - y, y + height - top) > LABEL_HEIGHT_PX &&
+      taken.every((other) => Math.abs(other[0] - left) > 2 * half || Math.abs(other[1] - top) > LABEL_HEIGHT_PX);
+    const points = edges.map(([point]) => point).filter(isClear);
+    if (!points.length) return null;
+    taken.push(points[points.length >> 1]);
+    return s("text.level", { x: taken.at(-1)[0], y: taken.at(-1)[1] + 4, "text-anchor": "middle" }, text);
+  });
 }

@@ -1,7 +1,7 @@
 // An input's slider and field.
 
 import { h } from "../shared/dom.js";
-import { amount, unit, withUnit } from "../shared/format.js";
+import { plain, unit, withUnit } from "../shared/format.js";
 import { nameOf, numberField, select } from "../shared/widgets.js";
 import { placeOf, stepOf, valueAt } from "./inputs.js";
 
@@ -19,10 +19,10 @@ export function inputControl(input, onset) {
     oninput: () => onset(valueAt(input, slider.valueAsNumber, domain)),
   });
   const field = input.levels ? select(input.levels, null, onset, input.name) : numberField(input.name, "", onset);
-  const pinned = h("span.hint.pinned");
-  const entry = h("div.entry", field, h("span.unit", { title: unit(input) }, unit(input)));
+  const pinned = h("span.pinned");
+  const entry = h("div.entry", field, unit(input) && h("span.unit", { title: unit(input) }, unit(input)), pinned);
   return {
-    element: h("div.control", slider, nameOf(input.name), entry, pinned),
+    element: h("div.control", nameOf(input.name), entry, slider),
 
     /** Show `value`. The slider stretches to take in one that is out of range. */
     set(value) {
@@ -36,7 +36,8 @@ export function inputControl(input, onset) {
     },
 
     showPinned(before, now) {
-      pinned.textContent = before == null || before === now ? "" : `pinned at ${withUnit(amount(before, input), input)}`;
+      pinned.textContent = before == null || before === now ? "" : plain(before, input);
+      pinned.title = `Pinned at ${pinned.textContent}`;
     },
 
     showRefused(atFault) {

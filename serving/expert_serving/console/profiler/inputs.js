@@ -3,6 +3,20 @@
 import { clamp } from "../plots/chart.js";
 import { span } from "../shared/format.js";
 
+const MANY_INPUTS = 7;
+
+export function isSortedByImportance({ inputs, analyses }) {
+  return inputs.length >= MANY_INPUTS && analyses.length > 0;
+}
+
+/** A few inputs keep the table's order. Of many, those that matter most come first. */
+export function shownOrder(card) {
+  const importance = ({ name }) => Math.max(...card.analyses.map(({ importances }) => importances[name]));
+  return isSortedByImportance(card)
+    ? card.inputs.toSorted((one, other) => importance(other) - importance(one))
+    : card.inputs;
+}
+
 export function placeOf(input, value) {
   return input.levels ? input.levels.indexOf(value) : Number(value);
 }

@@ -8,14 +8,14 @@ import { titled } from "../shared/format.js";
 import { following } from "../shared/pacing.js";
 import { field, notice, panel, select } from "../shared/widgets.js";
 import { drawContour } from "./contour.js";
-import { domainOf, placeOf, valueAt } from "./inputs.js";
+import { domainOf, placeOf, shownOrder, valueAt } from "./inputs.js";
 
 const POINTS = 41;
 const GUTTER_PX = 52;
 
 /** `onset(...pairs)` moves the setting, and `onchoice()` follows a change of axes. Null with fewer than two inputs. */
 export function contourMap({ name, card }, state, { onset, onchoice }) {
-  const varying = card.inputs.filter(({ low, high }) => low < high);
+  const varying = shownOrder(card).filter(({ low, high }) => low < high);
   if (varying.length < 2) return null;
   const named = (variables, wanted) => variables.find((each) => each.name === wanted);
   const numbersFirst = varying.toSorted((one, other) => Boolean(one.levels) - Boolean(other.levels));
@@ -35,21 +35,28 @@ export function contourMap({ name, card }, state, { onset, onchoice }) {
     drawMarker();
     return [
       drawContour(contour, inputs, state.z, now.targets ?? {}, x, y),
-      s("path.dots.far", { d: dots(card.measured.map((row) => inputs.map((input, axis) => axes[axis](row[card.inputs.indexOf(input)])))) }),
-      xLabels(x, ticksOf(inputs[0], x, 60), height - 4, width),
+      s("path.dots.far", {
+        d: dots(card.measured.map((row) => inputs.map((input, axis) => axes[axis](row[card.inputs.indexOf(input)])))),
+      }),
+      xLabels(x, ticksOf(inputs[0], x, 60), height - 4),
       yLabels(y, ticksOf(inputs[1], y, 45, GUTTER_PX - 6), GUTTER_PX - 6),
       marker,
     ];
   });
   onDrag(svg, (...pixels) => {
-    if (axes) onset(...inputs.map((input, axis) => [input, valueAt(input, axes[axis].invert(pixels[axis]), axes[axis].domain)]));
+    if (axes)
+      onset(
+        ...inputs.map((input, axis) => [input, valueAt(input, axes[axis].invert(pixels[axis]), axes[axis].domain)]),
+      );
   });
 
   function drawMarker() {
     const place = ({ at }) => inputs.map((input, axis) => axes[axis](placeOf(input, at[input.name])));
     const circle = (className, [cx, cy]) => s(`circle.${className}`, { cx, cy, r: 5 });
     const [cx, cy] = place(now);
-    const cross = s("path.cursor", { d: `M${axes[0].range[0]},${cy}H${axes[0].range[1]}M${cx},${axes[1].range[0]}V${axes[1].range[1]}` });
+    const cross = s("path.cursor", {
+      d: `M${axes[0].range[0]},${cy}H${axes[0].range[1]}M${cx},${axes[1].range[0]}V${axes[1].range[1]}`,
+    });
     fill(marker, cross, pinned && circle("pin", place(pinned)), circle("here", [cx, cy]));
   }
 
@@ -57,7 +64,9 @@ export function contourMap({ name, card }, state, { onset, onchoice }) {
   function question() {
     const matters = ({ name, levels, low, high }) =>
       ![state.x, state.y].includes(name) || !(levels || (low <= now.at[name] && now.at[name] <= high));
-    const at = Object.fromEntries(card.inputs.map((input) => [input.name, matters(input) ? now.at[input.name] : input.levels?.[0] ?? input.low]));
+    const at = Object.fromEntries(
+      card.inputs.map((input) => [input.name, matters(input) ? now.at[input.name] : (input.levels?.[0] ?? input.low)]),
+    );
     return { x: state.x, y: state.y, at, points: POINTS };
   }
 
@@ -84,7 +93,11 @@ export function contourMap({ name, card }, state, { onset, onchoice }) {
   const choices = Object.fromEntries(
     Object.entries({ z: card.outputs, x: varying, y: varying }).map(([axis, variables]) => [
       axis,
-      select(variables.map((each) => [each.name, titled(each)]), state[axis], (chosen) => choose(axis, chosen)),
+      select(
+        variables.map((each) => [each.name, titled(each)]),
+        state[axis],
+        (chosen) => choose(axis, chosen),
+      ),
     ]),
   );
 
@@ -102,7 +115,11 @@ export function contourMap({ name, card }, state, { onset, onchoice }) {
       h("div.map-choices", field("Show", choices.z), field("Up", choices.y), field("Across", choices.x)),
       svg,
       status,
-      legend(["area", "in-spec.on-map", "In specification"], ["area", "extrapolated", "Extrapolated"], card.measured.length > 0 && ["dot", "dots.far", "Measured"]),
+      legend(
+        ["area", "in-spec.on-map", "In specification"],
+        ["area", "extrapolated", "Extrapolated"],
+        card.measured.length > 0 && ["dot", "dots.far", "Measured"],
+      ),
     ),
     show(...profiles) {
       [now, pinned] = profiles;

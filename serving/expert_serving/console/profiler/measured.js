@@ -6,19 +6,26 @@ import { placeOf } from "./inputs.js";
 const NEAR = 0.1; // of an input's range
 const MOST_ROWS = 60;
 
-/** For each of the card's inputs, the `near` rows and the nearest of the `far` ones. */
+/** A function from an input's column to the `near` rows and the nearest of the `far` ones. */
 export function rowsBySlice({ inputs, measured }, at) {
   const places = inputs.map((input) => placeOf(input, at[input.name]));
   const gap = (row, column) =>
-    inputs[column].levels ? Number(row[column] !== places[column]) : Math.abs(row[column] - places[column]) / span(inputs[column]);
+    inputs[column].levels
+      ? Number(row[column] !== places[column])
+      : Math.abs(row[column] - places[column]) / span(inputs[column]);
   const rows = measured.map((row) => {
     const gaps = inputs.map((_, column) => gap(row, column));
-    return { row, gaps, squares: gaps.reduce((sum, each) => sum + each ** 2, 0), wide: gaps.filter((each) => each > NEAR).length };
+    return {
+      row,
+      gaps,
+      squares: gaps.reduce((sum, each) => sum + each ** 2, 0),
+      wide: gaps.filter((each) => each > NEAR).length,
+    };
   });
-  return inputs.map((_, column) => {
+  return (column) => {
     const distance = ({ gaps, squares }) => squares - gaps[column] ** 2;
     const isNear = ({ gaps, wide }) => wide === Number(gaps[column] > NEAR);
     const far = rows.filter((each) => !isNear(each)).sort((one, other) => distance(one) - distance(other));
     return { near: rows.filter(isNear).map(({ row }) => row), far: far.slice(0, MOST_ROWS).map(({ row }) => row) };
-  });
+  };
 }

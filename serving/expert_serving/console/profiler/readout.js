@@ -5,7 +5,7 @@ import { amount, interval, percent, resolved, signed, unit, withUnit } from "../
 import { limitFields } from "../shared/limits.js";
 import { checkbox, nameOf, table } from "../shared/widgets.js";
 
-export function readout(card, state, { onlimits, onhide }) {
+export function readout(card, state, { onlimits, onshown }) {
   const rows = card.outputs.map((output) => ({
     output,
     value: h("output.prediction", { "aria-label": `Predicted ${output.name}`, "aria-live": "off" }),
@@ -15,34 +15,48 @@ export function readout(card, state, { onlimits, onhide }) {
   }));
   const title = ({ name }) => {
     const toggle = (isShown) => {
-      state.hidden[isShown ? "delete" : "set"](name, 1);
-      onhide();
+      state.shown[isShown ? "set" : "delete"](name, 1);
+      onshown();
     };
-    return card.outputs.length > 1 ? checkbox(nameOf(name), !state.hidden.has(name), toggle) : nameOf(name);
+    return card.outputs.length > 1 ? checkbox(nameOf(name), state.shown.has(name), toggle) : nameOf(name);
   };
   const element = table(
-    ["Output", "#Prediction", "#90 % interval", `#Baseline (${card.baseline})`, "#Change from pin", "#At least", "#At most"],
-    rows.map(({ output, ...cells }) => [title(output), ...Object.values(cells), ...limitFields(state.limits, output, onlimits)]),
+    [
+      "Output",
+      "#Prediction",
+      "#90 % interval",
+      `#Baseline (${card.baseline})`,
+      "#Change from pin",
+      "#At least",
+      "#At most",
+    ],
+    rows.map(({ output, ...cells }) => [
+      title(output),
+      ...Object.values(cells),
+      ...limitFields(state.limits, output, onlimits),
+    ]),
   );
   element.classList.add("readout");
   return {
     element,
     show({ prediction }, whatIf) {
       rows.forEach(({ output, value, range, baseline, change }, index) => {
-        const [mean, low, high, simple] = ["", "_low", "_high", "_baseline"].map((end) => prediction[output.name + end]);
+        const [mean, low, high, simple] = ["", "_low", "_high", "_baseline"].map(
+          (end) => prediction[output.name + end],
+        );
         fill(value, amount(mean, output), unit(output) && h("span.unit", ` ${unit(output)}`));
         fill(range, low === high ? "exact" : interval(low, high, output));
         fill(baseline, amount(simple, output));
-        fill(change, whatIf ? changeText(whatIf.results[index], output) : "–");
+        fill(change, whatIf ? changeText(whatIf.results[index], output) : h("span.hint", "nothing pinned"));
       });
     },
   };
 }
 
 function changeText({ change, change_percent, elasticity }, output) {
-  const details = [
-    change_percent != null && signed(percent(change_percent / 100)),
-    elasticity != null && `elasticity ${signed(resolved(elasticity, 0.01))}`,
+  return [
+    h("strong", withUnit(signed(amount(change, output)), output)),
+    change_percent != null && ` (${signed(percent(change_percent / 100))})`,
+    elasticity != null && h("span.hint.under", `elasticity ${signed(resolved(elasticity, 0.01))}`),
   ];
-  return [h("strong", withUnit(signed(amount(change, output)), output)), h("span.hint", details.filter(Boolean).join(", "))];
 }

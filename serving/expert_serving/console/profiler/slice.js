@@ -13,7 +13,8 @@ export function drawSlice(cell, now, pinned, x, y, marks) {
   const { input, output, columns, rows } = cell;
   const slice = now.slices[columns[0]];
   const frame = box(x.range, y.range);
-  const measured = (some) => dots(some.filter((row) => row[columns[1]] != null).map((row) => [x(row[columns[0]]), y(row[columns[1]])]));
+  const measured = (some) =>
+    dots(some.filter((row) => row[columns[1]] != null).map((row) => [x(row[columns[0]]), y(row[columns[1]])]));
   const here = (profile) => ({ cx: x(placeOf(input, profile.at[input.name])), cy: y(profile.prediction[output.name]) });
   const { cx, cy } = here(now);
   const wanted = now.targets?.[output.name];
@@ -50,7 +51,9 @@ function levelMarks(slice, pinnedSlice, name, x, y) {
   const half = Math.min(18, (x(1) - x(0)) / 3);
   const curve = slice.outputs[name];
   const bars = (values) => values.map((value, index) => `M${x(index) - half},${y(value)}h${2 * half}`).join("");
-  const bands = curve.low.map((low, index) => `M${x(index) - half},${y(low)}h${2 * half}V${y(curve.high[index])}h${-2 * half}Z`);
+  const bands = curve.low.map(
+    (low, index) => `M${x(index) - half},${y(low)}h${2 * half}V${y(curve.high[index])}h${-2 * half}Z`,
+  );
   return [
     s("path.band", { d: bands.join("") }),
     s("path.baseline", { d: bars(curve.baseline) }),
@@ -63,7 +66,9 @@ function extrapolated({ values, extrapolating }, input, x, y) {
   const places = values.map((value) => x(placeOf(input, value)));
   const borders = [x.range[0], ...places.slice(1).map((place, index) => (place + places[index]) / 2), x.range[1]];
   const strip = (index) => `M${borders[index]},${y.range[0]}H${borders[index + 1]}V${y.range[1]}H${borders[index]}Z`;
-  return s("path.extrapolated", { d: extrapolating.map((isOutside, index) => (isOutside ? strip(index) : "")).join("") });
+  return s("path.extrapolated", {
+    d: extrapolating.map((isOutside, index) => (isOutside ? strip(index) : "")).join(""),
+  });
 }
 
 function specification({ min, max }, x, y) {
@@ -75,9 +80,16 @@ function specification({ min, max }, x, y) {
 }
 
 function sensitivity({ slope, elasticity }, { input, output }, x, y) {
-  if (slope == null) return null;
+  if (slope == null || input.low === input.high) return null;
   const perUnit = `${withUnit(signed(figure(slope)), output)} per ${unit(input) || "unit"}`;
-  const text = elasticity == null ? `slope ${signed(figure(slope))}` : `elasticity ${signed(resolved(elasticity, 0.01))}`;
-  const meaning = elasticity == null ? "" : `1 % more of the input changes the output by ${signed(figure(elasticity, 2))} %. `;
-  return s("text.tick.elasticity", { x, y, "text-anchor": "end" }, s("title", `${meaning}The slope is ${perUnit}.`), text);
+  const text =
+    elasticity == null ? `slope ${signed(figure(slope))}` : `elasticity ${signed(resolved(elasticity, 0.01))}`;
+  const meaning =
+    elasticity == null ? "" : `1 % more of the input changes the output by ${signed(figure(elasticity, 2))} %. `;
+  return s(
+    "text.tick.elasticity",
+    { x, y, "text-anchor": "end" },
+    s("title", `${meaning}The slope is ${perUnit}.`),
+    text,
+  );
 }

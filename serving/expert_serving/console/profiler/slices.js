@@ -4,7 +4,7 @@ import { chart, clamp, extent, onDrag, rounded, scale, ticks, ticksOf, xLabels, 
 import { fill, h } from "../shared/dom.js";
 import { amount, withUnit } from "../shared/format.js";
 import { nameOf } from "../shared/widgets.js";
-import { domainOf, valueAt } from "./inputs.js";
+import { domainOf, shownOrder, valueAt } from "./inputs.js";
 import { rowsBySlice } from "./measured.js";
 import { drawSlice } from "./slice.js";
 
@@ -12,17 +12,14 @@ const GUTTER_PX = 48;
 const LEAST_COLUMN_PX = 150;
 const HALF_THUMB_PX = 8;
 const CAPTION_PX = 17;
-const MANY_INPUTS = 7;
+const PAUSE_MS = 250;
+const FRAME_MS = 20;
 
-export function isSortedByImportance({ inputs, analyses }) {
-  return inputs.length >= MANY_INPUTS && analyses.length > 0;
-}
-
-/** `controls` has an element for each input's name. `onset(input, value)` follows a drag on a plot. */
+/** `controls` has the control for each input's name. `onset(input, value)` follows a drag on a plot. */
 export function sliceGrid(card, state, controls, onset) {
   const element = h("div.slices");
-  const inputs = isSortedByImportance(card) ? byImportance(card) : card.inputs;
-  let [perBand, parts, scene] = [0, [], null];
+  const inputs = shownOrder(card);
+  let [perBand, scene, timer] = [0, null, null];
 
   const xScale = (input, width) =>
     scale(domainOf(input, scene.now.slices[card.inputs.indexOf(input)].values), [HALF_THUMB_PX, width - HALF_THUMB_PX]);
@@ -30,15 +27,14 @@ export function sliceGrid(card, state, controls, onset) {
   const yTicks = (y) => ticks(y.domain, (y.range[0] - y.range[1]) / 32);
 
   function part(className, label, draw) {
-    parts.push(chart(className, label, (width, height) => scene && draw(width, height)));
-    return parts.at(-1);
+    return chart(className, label, (width, height) => scene && draw(width, height));
   }
 
   function plot(input, output) {
     const columns = [card.inputs.indexOf(input), card.inputs.length + card.outputs.indexOf(output)];
     const svg = part("slice", `${output.name} against ${input.name}`, (width, height) => {
       const y = yScale(output, height);
-      const cell = { input, output, columns, rows: scene.rows[columns[0]] };
+      const cell = { input, output, columns, rows: scene.rowsOf(columns[0]) };
       return drawSlice(cell, scene.now, scene.pinned, xScale(input, width), y, yTicks(y));
     });
     onDrag(svg, (pixel) => {
@@ -49,33 +45,57 @@ export function sliceGrid(card, state, controls, onset) {
   }
 
   function outputRow(output, some) {
-    const value = h("strong");
-    parts.push({ redraw: () => scene && fill(value, withUnit(amount(scene.now.prediction[output.name], output), output)) });
-    const axis = part("y-axis", null, (width, height) => yLabels(yScale(output, height), yTicks(yScale(output, height)), width));
+    const value = h("strong.value");
+    value.redraw = () => scene && fill(value, withUnit(amount(scene.now.prediction[output.name], output), output));
+    const axis = part("y-axis", null, (width, height) =>
+      yLabels(yScale(output, height), yTicks(yScale(output, height)), width),
+    );
     return [h("div.output-title", nameOf(output.name), value), axis, some.map((input) => plot(input, output))];
   }
 
   function xAxis(input) {
-    return part("x-axis", null, (width) => xLabels(xScale(input, width), ticksOf(input, xScale(input, width), 55), 11, width));
+    return part("x-axis", null, (width) => xLabels(xScale(input, width), ticksOf(input, xScale(input, width), 55), 11));
+  }
+
+  function band(some, outputs) {
+    const columns = `${GUTTER_PX}px repeat(${perBand}, minmax(0, 1fr))`;
+    return h(
+      "div.band-of-slices",
+      { style: { gridTemplateColumns: columns } },
+      h("span.gutter"),
+      some.map(({ name }) => controls.get(name).element),
+      outputs.map((output) => outputRow(output, some)),
+      h("span.gutter"),
+      some.map(xAxis),
+    );
   }
 
   function arrange() {
-    parts = [];
-    const outputs = card.outputs.filter(({ name }) => !state.hidden.has(name));
-    element.dataset.rows = Math.min(outputs.length, 3);
-    const bands = Array.from({ length: Math.ceil(inputs.length / perBand) }, (_, band) => inputs.slice(band * perBand, (band + 1) * perBand));
-    const band = (some) =>
-      h(
-        "div.band-of-slices",
-        { style: { gridTemplateColumns: `${GUTTER_PX}px repeat(${perBand}, minmax(0, 1fr))` } },
-        outputs.map((output) => outputRow(output, some)),
-        h("span.gutter"),
-        some.map(xAxis),
-        h("span.gutter"),
-        some.map(({ name }) => controls.get(name).element),
-      );
-    fill(element, bands.map(band));
+    const outputs = card.outputs.filter(({ name }) => state.shown.has(name));
+    const starts = [...inputs.keys()].filter((index) => index % perBand === 0);
+    element.dataset.rows = outputs.length;
+    fill(
+      element,
+      starts.map((start) => band(inputs.slice(start, start + perBand), outputs)),
+    );
     redraw();
+  }
+
+  /** Bands that are out of sight wait for a pause, and then go one by one, so that they never hold up a slider. */
+  function redraw() {
+    clearTimeout(timer);
+    const bands = [...element.children];
+    const inSight = bands.filter(
+      (each) => each.getBoundingClientRect().bottom > 0 && each.getBoundingClientRect().top < innerHeight,
+    );
+    const waiting = bands.filter((each) => !inSight.includes(each));
+    const catchUp = () => {
+      if (!waiting.length) return;
+      redrawBand(waiting.shift());
+      timer = setTimeout(catchUp, FRAME_MS);
+    };
+    inSight.forEach(redrawBand);
+    timer = setTimeout(catchUp, PAUSE_MS);
   }
 
   new ResizeObserver(([{ contentRect }]) => {
@@ -86,19 +106,19 @@ export function sliceGrid(card, state, controls, onset) {
     requestAnimationFrame(arrange); // a change of height from in here would be reported as a loop
   }).observe(element);
 
-  function redraw() {
-    for (const each of parts) each.redraw();
-  }
-
   return {
     element,
     arrange,
     show(now, pinned) {
       const domains = new Map(card.outputs.map((output) => [output, domainFor(output, now, pinned, state.zoom)]));
-      scene = { now, pinned, domains, rows: rowsBySlice(card, now.at) };
+      scene = { now, pinned, domains, rowsOf: rowsBySlice(card, now.at) };
       redraw();
     },
   };
+}
+
+function redrawBand(band) {
+  for (const part of band.querySelectorAll(".chart, .value")) part.redraw();
 }
 
 /** An output's slices share one axis, so that their slopes can be compared. */
@@ -107,10 +127,8 @@ function domainFor(output, now, pinned, zoom) {
   const wanted = now.targets?.[name];
   const values = now.slices.flatMap(({ outputs }) => outputs[name].value);
   const always = [now.prediction[`${name}_low`], now.prediction[`${name}_high`], pinned?.prediction[name]];
-  return rounded(extent([...values, ...always, ...(zoom ? [] : [output.low, output.high, wanted?.min, wanted?.max])]), 8);
-}
-
-function byImportance({ inputs, analyses }) {
-  const importance = ({ name }) => Math.max(...analyses.map(({ importances }) => importances[name] ?? 0));
-  return inputs.toSorted((one, other) => importance(other) - importance(one));
+  return rounded(
+    extent([...values, ...always, ...(zoom ? [] : [output.low, output.high, wanted?.min, wanted?.max])]),
+    8,
+  );
 }

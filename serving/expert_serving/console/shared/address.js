@@ -26,12 +26,14 @@ export function go(page, fields) {
   location.hash = link(page, fields);
 }
 
-/** A function that writes a page's state to the address, until the page is left. */
-export function rememberer(page, signal) {
+/** A function that writes a page's state to the address, and to its `tab`, which then leads back to that state. */
+export function rememberer(page, tab, signal) {
   let timer;
   signal.addEventListener("abort", () => clearTimeout(timer));
   return (fields) => {
+    if (signal.aborted) return;
+    tab.href = link(page, fields);
     clearTimeout(timer);
-    if (!signal.aborted) timer = setTimeout(() => history.replaceState(null, "", link(page, fields)), WRITE_DELAY_MS);
+    timer = setTimeout(() => history.replaceState(null, "", tab.href), WRITE_DELAY_MS);
   };
 }

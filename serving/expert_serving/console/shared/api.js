@@ -19,12 +19,12 @@ export function modelPath(name, action) {
 }
 
 export async function get(path, query) {
-  return JSON.parse(await getText(path, query));
+  return JSON.parse(await getText(path, query, GET_TIMEOUT_MS));
 }
 
-export async function getText(path, query = {}) {
+export async function getText(path, query = {}, timeoutMs = null) {
   const given = String(new URLSearchParams(Object.entries(query).filter(([, value]) => value != null)));
-  return (await send(given ? `${path}?${given}` : path, { method: "GET" })).text();
+  return (await send(given ? `${path}?${given}` : path, { timeoutMs })).text();
 }
 
 /** `body` is a FormData, or a value to send as JSON. */
@@ -45,7 +45,7 @@ function posting(body) {
 async function send(path, options) {
   const key = storedKey();
   const headers = { ...options.headers, ...(key && { Authorization: `Bearer ${key}` }) };
-  const signal = options.method === "GET" ? AbortSignal.timeout(GET_TIMEOUT_MS) : null;
+  const signal = options.timeoutMs ? AbortSignal.timeout(options.timeoutMs) : null;
   const reply = await fetch(path, { ...options, headers, signal, cache: "no-store" }).catch(() => null);
   const content = await reply?.blob().catch(() => null);
   if (!content || GATEWAY_FAULTS.includes(reply.status)) {
@@ -58,5 +58,9 @@ async function send(path, options) {
     return send(path, options);
   }
   const refusal = await new Response(content).json().catch(() => null);
-  throw new ApiError(refusal?.error ?? `The service answered ${reply.status}. See its log.`, reply.status, refusal?.field);
+  throw new ApiError(
+    refusal?.error ?? `The service answered ${reply.status}. See its log.`,
+    reply.status,
+    refusal?.field,
+  );
 }

@@ -29,7 +29,8 @@ function build(element, classes, parts) {
   for (const [name, value] of Object.entries(attributes)) {
     if (value == null || value === false) continue;
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
-    else if (name === "style") Object.assign(element.style, value); // the content security policy bars the attribute
+    else if (name === "style")
+      Object.assign(element.style, value); // the content security policy bars the attribute
     else if (PROPERTIES.has(name)) element[name] = value;
     else element.setAttribute(name, value === true ? "" : value);
   }

@@ -1,6 +1,10 @@
-// Numbers, units and times, as people read them. Thousands are set off by a thin space, since a comma may be a decimal mark.
+// Numbers, units and times, as people read them. A thin space sets off thousands: a comma may be a decimal mark.
 
-const UNIT_SIGNS = new Map([["um", "µm"], ["deg", "°"], ["A/dm2", "A/dm²"]]);
+const UNIT_SIGNS = new Map([
+  ["um", "µm"],
+  ["deg", "°"],
+  ["A/dm2", "A/dm²"],
+]);
 const DASH = "–";
 
 /** To a number of significant digits, but never rounding a whole part. */
@@ -20,12 +24,23 @@ export function amount(value, variable) {
   return typeof value === "string" ? value : resolved(value, span(variable) / 500);
 }
 
+/** Like `amount`, for a value that is set or was read, whose trailing zeros say nothing. */
+export function plain(value, variable) {
+  return typeof value === "string" ? value : amount(value, variable).replace(/\.0+$|(\.\d*[1-9])0+$/, "$1");
+}
+
+export function rangeOf(variable) {
+  return withUnit(`${plain(variable.low, variable)} to ${plain(variable.high, variable)}`, variable);
+}
+
+/** A narrow interval gets up to two more digits, so that its ends differ. */
 export function interval(low, high, variable) {
-  return `${amount(low, variable)} to ${amount(high, variable)}`;
+  const resolution = Math.min(span(variable) / 500, Math.max((high - low) / 2, span(variable) / 50_000));
+  return `${resolved(low, resolution)} to ${resolved(high, resolution)}`;
 }
 
 export function signed(text) {
-  return /^[^−]*[1-9]/.test(text) && !text.startsWith("−") ? `+${text}` : text;
+  return /[1-9]/.test(text) && !text.startsWith("−") ? `+${text}` : text;
 }
 
 export function percent(share, decimals = 1) {
@@ -48,7 +63,9 @@ export function withUnit(text, variable) {
 
 /** The name, and the unit unless the name already ends in it. */
 export function titled(variable) {
-  const isNamed = [`(${variable.unit})`, `[${variable.unit}]`, `, ${variable.unit}`].some((end) => variable.name.endsWith(end));
+  const isNamed = [`(${variable.unit})`, `[${variable.unit}]`, `, ${variable.unit}`].some((end) =>
+    variable.name.endsWith(end),
+  );
   return variable.unit && !isNamed ? `${variable.name} (${unit(variable)})` : variable.name;
 }
 
@@ -69,8 +86,15 @@ export function moment(time, timeStyle = "medium") {
 
 function fixed(value, decimals) {
   const size = Math.abs(value);
-  if (decimals > 7 || size >= 1e9) return value ? value.toExponential(3).replace(/\.?0*e\+?/, "e").replaceAll("-", "−") : "0";
+  if (decimals > 7 || size >= 1e9)
+    return value
+      ? value
+          .toExponential(3)
+          .replace(/\.?0*e\+?/, "e")
+          .replaceAll("-", "−")
+      : "0";
   const [whole, fraction] = size.toFixed(Math.max(decimals, 0)).split(".");
-  const digits = (whole.length > 4 ? whole.replace(/\B(?=(\d{3})+$)/g, "\u202f") : whole) + (fraction ? `.${fraction}` : "");
+  const digits =
+    (whole.length > 4 ? whole.replace(/\B(?=(\d{3})+$)/g, "\u202f") : whole) + (fraction ? `.${fraction}` : "");
   return value < 0 && /[1-9]/.test(digits) ? `−${digits}` : digits;
 }

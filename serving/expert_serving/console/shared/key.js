@@ -21,7 +21,10 @@ export function showCaller({ name, role }) {
     forgetKey();
     location.reload();
   };
-  fill(document.getElementById("caller"), name && [h("span", { title: name }, `${name} (${role})`), button("Sign out", signOut)]);
+  fill(
+    document.getElementById("caller"),
+    name && [h("span", { title: name }, `${name} (${role})`), button("Sign out", signOut)],
+  );
 }
 
 function forgetKey() {
@@ -31,7 +34,12 @@ function forgetKey() {
 
 async function untilTyped(wasRefused) {
   forgetKey();
-  const key = h("input", { type: "password", required: true, pattern: "\\s*[!-~]+\\s*", title: "A key starts with sfe_" });
+  const key = h("input", {
+    type: "password",
+    required: true,
+    pattern: "\\s*[!-~]+\\s*",
+    title: "A key starts with sfe_",
+  });
   let keep = false;
   const content = [
     wasRefused && notice("error", "That key was not accepted. It may be mistyped or revoked."),

@@ -15,7 +15,10 @@ export function targetsOf({ min, max }) {
 
 /** The fields for an output's two ends. */
 export function limitFields(limits, { name }, onchange) {
-  return [["min", "at least"], ["max", "at most"]].map(([end, words]) =>
+  return [
+    ["min", "at least"],
+    ["max", "at most"],
+  ].map(([end, words]) =>
     numberField(`${name}, ${words}`, limits[end].get(name), (text) => {
       if (text) limits[end].set(name, text);
       else limits[end].delete(name);

@@ -30,7 +30,11 @@ export function modelHeading(title, page, names, model, ...tools) {
     "div.heading",
     h("h1", title),
     select(names, model.name, (name) => go(page, { model: name }), "Model"),
-    h("a.quiet", { href: link("models", { model: model.name }) }, model.version ? `version ${model.version}` : "formula"),
+    h(
+      "a.quiet",
+      { href: link("models", { model: model.name }) },
+      model.version ? `version ${model.version}` : "formula",
+    ),
     simulatedMark(model),
     h("div.row.end", tools),
   );

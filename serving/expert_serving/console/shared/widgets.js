@@ -29,17 +29,34 @@ export function emptyState(title, text, ...actions) {
   return h("div.empty", h("h2", title), h("p", text), h("div.row", actions));
 }
 
-/** A heading that starts with "#" is for numbers. A cell may be a `td` of its own. */
+/** A heading that starts with "#" is for numbers. A row may be a `tr` of its own, and a cell a `td`. */
 export function table(headings, rows) {
   const kinds = headings.map((heading) => (heading.startsWith?.("#") ? ".number" : ""));
-  const head = headings.map((heading, column) => h(`th${kinds[column]}`, { scope: "col" }, kinds[column] ? heading.slice(1) : heading));
-  const cell = (content, column) => (content instanceof HTMLTableCellElement ? content : h(`td${kinds[column]}`, content));
-  return h("div.scroll", h("table", h("thead", h("tr", head)), h("tbody", rows.map((row) => h("tr", row.map(cell))))));
+  const head = headings.map((heading, column) =>
+    h(`th${kinds[column]}`, { scope: "col" }, kinds[column] ? heading.slice(1) : heading),
+  );
+  const cell = (content, column) =>
+    content instanceof HTMLTableCellElement ? content : h(`td${kinds[column]}`, content);
+  return h(
+    "div.scroll",
+    h(
+      "table",
+      h("thead", h("tr", head)),
+      h(
+        "tbody",
+        rows.map((row) => (Array.isArray(row) ? h("tr", row.map(cell)) : row)),
+      ),
+    ),
+  );
 }
 
-/** A user's name for something, which may be long. It is cut to two lines, and shown whole on hover. */
+/** A user's name for something. It breaks after a `_`, is cut to two lines, and shown whole on hover. */
 export function nameOf(text) {
-  return h("span.name", { title: text }, text);
+  return h(
+    "span.name",
+    { title: text },
+    text.split(/(?<=_)/).map((part, index) => [index > 0 && h("wbr"), part]),
+  );
 }
 
 export function field(label, control) {
@@ -47,7 +64,11 @@ export function field(label, control) {
 }
 
 export function checkbox(label, checked, onchange) {
-  return h("label.check", h("input", { type: "checkbox", checked, onchange: ({ target }) => onchange(target.checked) }), label);
+  return h(
+    "label.check",
+    h("input", { type: "checkbox", checked, onchange: ({ target }) => onchange(target.checked) }),
+    label,
+  );
 }
 
 /** Each option is a value, or a pair of a value and its text. */
@@ -86,7 +107,10 @@ export async function attempt(status, text, work) {
 
 /** A modal form. Resolves to whether it was submitted. */
 export function openDialog(title, content, action, { cancellable = true } = {}) {
-  const buttons = [cancellable && button("Cancel", () => dialog.close()), h("button.primary", { value: "submit" }, action)];
+  const buttons = [
+    cancellable && button("Cancel", () => dialog.close()),
+    h("button.primary", { value: "submit" }, action),
+  ];
   const form = h("form.stack", { method: "dialog" }, h("h2", title), content, h("div.row.end", buttons));
   const dialog = h("dialog", { "aria-label": title }, form);
   document.body.append(dialog);

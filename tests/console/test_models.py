@@ -1,0 +1,65 @@
+from playwright.sync_api import expect
+
+from expert.store import ModelStore
+from expert_serving.keys import KeyRing
+
+
+def test_quality_promotion_and_rollback(console, bundles):
+    store = ModelStore()
+    store.add("coating", 2, bundles["coating"].bundle, b"")
+    page = console.open("models")
+    expect(page.locator(".model-list a", has_text="Simulated data").locator("strong")).to_have_text(
+        ["coating", "tiles"]
+    )
+    quality = bundles["coating"].bundle.card.quality[0]
+    expect(page.get_by_role("region", name="Quality")).to_contain_text(f"{quality.value:.3g} HV")
+    console.check_widths()
+
+    console.button("Promote version 2").click()
+    console.type("Reason, for the history (optional)", "<b>better</b>")
+    expect(page.get_by_text("Version 2, live")).to_be_visible()
+    expect(page.get_by_role("cell", name="<b>better</b>")).to_be_visible()
+    assert store.live_version("coating") == 2
+
+    console.button("Roll back").click()
+    page.keyboard.press("Escape")
+    console.button("Roll back").click()
+    page.get_by_role("dialog").get_by_role("button", name="Roll back").click()
+    expect(page.get_by_text("Version 1, live")).to_be_visible()
+    assert [promotion.version for promotion in store.history("coating")] == [1, 2, 1]
+
+
+def test_a_station_key_reads_a_sandboxed_report_and_changes_nothing(stocked_home, start, bundles):
+    ModelStore().add("leather", 2, bundles["leather"].bundle, b"")
+    secret = KeyRing().add("line-1", "station")
+    console = start()
+    console.expect_refusal("401")
+    page = console.open("models?model=leather")
+    console.type("API key", "sfe_mistyped")
+    expect(page.get_by_text("That key was not accepted")).to_be_visible()
+    console.type("API key", secret)
+    expect(page.get_by_text("Promoting needs an engineer's key")).to_be_visible()
+    expect(page.get_by_role("button", name="Promote")).to_have_count(0)
+
+    page.get_by_role("link", name="Training report").click()
+    report = page.frame_locator("iframe")
+    expect(report.locator(".figure .main-svg").first).to_be_attached()
+    assert report.locator("body").evaluate("() => origin") == "null"
+
+    page.get_by_role("link", name="Train", exact=True).click()
+    expect(page.get_by_text("Training needs an engineer's key")).to_be_visible()
+    console.button("Sign out").click()
+    expect(page.get_by_label("API key")).to_be_visible()
+
+
+def test_empty_and_mistaken_addresses_say_what_to_do(start):
+    console = start()
+    for address in ("models", "station"):
+        page = console.open(address)
+        expect(
+            page.get_by_role("heading", name="No model has been trained yet" if address == "models" else "inspects")
+        ).to_be_visible()
+        expect(page.get_by_role("link", name="Train a model")).to_be_visible()
+    console.open("profiler?model=gone")
+    page.get_by_role("link", name="Start afresh").click()
+    expect(page.get_by_label("Model")).to_have_value("leather-formula")

@@ -1,0 +1,58 @@
+import re
+
+from playwright.sync_api import expect
+
+from tests.console.odd_models import MARKUP
+
+
+def untidy_table():
+    """A title, semicolons, decimal commas, an id and a typo. The thickness is 3 x the current, and a little noise."""
+    lines = [f"{run};{1 + run * 7 % 24 / 4};{3 + run * 7 % 24 * 0.75 + run % 3 / 100:.2f}" for run in range(1, 25)]
+    return f"Опыты в марте\n\nRun;Ток, А;{MARKUP}\n" + "\n".join([*lines, "25;2.5;x7"]).replace(".", ",")
+
+
+def test_from_a_raw_file_to_a_what_if_in_four_clicks(start, tmp_path):
+    path = tmp_path / "Ванна 3.csv"
+    path.write_text(untidy_table(), encoding="cp1251")
+    console = start()
+    page = console.open("models")
+    page.get_by_role("link", name="Train a model").click()
+    with page.expect_file_chooser() as chooser:
+        console.button("Choose a file").click()
+    chooser.value.set_files(path)
+
+    reading = page.get_by_role("region", name="How the file was read")
+    expect(reading).to_contain_text("separated by semicolon · decimal comma · header in row 3")
+    expect(reading).to_contain_text("'x7'")
+    expect(page.get_by_label("Run is an input")).not_to_be_checked()
+    expect(page.get_by_label("Ток, А is an input")).to_be_checked()
+    expect(page.get_by_label(f"{MARKUP} is an output")).to_be_checked()
+    console.check_widths()
+    console.check()
+
+    console.button("Train").click()
+    page.wait_for_url(re.compile("job=1"))
+    page.reload()
+    expect(page.get_by_role("progressbar")).to_be_visible()
+    expect(page.get_by_label("Model", exact=True)).to_have_value("ванна-3", timeout=300_000)
+    slider = page.get_by_role("slider")
+    slider.click(position={"x": slider.bounding_box()["width"] - 2, "y": 10})
+    expect(page.get_by_label(f"Predicted {MARKUP}")).to_have_text(re.compile(r"^20\.2"))
+    expect(page.locator(".change")).to_contain_text("elasticity +1.00")
+
+
+def test_a_refused_file_or_choice_can_be_mended(start):
+    console = start()
+    console.expect_refusal("422")
+    page = console.open("train")
+    console.drop({"runs.csv": "load;wear;grade\n1,234;5;A\n2,468;7;B\n3,702;8;A\n4,936;9;B\n"})
+    expect(page.get_by_role("alert").filter(has_text="decimal")).to_be_visible()
+    page.get_by_label("Decimal").select_option("comma")
+    console.button("Read again").click()
+    expect(page.get_by_role("cell", name="1.234 to 4.936")).to_be_visible()
+    expect(page.get_by_label("Task")).to_have_value("classifier")
+
+    page.get_by_label("wear is an output").check()
+    console.button("Train").click()
+    expect(page.get_by_text("“grade” is text")).to_be_visible()
+    assert console.server.client.get("/v1/jobs").json()["results"] == []
