@@ -9,7 +9,7 @@ from expert.inspection.inspector import Inspected, Inspector
 from expert.model import in_input_order
 from expert.tables import Table
 from expert.types import Floats, Problems, Row
-from expert.variables import Variable, encode
+from expert.variables import encode
 
 # No measurement is this large, and below it no graph overflows.
 _LARGEST_VALUE = 1e30
@@ -20,7 +20,7 @@ class Classifier(Inspector[ClassifierCard]):
 
     def inspect(self, table: Table) -> Inspected:
         x, problems = encode(table, self.card.inputs)
-        problems = too_large(table, self.card.inputs, x) | problems
+        problems = too_large(table, [variable.name for variable in self.card.inputs], x) | problems
         x[list(problems)] = np.nan
         usable = x[~np.isnan(x[:, 0])]
         results: list[Row] = [{} for _ in usable]
@@ -32,8 +32,8 @@ class Classifier(Inspector[ClassifierCard]):
         return [[row] for row in range(len(table))]
 
 
-def too_large(table: Table, inputs: Sequence[Variable], x: Floats) -> Problems:
+def too_large(table: Table, names: Sequence[str], x: Floats) -> Problems:
     return {
-        row: f"{table.where(row, inputs[column].name)}: {x[row, column]:g} is too large. Check the value and its unit."
+        row: f"{table.where(row, names[column])}: {x[row, column]:g} is too large. Check the value and its unit."
         for row, column in np.argwhere(np.abs(x) > _LARGEST_VALUE).tolist()
     }

@@ -31,7 +31,7 @@ _PAIRS = list(combinations_with_replacement(range(_LEADING), 2))
 # Each invariant is the real part of a product of three factors: modes of unit strength, their conjugates, or 1.
 # It is then given the compressed strength of one term.
 _MEAN, _QUARTER, _HALF, _CONJUGATE, _ONE = range(0, 5 * _LEADING, _LEADING)
-_EVEN = {
+_PLAIN = {
     **{f"{term}_strength": (index, 1, _ONE, _ONE, _ONE) for index, term in enumerate(TERMS)},
     **{f"mean_{i + 1}": (0, 1, _MEAN + i, _ONE, _ONE) for i in range(_LEADING)},
     **{f"quarter_{i + 1}x{j + 1}": (1, 2 ** (0.5 * (i < j)), _QUARTER + i, _QUARTER + j, _ONE) for i, j in _PAIRS},
@@ -46,14 +46,14 @@ _PLACING = {
     },
     "half_1x2_im": (2, -1j, _HALF, _CONJUGATE + 1, _ONE),
 }
-_INVARIANTS = _EVEN | _PLACING
+_INVARIANTS = _PLAIN | _PLACING
 _TERM, _COEFFICIENT = (np.array([recipe[part] for recipe in _INVARIANTS.values()]) for part in (0, 1))
 _FACTORS = np.array([recipe[2:] for recipe in _INVARIANTS.values()]).T
 _UNCOMPRESSED = (*(f"mean_mode_{mode + 1}" for mode in range(N_MODES)), "quarter_norm", "half_norm")
 
 FEATURES = (*(parameter.name for parameter in PARAMETERS), *_INVARIANTS, *_UNCOMPRESSED)
-TYPE_COLUMNS = [FEATURES.index(name) for name in _EVEN]
-SIZE_COLUMNS = [FEATURES.index(name) for name in _INVARIANTS]
+READABLE_COLUMNS = list(range(len(PARAMETERS) + len(_PLAIN)))
+INVARIANT_COLUMNS = [FEATURES.index(name) for name in _INVARIANTS]
 NOVELTY_COLUMNS = [FEATURES.index(name) for name in _UNCOMPRESSED]
 
 

@@ -19,7 +19,7 @@ from expert_models.trees import tree_sum
 if TYPE_CHECKING:
     import torch
 
-_MOST_KERNEL_ROWS = 4000
+_MOST_KERNEL_ROWS, _MOST_KERNEL_WEIGHTS = 4000, 1_000_000
 _MOST_TREE_ROWS = 20_000
 _MARGIN_TO_LOG_ODDS = 3.0
 _TREE_BYTES = 3e6
@@ -33,12 +33,12 @@ class SupportVectors(ScoringClassifier):
         self.C = C
 
     def _fit(self, x: Floats, y: Ints) -> None:
-        rows = _even_sample(y, _MOST_KERNEL_ROWS)
+        n_classes = len(self.classes_)
+        duels = list(combinations(range(n_classes), 2))
+        rows = _even_sample(y, min(_MOST_KERNEL_ROWS, _MOST_KERNEL_WEIGHTS // len(duels)))
         gamma = 1 / (x.var(axis=0).sum() or 1.0)
         machine = SVC(C=self.C, gamma=gamma, tol=1e-6).fit(x[rows], y[rows])
-        n_classes = len(self.classes_)
         owner = np.repeat(np.arange(n_classes), machine.n_support_)
-        duels = list(combinations(range(n_classes), 2))
         dual = machine.dual_coef_
         weights = np.column_stack([dual[j - 1] * (owner == i) + dual[i] * (owner == j) for i, j in duels])
         # A margin is positive for the first of its two classes, except that scikit-learn flips a lone one.

@@ -40,11 +40,12 @@ class Envelope(BaseEstimator):
 
     def _ellipsoid(self, piece: Floats) -> tuple[Floats, Floats, float]:
         """The longest axes, the weight of a square along each, and the weight that all directions share."""
-        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(piece.T, bias=True)))
-        variances = np.maximum(variances, 0) + self.floor
-        short = variances[:-_MOST_AXES]
-        rest = 1 / short.mean() if len(short) else 0.0
-        return axes[:, -_MOST_AXES:], 1 / variances[-_MOST_AXES:] - rest, rest
+        centred = (piece - piece.mean(axis=0)) / np.sqrt(len(piece))
+        _, lengths, axes = np.linalg.svd(centred, full_matrices=False)
+        long, short = np.split(lengths**2, [_MOST_AXES])
+        n_others = piece.shape[1] - len(long)
+        rest = 1 / (short.sum() / n_others + self.floor) if n_others else 0.0
+        return axes[:_MOST_AXES].T, 1 / (long + self.floor) - rest, rest
 
     def distance(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
@@ -67,7 +68,7 @@ def _cut(rows: Floats, n_pieces: int) -> list[Floats]:
     while len(pieces) < n_pieces:
         widest = int(np.argmax([len(piece) * piece.var(axis=0).sum() for piece in pieces]))
         centred = pieces[widest] - pieces[widest].mean(axis=0)
-        side = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1] > 0
+        side = centred @ np.linalg.svd(centred, full_matrices=False)[2][0] > 0
         if side.all() or not side.any():
             break
         pieces[widest : widest + 1] = [pieces[widest][side], pieces[widest][~side]]

@@ -56,7 +56,7 @@ class LearnedIntervals(ScoringClassifier):
             self.offsets_ = self.offsets_ + below
             steps[column, cut] += above - below
             scores += np.where(bins[column, :, None] > cut, above, below)
-        used = steps.any(axis=2)
+        used = np.abs(steps).sum(axis=2) > 0
         used[0, 0] |= not used.any()  # A graph needs one step, if only of zero.
         self.columns_, self.cuts_, self.steps_ = np.nonzero(used)[0], cuts[used], steps[used]
 

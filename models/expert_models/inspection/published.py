@@ -45,7 +45,8 @@ class IntervalRules(ScoringClassifier):
         self.centres_, sds = class_statistics(x, y)
         # The margin keeps a constant inside its own interval, whatever rounding did to its mean.
         self.half_widths_ = Z * sds + 1e-12 * np.abs(self.centres_)
-        self.voters_ = self.watched_ = np.ones(x.shape[1], dtype=bool)
+        # A constant column is a tie among all the classes, and would always vote for the first.
+        self.voters_, self.watched_ = np.ptp(x, axis=0) > 0, np.ones(x.shape[1], dtype=bool)
         if self.search:
             self.type_search_ = search_votes(self.ballots(x), y)
             self.voters_ = self.type_search_.best
@@ -59,13 +60,15 @@ class IntervalRules(ScoringClassifier):
 
     def ballots(self, x: Floats) -> Bools:
         """(n_rows, n_classes, n_columns): whether the column votes for the class."""
-        distance = np.abs(x[:, None] - self.centres_)
-        inside = distance <= self.half_widths_
-        nearest = np.where(inside, distance, np.inf).argmin(axis=1, keepdims=True)
-        return inside & (nearest == np.arange(len(self.centres_))[:, None])
+        nearest, voted = np.full(x.shape, np.inf), np.full(x.shape, -1)
+        for index, (centre, half_width) in enumerate(zip(self.centres_, self.half_widths_, strict=True)):
+            distance = np.abs(x - centre)
+            wins = (distance <= half_width) & (distance < nearest)
+            nearest[wins], voted[wins] = distance[wins], index
+        return voted[:, None] == np.arange(len(self.centres_))[:, None]
 
     def _scores(self, x: Floats) -> Floats:
-        return self.ballots(x) @ self.voters_.astype(np.float64)
+        return self.ballots(x).sum(axis=2, dtype=np.float64, where=self.voters_)
 
     def graph(self, x: Tensor) -> Tensor:
         distance = (x.unsqueeze(1) - self.centres_).op("Abs")

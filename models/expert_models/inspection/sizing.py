@@ -48,7 +48,7 @@ def _surprise(logs: Floats, points: Floats, target: Floats) -> tuple[float, Floa
     prior = (logs[:-2] - _TYPICAL_LOG_SCALE) / _LOG_SCALE_SD
     by_scale = 2 * (((pull @ scaled) * scaled).sum(axis=0) - pull.sum(axis=1) @ scaled**2) + prior / _LOG_SCALE_SD
     gradient = np.array([*by_scale, pull.sum() / 2, np.trace(sensitivity) * np.exp(logs[-1]) / 2])
-    return (target @ weights + prior @ prior) / 2 + half_log_determinant, gradient
+    return float(target @ weights + prior @ prior) / 2 + half_log_determinant, gradient
 
 
 def fit_polynomials(parameters: Floats, characteristics: Floats) -> Polynomials:

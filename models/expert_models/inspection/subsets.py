@@ -116,7 +116,7 @@ class _Halves:
         for start in range(0, len(hopeful), _BLOCK):
             block = hopeful[start : start + _BLOCK]
             lookup = shortfall[:, :, block].clip(-self._reach, self._reach + 1) + np.int8(self._reach)
-            open_rows = np.flatnonzero(possible[:, block].any(axis=1) & ~certain)
+            open_rows = np.flatnonzero(possible[:, block].any(axis=1) & ~certain).tolist()
             counts = _count_bits((self._decided(row, lookup[row]) for row in open_rows), len(block), len(self._second))
             tallest = np.maximum.reduceat(counts, edges[:-1], axis=1).astype(np.int64) + certain.sum()
             sizes = first_sizes[block, None] + np.arange(self._reach + 1)

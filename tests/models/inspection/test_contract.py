@@ -48,9 +48,9 @@ def test_it_learns_and_its_graph_gives_its_scores(estimator, n_classes):
         np.testing.assert_allclose(exported(model, probes), model.class_scores(probes), rtol=1e-8, atol=1e-9)
 
 
-def test_a_constant_column_and_a_lone_row_do_no_harm(estimator):
+def test_constant_columns_and_a_lone_row_do_no_harm(estimator):
     x, y = blobs(3)
-    x[:, 2], y[0] = 0.1, 3
+    x, y[0] = np.hstack([x, np.full((len(x), 6), 0.1)]), 3
     model = clone(estimator).fit(x, y)
     assert model.score(x, y) > 0.85
     assert np.isfinite(exported(model, x)).all()

@@ -108,6 +108,13 @@ def test_repeated_rows_with_random_labels_score_no_better_than_chance():
     assert any("hardly better" in warning for warning in card.warnings)
 
 
+def test_a_text_factor_alone_can_teach():
+    table = welds(100, 0)
+    card = classifier(changed(table, state=table.texts("wire")), family="interval", inputs=("wire",)).card
+    assert figure(card, "type", "accuracy").value == 1
+    assert "only 3 combinations" in card.notes[0]
+
+
 def test_a_group_stays_in_one_fold():
     random = np.random.default_rng(0)
     batch = np.arange(60).repeat(5)

@@ -25,8 +25,11 @@ from expert_training.recipe import Recipe
 
 N_FOLDS = 5
 MOST_CLASSES = 50
+MOST_COLUMNS = 2000
+MOST_CELLS = 100_000_000
 FEWEST_EXAMPLES = 8
 _FEWEST_OF_A_SIDE = 3
+_FEWEST_SETTINGS = 20
 _RARE = 10
 _ENVELOPE_FLOOR = 0.05  # of each column's variance
 
@@ -76,7 +79,7 @@ def table_examples(recipe: Recipe, table: Table) -> tuple[Examples, Recipe]:
     inputs, x, problems = read_inputs(table, names, recipe)
     texts = label_texts(table, label)
     empty = {row: f"{table.where(row, label)}: the cell is empty" for row, text in enumerate(texts) if text is None}
-    problems = empty | too_large(table, inputs, x) | problems
+    problems = empty | too_large(table, names, x) | problems
     rows = np.array([row for row in range(len(table)) if row not in problems], dtype=np.int64)
     warnings = left_out_warnings(problems)
     labels = read_labels(
@@ -90,8 +93,9 @@ def table_examples(recipe: Recipe, table: Table) -> tuple[Examples, Recipe]:
     if len(labels.classes) > 1 and all(each.low == each.high for each in inputs):
         raise InputError(f"No input varies in {table.source}, so nothing tells the classes apart.", "inputs")
     group = table.find(recipe.group) if recipe.group else None
-    named = table.take(rows).texts(group) if group else None
+    groups = _groups(x, table.take(rows).texts(group) if group else None, notes)
     plain = View.of(range(len(inputs)), [len(each.levels or ()) for each in inputs])
+    _check_work(table.source, len(x), len(plain.columns), len(labels.classes))
 
     def space(train: Ints) -> Space:
         return Space(x, plain, plain, plain.standardised(x[train], compress=True), plain.standardised(x[train]))
@@ -104,7 +108,7 @@ def table_examples(recipe: Recipe, table: Table) -> tuple[Examples, Recipe]:
         classes=labels.classes,
         sound=labels.sound,
         y=labels.y,
-        folds=deal_folds(labels, fold_groups(x, named), recipe.seed, "rows"),
+        folds=deal_folds(labels, groups, recipe.seed, "rows"),
         space=space,
         envelope_floor=_ENVELOPE_FLOOR,
         notes=notes,
@@ -112,6 +116,27 @@ def table_examples(recipe: Recipe, table: Table) -> tuple[Examples, Recipe]:
     )
     sound = None if labels.sound is None else labels.classes[labels.sound]
     return examples, recipe.model_copy(update={"label": label, "inputs": names, "group": group, "sound": sound})
+
+
+def _groups(x: Floats, named: Sequence[str | None] | None, notes: list[str]) -> Ints:
+    n_settings = len(np.unique(x, axis=0))
+    if n_settings >= min(_FEWEST_SETTINGS, len(x) / 2):
+        return fold_groups(x, named)
+    notes.append(
+        f"The inputs take only {n_settings} combinations of values, so rows that repeat one may be in different "
+        "folds. The figures hold for new items at these combinations."
+    )
+    return fold_groups(np.arange(len(x), dtype=np.float64)[:, None], named)
+
+
+def _check_work(source: str, n_rows: int, n_columns: int, n_classes: int) -> None:
+    if n_columns > MOST_COLUMNS or n_rows * n_columns * n_classes > MOST_CELLS:
+        raise LimitError(
+            f"{source} has {n_rows} rows, {n_classes} classes and {n_columns} inputs, counting each level of a text "
+            f"factor. The limits are {MOST_COLUMNS} inputs, and {MOST_CELLS:,} for the product of the three. "
+            "Name fewer with --inputs, or train on a sample.",
+            "inputs",
+        )
 
 
 def label_texts(table: Table, column: str) -> list[str | None]:
@@ -146,7 +171,7 @@ def read_labels(texts: Sequence[str], sound: str | None, source: str, noun: str,
     if len(classes) > 1 and (rare := [f"{name!r} ({counts[name]})" for name in classes if counts[name] < _RARE]):
         warnings.append(f"Fewer than {_RARE} {noun} teach little about a class: {', '.join(rare)}.")
     kept = np.flatnonzero([text in counts for text in texts])
-    y = np.array([classes.index(texts[row]) for row in kept])
+    y = np.array([classes.index(texts[row]) for row in kept.tolist()])
     return Labels(kept, classes, None if sound is None else classes.index(sound), y, warnings)
 
 

@@ -92,7 +92,7 @@ def _card_fields(study: Study, recipe: Recipe, table: Table) -> dict[str, Any]:
         "quality": quality.quality(study),
         "scores": quality.family_scores(study),
         "provenance": provenance(table, recipe),
-        "notes": examples.notes + quality.notes(study),
+        "notes": examples.notes + quality.notes(study, recipe),
         "warnings": examples.warnings + quality.warnings(study, recipe),
         "family": study.family,
         "label": recipe.label,

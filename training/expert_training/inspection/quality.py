@@ -87,7 +87,7 @@ def verdict_shares(study: Study) -> dict[str, dict[Verdict, float]]:
     }
 
 
-def notes(study: Study) -> list[str]:
+def notes(study: Study, recipe: Recipe) -> list[str]:
     noun, mix = study.examples.noun, study.policy.mix
     if mix is None:
         return [
@@ -95,7 +95,9 @@ def notes(study: Study) -> list[str]:
             f"{100 * FALSE_REJECT_RATE:g} % of sound {noun}. It can't name a defect, its escape rate is unknown, "
             "and its confidence is not calibrated."
         ]
-    said = [f"The blend joins {', '.join(mix.weights)}."] if mix.family == BLEND else []
+    said = [] if recipe.family else ["The family is chosen by log loss, which is steadier than accuracy."]
+    if mix.family == BLEND:
+        said.append(f"The blend joins {', '.join(mix.weights)}.")
     if INTERVAL_SUBSET in study.trials and not study.trials[INTERVAL_SUBSET].rules[0].type_search_.exact:
         said.append(
             f"The subset search is exhaustive up to {EXACT_COLUMNS} inputs and {EXACT_CONDITIONS} {noun} x "

@@ -156,7 +156,8 @@ def _scorecards(report: Report, card: ClassifierCard, study: Study, view: View, 
     if isinstance(card, TileCard):
         report.text(
             "Names that begin with mean, quarter or half are invariants. A strength says how far the tile's mean, or "
-            "its change on a quarter or half turn, lies from a sound tile's. The numbers name these modes:"
+            "its change on a quarter or half turn, lies from a sound tile's. The numbers name these modes, "
+            "which weigh each element's parts along and across the sound tiles' S11:"
         )
         modes = np.array(card.reference.modes)[:, :, :3]
         modes /= np.abs(modes).max(axis=1, keepdims=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from expert.card import Quality
 from expert.inspection.card import Gauge, Polynomials
-from expert.inspection.features import FEATURES, SIZE_COLUMNS
+from expert.inspection.features import FEATURES, INVARIANT_COLUMNS
 from expert.inspection.newton import solve_pairs
 from expert.inspection.parameters import PARAMETERS
 from expert.inspection.tile_table import CHARACTERISTICS
@@ -21,7 +21,7 @@ from expert_training.inspection.study import Study
 from expert_training.inspection.trials import Fold
 from expert_training.parity import check_parity, probe_points
 
-COVERAGE = 0.9
+COVERAGE, _HIGHEST_LEVEL = 0.9, 0.97
 FEWEST_SIZED = 10
 # Errors as a share of those of guessing the median.
 _CLEARLY_TOLD, _HARDLY_TOLD = 0.5, 0.8
@@ -38,9 +38,11 @@ class Sizing:
 
     def export(self, features: Floats, seed: int) -> bytes:
         graph = Graph("features", len(FEATURES))
-        exported = graph.serialize(estimates=bumps_graph(graph.x.take(SIZE_COLUMNS), self.inverses))
+        exported = graph.serialize(estimates=bumps_graph(graph.x.take(INVARIANT_COLUMNS), self.inverses))
         probes = probe_points(features, seed)
-        check_parity(exported, probes, {"estimates": np.hstack([f(probes[:, SIZE_COLUMNS]) for f in self.inverses])})
+        check_parity(
+            exported, probes, {"estimates": np.hstack([f(probes[:, INVARIANT_COLUMNS]) for f in self.inverses])}
+        )
         return exported
 
 
@@ -92,8 +94,8 @@ def _add_gauge(
         sizing.notes.append(f"{name} of {defect!r} can't be told from these readings, so no number is given for it.")
     column = None if told == "nothing" else len(sizing.inverses)
     if column is not None:
-        sizing.inverses.append(fit_inverse(study.space.x[known][:, SIZE_COLUMNS], target[known]))
-    margin = np.sort(errors)[min(math.ceil(COVERAGE * (len(errors) + 1)), len(errors)) - 1]
+        sizing.inverses.append(fit_inverse(study.space.x[known][:, INVARIANT_COLUMNS], target[known]))
+    margin = _margin(errors, study, defect)
     gauge = Gauge.model_validate({"told": told, "column": column, "margin": margin, "low": low, "high": high})
     sizing.gauges.setdefault(defect, {})[name] = gauge
     sizing.quality += [
@@ -109,11 +111,19 @@ def _add_gauge(
     ]
 
 
+def _margin(errors: Floats, study: Study, defect: str) -> float:
+    """The conformal half-width. A tile that is sized as the wrong type counts as a miss, so the rest must do better."""
+    index = study.examples.classes.index(defect)
+    labelled = study.examples.y[study.held_out.label == index]
+    level = COVERAGE * (len(labelled) + 1) / (np.sum(labelled == index) + 1)
+    return np.sort(errors)[min(math.ceil(min(level, _HIGHEST_LEVEL) * (len(errors) + 1)), len(errors)) - 1]
+
+
 def _errors(folds: Sequence[Fold], values: Floats, known: Bools) -> tuple[Floats, float]:
     """The absolute errors out of fold, and the mean error of guessing the median."""
     errors, guesses = [], []
     for train, test, space in folds:
-        seen, unseen, x = train[known[train]], test[known[test]], space.x[:, SIZE_COLUMNS]
+        seen, unseen, x = train[known[train]], test[known[test]], space.x[:, INVARIANT_COLUMNS]
         if len(unseen):
             errors.append(fit_inverse(x[seen], values[seen])(x[unseen])[:, 0] - values[unseen])
             guesses.append(np.median(values[seen]) - values[unseen])

@@ -6,7 +6,8 @@ import numpy as np
 
 from expert.errors import InputError
 from expert.inspection.card import Reference
-from expert.inspection.features import FEATURES, NOVELTY_COLUMNS, TYPE_COLUMNS, TileFeatures
+from expert.inspection.classifier import too_large
+from expert.inspection.features import FEATURES, INVARIANT_COLUMNS, NOVELTY_COLUMNS, READABLE_COLUMNS, TileFeatures
 from expert.inspection.parameters import PARAMETERS
 from expert.inspection.tile_table import CHARACTERISTICS, LABEL, SOUND, Tiles, gather_tiles
 from expert.tables import Table, match_key
@@ -19,8 +20,9 @@ from expert_training.inspection.examples import Examples, Space, deal_folds, lab
 from expert_training.recipe import Recipe
 
 _ENVELOPE_FLOOR = 1.0  # the variance of sound tiles, since the modes are in those units
-_PUBLISHED = list(range(len(PARAMETERS)))
-_VIEWS = [View.of(columns) for columns in (_PUBLISHED, _PUBLISHED + TYPE_COLUMNS, TYPE_COLUMNS, NOVELTY_COLUMNS)]
+_VIEWS = [
+    View.of(columns) for columns in (range(len(PARAMETERS)), READABLE_COLUMNS, INVARIANT_COLUMNS, NOVELTY_COLUMNS)
+]
 
 
 class TileExamples(NamedTuple):
@@ -95,6 +97,8 @@ def _per_tile(table: Table, column: str, rows: Ints, warnings: list[str]) -> Flo
     if not table.has(column):
         return np.full(len(rows), np.nan)
     values, faults = table.numbers(column)
+    faults |= too_large(table, [column], values[:, None])
+    values = np.where(np.isin(np.arange(len(values)), list(faults)), np.nan, values)
     texts = table.texts(column)
     low, high = np.fmin.reduce(values[rows], axis=1), np.fmax.reduce(values[rows], axis=1)
     problems = {row: fault for row, fault in faults.items() if texts[row] is not None}
