@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from expert.tables.numbers import is_gap, read_number
+from expert.tables.numbers import gaps_among, is_gap, read_number
 from expert.types import Bools, Floats, Ints
 
 Cells: TypeAlias = "Sequence[Any] | np.ndarray | Packed"
@@ -40,7 +40,7 @@ class Packed:
     def filled(self) -> Bools:
         import pyarrow.compute as pc
 
-        return pc.binary_length(pc.utf8_trim_whitespace(self._strings)).to_numpy() > 0
+        return (pc.binary_length(self._strings).to_numpy() > 0) & ~pc.utf8_is_space(self._strings).to_numpy()
 
     def joined(self) -> str:
         import pyarrow as pa
@@ -49,6 +49,15 @@ class Packed:
         lists = (pa.ListArray.from_arrays([0, len(chunk)], chunk) for chunk in self._strings.chunks)
         return "\n".join(pc.binary_join(strings, "\n")[0].as_py() for strings in lists)
 
+    def may_hold(self, mark: str) -> bool:
+        """A slice shares its bytes with the rows around it, so True is not certain."""
+        return any(mark.encode() in bytes(chunk.buffers()[2] or b"") for chunk in self._strings.chunks)
+
+    def levels(self) -> tuple[list[str], Ints]:
+        """The distinct strings, and each row's index among them."""
+        encoded = self._strings.dictionary_encode().combine_chunks()
+        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
     def plain_numbers(self, decimal: str | None) -> Floats | None:
         """None unless every cell is a number with no space, unit or mark between thousands."""
         import pyarrow as pa
@@ -56,13 +65,17 @@ class Packed:
 
         strings = self._strings
         if decimal == ",":
-            if "." in self.joined():
+            if self.may_hold(".") and "." in self.joined():
                 return None
             strings = pc.replace_substring(strings, ",", ".")
-        try:
-            return np.array(pc.cast(strings, pa.float64()).to_numpy())
-        except pa.ArrowInvalid:
-            return None
+        values, start = np.empty(len(strings)), 0
+        for chunk in strings.chunks:
+            try:
+                values[start : start + len(chunk)] = chunk.cast(pa.float64()).to_numpy()
+            except pa.ArrowInvalid:
+                return None
+            start += len(chunk)
+        return values
 
 
 def as_list(cells: Cells) -> Sequence[Any]:
@@ -92,6 +105,10 @@ def joined(cells: Cells) -> str:
     return "\n".join([cell for cell in cells if isinstance(cell, str)])
 
 
+def holds(cells: Cells, mark: str) -> bool:
+    return not (isinstance(cells, Packed) and not cells.may_hold(mark)) and mark in joined(cells)
+
+
 def text_of(cell: Any) -> str | None:
     """A cell as a spreadsheet shows it, or None if it is empty."""
     if isinstance(cell, str):
@@ -104,12 +121,14 @@ def text_of(cell: Any) -> str | None:
 
 
 def texts_of(cells: Cells, verbatim: bool = False) -> list[str | None]:
-    texts = list(map(text_of, as_list(cells)))
+    if isinstance(cells, Packed):
+        levels, indices = cells.levels()
+        return np.array(texts_of(levels, verbatim), dtype=object)[indices].tolist()
+    texts = [cell.strip() or None if type(cell) is str else text_of(cell) for cell in as_list(cells)]
     if verbatim:
         return texts
-    distinct = set(texts)
-    gaps = {text for text in distinct if text and is_gap(text)}
-    if gaps and "+" in distinct:
+    gaps = gaps_among(texts)
+    if gaps and "+" in texts:
         gaps -= {"-", "−", "–"}  # the low level of a designed experiment
     return [None if text in gaps else text for text in texts] if gaps else texts
 
@@ -119,6 +138,9 @@ def numbers_of(cells: Cells, decimal: str | None = None, unit: str | None = None
     values = None
     if isinstance(cells, Packed):
         values = cells.plain_numbers(decimal)
+        if values is None:
+            levels, indices = cells.levels()
+            values = numbers_of(levels, decimal, unit)[0][indices]
     elif isinstance(cells, np.ndarray):
         values = cells.astype(np.float64) if cells.ndim == 1 and cells.dtype.kind in "fiu" else None
     elif _NUMBER_TYPES.issuperset(map(type, cells)) and _all_finite(cells):

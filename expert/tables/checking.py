@@ -1,7 +1,9 @@
 """How a file was read, for a user to look over before training on it."""
 
+import numpy as np
 from typing_extensions import TypedDict
 
+from expert.tables.cells import holds_quantities, take, texts_of
 from expert.tables.options import DECIMAL_MARKS, SEPARATORS
 from expert.tables.origin import LeftOut
 from expert.tables.table import Table
@@ -83,26 +85,30 @@ def describe(table: Table) -> Description:
 
 def _survey(table: Table, name: str) -> tuple[ColumnSummary, list[tuple[int, str, str]]]:
     """A column's summary, and the row, the name and the message of its first bad cells."""
-    texts = table.texts(name)
-    levels = list(dict.fromkeys(filter(None, texts)))
     summary: ColumnSummary = {
         "name": name,
         "unit": table.unit(name),
-        "type": "text" if levels else "empty",
-        "missing": texts.count(None),
+        "type": "number",
+        "missing": 0,
         "not_numbers": 0,
         "low": None,
         "high": None,
-        "distinct": len(levels),
-        "levels": levels[:_MOST_LEVELS],
+        "distinct": 0,
+        "levels": [],
     }
-    if table.is_numeric(name):
-        values, problems = table.numbers(name)
-        known = values[values == values]
-        summary["type"], summary["levels"] = "number", []
-        summary["low"], summary["high"] = float(known.min()), float(known.max())
-        summary["not_numbers"] = len(problems) - summary["missing"]
+    values, bad = table.values(name)
+    if holds_quantities(table.cells(name), values, bad):
+        known = np.unique(np.delete(values, bad))
+        summary["low"], summary["high"], summary["distinct"] = float(known[0]), float(known[-1]), len(known)
+        summary["missing"] = texts_of(take(table.cells(name), bad)).count(None) if bad else 0
+        summary["not_numbers"] = len(bad) - summary["missing"]
+        first = bad[:MOST_BAD_CELLS]
+        problems = dict(zip(first, table.take(first).numbers(name)[1].values(), strict=True)) if bad else {}
     else:
-        gaps = [row for row, text in enumerate(texts) if text is None and levels][:MOST_BAD_CELLS]
-        problems = {row: f"{table.where(row, name)}: the value is missing" for row in gaps}
-    return summary, [(row, name, problems[row]) for row in list(problems)[:MOST_BAD_CELLS]]
+        texts = table.texts(name)
+        levels = list(dict.fromkeys(filter(None, texts)))
+        summary["type"], summary["missing"] = "text" if levels else "empty", texts.count(None)
+        summary["distinct"], summary["levels"] = len(levels), levels[:_MOST_LEVELS]
+        gaps = [row for row, text in enumerate(texts) if text is None] if levels and summary["missing"] else []
+        problems = {row: f"{table.where(row, name)}: the value is missing" for row in gaps[:MOST_BAD_CELLS]}
+    return summary, [(row, name, message) for row, message in problems.items()]

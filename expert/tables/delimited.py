@@ -35,13 +35,13 @@ def split_text(text: Decoded, source: str, options: ReadOptions) -> Grid:
     if declared := _SEP_LINE.match(content):
         content = content[declared.end() :]  # the line stays, empty, so that rows keep their numbers
         separator = separator or declared[1].decode()
-    n_lines = content.count(b"\n") or content.count(b"\r")
+    n_lines = _count(content, "\n") or _count(content, "\r")
     limits.check(n_lines, limits.MAX_ROWS, "rows", source)
     skipped = min((options.header_row or 1) - 1, n_lines)
     sample = list(islice(_lines(content, source), skipped, skipped + SAMPLE_ROWS))
     separator = separator or find_separator(sample)
-    if separator != " ":
-        limits.check(content.count(separator.encode()), limits.MAX_CELLS, "cells (rows x columns)", source)
+    if separator != " " and b'"' in content:  # quotes let one row run over any number of lines
+        limits.check(_count(content, separator), limits.MAX_CELLS, "cells (rows x columns)", source)
     rows = _rows(content, separator, sample, source)
     if len(content) < LARGE_BYTES:
         every_row = list(rows)
@@ -53,6 +53,12 @@ def split_text(text: Decoded, source: str, options: ReadOptions) -> Grid:
         columns, lengths = _pack(chain([head], blocks), rest)
     origin = Origin("text", text.encoding, None if separator == NONE else separator)
     return Grid(columns, source, origin, lengths=lengths, notes=list(text.notes))
+
+
+def _count(content: bytes, character: str) -> int:
+    """Several times as fast as `bytes.count`."""
+    codes = np.frombuffer(content, np.uint8)
+    return sum(int(np.count_nonzero(codes[at : at + 2**18] == ord(character))) for at in range(0, len(codes), 2**18))
 
 
 def _lines(content: bytes, source: str) -> Iterator[str]:
@@ -108,6 +114,7 @@ def _split_by_arrow(content: bytes, separator: str, head: list[list[str]], n_lin
             arrow_csv.ReadOptions(column_names=names, skip_rows=len(head), use_threads=False),
             arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+            memory_pool=pa.system_memory_pool(),  # Arrow's own takes twice as long to get fresh pages
         )
     except pa.ArrowInvalid:
         return None
@@ -128,7 +135,7 @@ def _pack(blocks: Iterator[list[list[str]]], rest: Any) -> tuple[list[Cells], In
         lengths.append(np.full(len(rest), rest.num_columns))
     columns: list[Cells] = []
     for column in range(max(map(len, parts))):
-        chunks = []
+        chunks: list[Any] = []
         for part, rows_of_part in zip(parts, lengths, strict=True):
             chunks += part[column].chunks if column < len(part) else [pa.repeat("", len(rows_of_part))]
         columns.append(Packed(pa.chunked_array(chunks, pa.string())))

@@ -18,8 +18,8 @@ _TOTAL = r"(?:grand |sub-?)?totals?|sum|summe|gesamt|итого?|всего|су
 _STATISTIC = (
     r"average|avg|mean|median|min(?:imum)?|max(?:imum)?|std|st\.? ?dev|sd|count|mittelwert|moyenne|среднее|мин|макс"
 )
-_TOTAL_LABEL = re.compile(rf"(?:{_TOTAL})\W*(?:\(.*\)|по .*)?", re.IGNORECASE)
-_SUMMARY_LABEL = re.compile(rf"(?:{_TOTAL}|{_STATISTIC})\W*(?:\(.*\)|values?|значение)?", re.IGNORECASE)
+_TOTAL_LABEL = re.compile(rf"(?:{_TOTAL})\W{{0,4}}(?:\(.*\)|по .*)?", re.IGNORECASE)
+_SUMMARY_LABEL = re.compile(rf"(?:{_TOTAL}|{_STATISTIC})\W{{0,4}}(?:\(.*\)|values?|значение)?", re.IGNORECASE)
 _SUMMARY_START = re.compile(rf"(?:{_TOTAL}|{_STATISTIC})\b", re.IGNORECASE)
 _NOTE = re.compile(r"^[#*`]|: |:$|\s\S+\s|^(?:notes?|source|end|примечани[ея])\b", re.IGNORECASE)
 _Statistics = dict[Callable[[Floats], float], float]
@@ -61,7 +61,7 @@ def _is_summary(grid: Grid, line: Line, before: list[Line], above: Ints, shape: 
         return True
     # Statistics come in a block, in which one at least can be checked.
     block = [line, *takewhile(lambda earlier: _SUMMARY_LABEL.fullmatch(earlier.texts[first]), reversed(before))]
-    data = above[above < block[-1].index]
+    data = above[above < block[-1].index][-_MOST_ROWS_SUMMED:]
     return any(_TOTAL_LABEL.fullmatch(one.texts[first]) or _sums_up(grid, one, data, _STATISTICS) for one in block)
 
 
@@ -89,7 +89,8 @@ def _is_note(line: Line, before: list[Line], shape: Shape) -> bool:
     is_short = len(line.filled) < max(shape.width, 2)
     if _is_set_apart(line, before, shape):
         return (is_short or in_sentences) and (not line.numbers or first in shape.numeric)
-    return is_short and in_sentences and not line.numbers and bool(shape.numeric)
+    at_the_left = all(first <= earlier.filled[0] for earlier in before)  # unlike the `error` of a row of results
+    return at_the_left and is_short and in_sentences and not line.numbers and bool(shape.numeric)
 
 
 def _is_set_apart(line: Line, before: list[Line], shape: Shape) -> bool:

@@ -73,7 +73,9 @@ def transpose(rows: Iterable[Sequence[Any]]) -> list[Cells]:
 
 def as_run(rows: Ints) -> Rows:
     """Ascending rows, as a range if none is skipped: packed cells are then sliced and not copied."""
-    return range(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] + 1 == len(rows) else rows
+    if not len(rows):
+        return range(0)
+    return range(rows[0], rows[-1] + 1) if rows[-1] - rows[0] + 1 == len(rows) else rows
 
 
 def looks_numeric(text: str) -> bool:

@@ -49,7 +49,12 @@ def lay_out(grid: Grid, options: ReadOptions) -> Table:
         notes.append(f"{grid.place} looks like a two-way table. If it is one, give --two-way.")
     names = column_names(header.texts) if header else []
     origin = replace(grid.origin, header_row=header.number if header else 0, left_out=left_out, broken=broken)
-    named_units = {names[column]: unit for column, unit in sorted(units.items()) if names[column] in columns}
+    # A name that is merged down over the row of units is no unit.
+    named_units = {
+        names[column]: unit
+        for column, unit in sorted(units.items())
+        if names[column] in columns and unit != names[column]
+    }
     return Table(columns, grid.source, as_list(as_run(rows + 1)), named_units, notes, origin)
 
 
@@ -112,7 +117,7 @@ def _columns(grid: Grid, header: Line | None, rows: Ints, broken: dict[int, str]
 
 def _broken_rows(grid: Grid, header: Line | None, rows: Ints) -> dict[int, str]:
     """The rows of a text file whose cells have slipped out of their columns, by row number."""
-    if grid.lengths is None or not len(rows):
+    if grid.lengths is None or not len(rows) or grid.lengths.min() == grid.lengths.max():
         return {}
     lengths = grid.lengths[rows]
     usual = int(np.bincount(lengths).argmax())

@@ -3,6 +3,7 @@
 import math
 import re
 import reprlib
+from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
 
@@ -41,6 +42,8 @@ def read_number(cell: object, decimal: str | None = None, unit: str | None = Non
     """
     try:
         if isinstance(cell, str):
+            if cell[:1].isalpha():
+                return math.nan
             plain = cell.isascii() and "," not in cell and "_" not in cell and decimal != ","
             try:
                 value = float(cell) if plain else _spelled(cell, decimal, unit)
@@ -75,6 +78,12 @@ def ascii_marks(text: str) -> str:
 def is_gap(text: str) -> bool:
     """Whether the text says that a value is missing. "none" is a level, and so is sodium."""
     return text.casefold() in _GAPS and text != "Na"
+
+
+def gaps_among(texts: Sequence[str | None]) -> set[str]:
+    if _GAPS.isdisjoint(map(str.casefold, filter(None, texts))):  # spares a column of ids a call for each
+        return set()
+    return set(filter(is_gap, filter(None, set(texts))))
 
 
 def why_no_number(cell: object) -> str:

@@ -1,5 +1,6 @@
 """The options that settle what a file leaves open."""
 
+import codecs
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -12,9 +13,11 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 def _known_encoding(name: str) -> str:
     try:
-        "a".encode(name)
+        is_for_files = "a".encode(name) and codecs.lookup(name).name not in ("idna", "punycode")
     except (LookupError, ValueError):
-        raise ValueError(f"{name!r} is not an encoding. Try utf-8, utf-16, cp1251 or cp1252.") from None
+        is_for_files = False
+    if not is_for_files:
+        raise ValueError(f"{name!r} is not an encoding. Try utf-8, utf-16, cp1251 or cp1252.")
     return name
 
 

@@ -57,14 +57,8 @@ def find_separator(sample: list[str]) -> str:
     if best is None:
         return " " if spaces and (spaces.numbers or len(lines) == 1) else NONE
     # Spaces also stand between words and between thousands, so they need more than a good count.
-    if (
-        spaces
-        and best.separator == ","
-        and not (best.has_header and best.numbers)
-        and spaces[:2] >= best[:2]
-        and spaces.numbers
-    ):
-        return " "
+    if spaces and spaces.numbers and best.separator == "," and spaces[:2] >= best[:2]:
+        return "," if best.has_header and spaces.numbers <= 2 * best.numbers else " "
     if spaces and best.separator == "\t" and spaces.numbers > best.numbers and spaces.regular_rows > best.regular_rows:
         return " "
     return best.separator
@@ -76,7 +70,7 @@ def _is_one_column(lines: list[str]) -> bool:
     if looks_numeric(name) or re.search(r"[\t;|]", name) or ("," in name and not (", " in name and unit_in_name(name))):
         return False
     numbers = [value for value in values if looks_numeric(value) and (" " not in value or " " not in name)]
-    return 2 * len(numbers) > len(values) and not any(re.search(r"[\t;|]|,.*,|\..*,", value) for value in values)
+    return 2 * len(numbers) > len(values) and not any(re.search(r"[\t;|]|[.,].{0,30},", value) for value in values)
 
 
 def _fit(lines: list[str], separator: str) -> _Fit | None:

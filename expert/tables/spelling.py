@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import islice
 
 from expert.errors import InputError
-from expert.tables.cells import holds_quantities, joined, numbers_of, take, texts_of
+from expert.tables.cells import holds, holds_quantities, joined, numbers_of, take, texts_of
 from expert.tables.grid import SAMPLE_ROWS
 from expert.tables.numbers import DOUBTFUL, ascii_marks
 from expert.tables.options import DECIMAL_MARKS
@@ -49,7 +49,7 @@ def _unit_beside_numbers(table: Table, name: str) -> str | None:
 def _decimal_marks(table: Table, units: dict[str, str], notes: list[str]) -> dict[str, str]:
     """Numbers that can be read one way only, such as 0,5 or 1,234.5, vote on those that can be read two ways."""
     separator = table.origin.separator
-    if separator != ";" and not any("," in joined(table.cells(name)) for name in table.names):
+    if separator == "," and not any(holds(table.cells(name), ",") for name in table.names):
         return {}
     votes = {name: _votes(_text(table, name, units)) for name in table.names}
     overall = sum(votes.values(), Counter[str]())
@@ -84,12 +84,15 @@ def _text(table: Table, name: str, units: dict[str, str]) -> str:
 
 def _votes(text: str) -> Counter[str]:
     votes = Counter[str]()
-    for mark, other in _OTHER.items():
+    for mark in sorted(_OTHER, key=lambda mark: mark not in text):
+        other = _OTHER[mark]
         fraction = rf"(?!{DOUBTFUL} *$)[+-]?(?:\d[\d{other}' ]{{0,30}})?[{mark}]\d+(?:[eE][+-]?\d+)?"
         millions = rf"[+-]?[1-9]\d{{0,2}}(?:[{other}]\d{{3}}){{2,}}"
         if mark in text or re.search(rf"[{other}]\d{{3}}[{other}]", text):
             found = re.finditer(rf"^ *(?:{fraction}|{millions}) *$", text, re.MULTILINE)
             votes[mark] = sum(1 for _ in islice(found, _ENOUGH_VOTES))
+        if votes[mark] == _ENOUGH_VOTES and other not in text:
+            break
     return +votes
 
 
@@ -100,7 +103,7 @@ def _winner(votes: Counter[str]) -> str | None:
 
 def _first_doubtful(text: str, unless: str | None) -> re.Match[str] | None:
     """The first number like 1,234 whose mark is not `unless`. Its groups are the number and the mark."""
-    if unless and _OTHER[unless] not in text:
+    if not any(mark in text for mark in _OTHER if mark != unless):
         return None
     found = re.finditer(rf"^ *({DOUBTFUL}) *$", text, re.MULTILINE)
     return next((number for number in found if number[2] != unless), None)

@@ -49,14 +49,10 @@ class Table:
     @classmethod
     def from_rows(cls, rows: Sequence[Mapping[str, Any]], source: str = "rows") -> "Table":
         try:
-            names = dict.fromkeys(chain.from_iterable(rows))
-            limits.check_shape(len(rows), len(names), source, limits.MAX_LOOSE_CELLS)
-            columns = {name: [row.get(name) for row in rows] for name in names}
-            "".join(names)  # fails unless every name is text
+            columns = _columns_of(rows, source)
+            "".join(columns)  # fails unless every name is text
         except (TypeError, AttributeError):
             raise InputError(f'{source}: each row must give names and values, as in {{"feed": 0.27}}.') from None
-        if rows and len(rows[0]) < len(names):
-            columns = _merge_spellings(columns)
         return cls(columns, source, range(1, len(rows) + 1))
 
     def __len__(self) -> int:
@@ -119,7 +115,7 @@ class Table:
     def is_numeric(self, name: str) -> bool:
         """Whether the column holds quantities, a few typos aside, and not a text factor."""
         name = self.find(name)
-        return holds_quantities(self._columns[name], *self._numbers(name))
+        return holds_quantities(self._columns[name], *self.values(name))
 
     def numbers(self, name: str, unit: str | None = None) -> tuple[Floats, Problems]:
         """The column's values, with NaN and a problem wherever a cell holds no finite number.
@@ -129,7 +125,7 @@ class Table:
         found = self.find(name)
         if unit and (self.units or found != name) and units_differ(unit, self.unit(found)):
             raise InputError(f"{self.source}: {found!r} is in {self.unit(found)}. Convert it to {unit}.", name)
-        values, bad = self._numbers(found, unit)
+        values, bad = self.values(found, unit)
         if not bad:
             return values, {}
         broken = self.origin.broken
@@ -160,7 +156,7 @@ class Table:
 
         The same data gives the same columns, however it was saved.
         """
-        return {name: canonical(cells, *self._numbers(name)) for name, cells in self._columns.items()}
+        return {name: canonical(cells, *self.values(name)) for name, cells in self._columns.items()}
 
     def to_rows(self) -> list[Row]:
         return [dict(zip(self.names, cells, strict=True)) for cells in zip(*self.to_columns().values(), strict=True)]
@@ -169,7 +165,8 @@ class Table:
         """The column as it is stored."""
         return self._columns[self.find(name)]
 
-    def _numbers(self, name: str, unit: str | None = None) -> tuple[Floats, list[int]]:
+    def values(self, name: str, unit: str | None = None) -> tuple[Floats, list[int]]:
+        """Like `numbers`, for a name as the table spells it, with the bad rows and no messages."""
         values, bad = numbers_of(self._columns[name], self.origin.decimals.get(name), self.units.get(name, unit))
         if self.origin.broken:
             values[np.isin(self.row_numbers, list(self.origin.broken))] = np.nan
@@ -194,6 +191,18 @@ class Table:
         if (self.origin.header_row or 0) > 1:
             return f" The names were taken from row {self.origin.header_row}; --header-row chooses another."
         return ""
+
+
+def _columns_of(rows: Sequence[Mapping[str, Any]], source: str) -> dict[str, list[Any]]:
+    if len(set(map(len, rows))) == 1:
+        limits.check_shape(len(rows), len(rows[0]), source, limits.MAX_LOOSE_CELLS)
+        try:
+            return {name: [row[name] for row in rows] for name in rows[0]}
+        except KeyError:
+            pass
+    names = dict.fromkeys(chain.from_iterable(rows))
+    limits.check_shape(len(rows), len(names), source, limits.MAX_LOOSE_CELLS)
+    return _merge_spellings({name: [row.get(name) for row in rows] for name in names})
 
 
 def _merge_spellings(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:

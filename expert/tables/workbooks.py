@@ -84,11 +84,13 @@ class _Binary(Workbook):
 
         super().__init__(source)
         self._book = xlrd.open_workbook(
-            file_contents=content, logfile=io.StringIO(), formatting_info=True, ragged_rows=True
+            file_contents=content, logfile=io.StringIO(), formatting_info=True, ragged_rows=True, on_demand=True
         )
-        sheets = self._book.sheets()
-        cells = sum(sheet.nrows * sheet.ncols for sheet in sheets)
-        limits.check(cells, limits.MAX_LOOSE_CELLS, "cells between its sheets' corners", source)
+        sheets, cells = [], 0
+        for sheet in map(self._book.sheet_by_index, range(self._book.nsheets)):
+            sheets.append(sheet)
+            cells += sheet.nrows * sheet.ncols
+            limits.check(cells, limits.MAX_LOOSE_CELLS, "cells between its sheets' corners", source)
         self.sheets = [sheet.name for sheet in sheets]
         self.visible = [sheet.name for sheet in sheets if not sheet.visibility]
 
