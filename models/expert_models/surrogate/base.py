@@ -52,14 +52,9 @@ class Runs:
         return self.counts / self.counts.mean()
 
     @property
-    def n_repeats(self) -> float:
-        """The degrees of freedom that repeats add to an estimate of the noise. Exact copies add none."""
-        return self.counts.sum() - len(self) if self.pure_error > 1e-20 else 0.0
-
-    @property
-    def scatter(self) -> float:
-        """What repeats add to a sum of squared residuals that is weighted by `weights`."""
-        return self.pure_error * self.n_repeats / self.counts.mean()
+    def least_noise(self) -> float:
+        """A floor under the variance of a weighted residual. Repeats often share a set-up, so there may be more."""
+        return max(self.pure_error / self.counts.mean(), 1e-7)
 
     def take(self, rows: ArrayLike) -> "Runs":
         rows = np.asarray(rows)

@@ -87,8 +87,8 @@ def _refine(weights: Floats, runs: Runs) -> Floats:
             determined = np.clip(1 - precisions * variances, 0, 1)
             # MacKay's update. The 1 and the 0.1 are a weak prior, which keeps a precision finite.
             precisions = ((np.bincount(group, determined) + 1) / (np.bincount(group, weights**2) + 0.1))[group]
-            spare = max(len(runs) - determined.sum(), 1) + runs.n_repeats
-            noise = max((residuals @ residuals + runs.scatter) / spare, 1e-7)
+            spare = max(len(runs) - determined.sum(), 1)
+            noise = max(residuals @ residuals / spare, runs.least_noise)
         penalties = noise * precisions
         cost = residuals @ residuals + penalties @ weights**2
         downhill = jacobian.T @ residuals - penalties * weights

@@ -31,12 +31,13 @@ class Quadratic(Regressor):
         inputs = range(runs.x.shape[1])
         terms: list[Term] = [(), *((i,) for i in inputs)]
         second = [*combinations(inputs, 2), *((i, i) for i in inputs)]
-        self.degree_ = self.degree if len(terms) + len(second) <= _MOST_TERMS else 1
-        if self.degree_ == 2:
-            terms += second
+        if self.degree == 2 and len(terms) + len(second) <= _MOST_TERMS:
+            # The terms of an input that only follows others come last, so those others get the credit.
+            own = {column - 1 for column in _independent_columns(np.column_stack([np.ones(len(runs)), runs.x]))}
+            terms += sorted(second, key=lambda term: not own.issuperset(term))
         system = np.column_stack([*(runs.x[:, list(term)].prod(axis=1) for term in terms), runs.y])
         # The triangle has the system's lengths and angles, in no more rows than columns.
-        triangle = np.linalg.qr(system * np.sqrt(runs.weights / len(runs))[:, None], mode="r")
+        triangle = np.linalg.qr(system * np.sqrt(runs.weights)[:, None], mode="r")
         kept = _independent_columns(triangle[:, :-1])
         self.terms_ = [terms[column] for column in kept]
         self.aliased_ = [term for column, term in enumerate(terms) if column not in kept]
@@ -53,29 +54,28 @@ class Quadratic(Regressor):
         return x.op("Gemm", self.second_, self.first_) * x, np.ones(len(self.first_)), self.coef_[0]
 
     def coefficients(self) -> dict[Term, float]:
-        """The polynomial multiplied out in shop units, without the terms that are only rounding error."""
+        """The polynomial multiplied out in shop units."""
         shop: dict[Term, float] = defaultdict(float, {(): self.mean_})
         for term, coefficient in zip(self.terms_, self.coef_, strict=True):
-            if abs(coefficient) < 1e-12:
-                continue
             scale = coefficient * self.sd_ * self.gain_[list(term)].prod()
             # Each factor (x - centre) gives either its x or its -centre.
             for picks in product((True, False), repeat=len(term)):
                 kept = tuple(i for i, pick in zip(term, picks, strict=True) if pick)
                 centres = [-self.centre_[i] for i, pick in zip(term, picks, strict=True) if not pick]
                 shop[kept] += float(scale * np.prod(centres))
-        return {term: shop[term] for term in sorted(shop, key=lambda term: (len(term), len(set(term)) == 1, term))}
+        return {term: shop[term] for term in self.terms_}
 
 
 def _independent_columns(design: Floats) -> list[int]:
-    """The columns that add a direction to those on their left, by Gram-Schmidt."""
+    """The columns that add a direction to those on their left, by Gram-Schmidt. The first sets the scale."""
     basis = np.empty((min(design.shape), len(design)))
+    tolerance = _ALIASED * np.linalg.norm(design[:, 0])
     kept: list[int] = []
     for index, column in enumerate(design.T):
         known = basis[: len(kept)]
         rest = column - (known @ column) @ known
         rest -= (known @ rest) @ known  # A second pass removes what rounding left.
-        if (length := np.linalg.norm(rest)) > _ALIASED:
+        if (length := np.linalg.norm(rest)) > tolerance:
             basis[len(kept)] = rest / length
             kept.append(index)
     return kept

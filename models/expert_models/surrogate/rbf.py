@@ -79,18 +79,19 @@ def negative_log_evidence(vector: Floats, anchors: Floats, runs: Runs) -> tuple[
     inverse = cho_solve(factor, identity)
     weights = cho_solve(factor, design.T @ (root * runs.y))
     residuals = root * runs.y - design @ weights
-    misfit = residuals @ residuals + penalty * weights @ weights + runs.scatter + 1e-12
-    n_rows = len(runs) + runs.n_repeats
-    value = (n_rows * np.log(misfit) - len(identity) * np.log(penalty)) / 2 + np.log(factor[0].diagonal()).sum()
+    misfit = residuals @ residuals + penalty * weights @ weights
+    noise = max(misfit / len(runs), runs.least_noise)
+    value = (misfit / noise + len(runs) * np.log(noise) - len(identity) * np.log(penalty)) / 2
+    value += np.log(factor[0].diagonal()).sum()
 
-    by_design = design @ inverse - np.outer(residuals, weights) * (n_rows / misfit)
+    by_design = design @ inverse - np.outer(residuals, weights) / noise
     by_square = -(by_design * design)[:, : len(centres)]
     by_x = 2 * (by_square.sum(axis=1)[:, None] * x - by_square @ centres)
     by_centres = 2 * (by_square.sum(axis=0)[:, None] * centres - by_square.T @ x)
     gradient = [
         np.sum(by_x * x, axis=0) + np.sum(by_centres * centres, axis=0),
         np.sum(by_x * stretch.by_bend(runs.x), axis=0) + np.sum(by_centres * stretch.by_bend(anchors), axis=0),
-        [(penalty * (n_rows * weights @ weights / misfit + inverse.trace()) - len(identity)) / 2],
+        [(penalty * (weights @ weights / noise + inverse.trace()) - len(identity)) / 2],
         (by_centres * stretch.gains).ravel(),
     ]
     return value, np.concatenate(gradient)[: len(vector)], weights

@@ -34,12 +34,16 @@ def test_the_quadratic_is_least_squares_on_every_row():
 def test_the_quadratic_gives_back_its_coefficients_in_shop_units():
     a, b = 100 + 40 * X[:, 0], 0.2 + 0.1 * X[:, 1]
     found = Quadratic().fit(np.column_stack([a, b]), 7 - 2 * a + 30 * b + 0.5 * a * b + 0.01 * a**2).coefficients()
-    assert found == pytest.approx({(): 7, (0,): -2, (1,): 30, (0, 1): 0.5, (0, 0): 0.01})
+    assert found == pytest.approx({(): 7, (0,): -2, (1,): 30, (0, 1): 0.5, (0, 0): 0.01, (1, 1): 0}, abs=1e-8)
 
 
 def test_a_centre_point_shows_curvature_but_not_whose():
     design = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1], [0, 0]])
     assert Quadratic().fit(design, np.arange(5)).aliased_ == [(1, 1)]
+
+
+def test_an_input_that_follows_another_stays_out_of_the_polynomial():
+    assert Quadratic().fit(X[:, :1] * [1, 2], Y).terms_ == [(), (0,), (0, 0)]
 
 
 def test_the_likelihood_is_scikit_learns():

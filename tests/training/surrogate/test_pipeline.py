@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from expert.errors import InputError
+from expert.errors import BundleError, InputError
 from expert.formulas.leather import Machine, step_height_um
 from expert.kinds import open_model
+from expert.progress import silent
 from expert.tables import Table, read_table
 from expert_datasets import load
 from expert_models.surrogate.quadratic import Quadratic
@@ -17,6 +18,7 @@ from expert_training.recipe import Recipe
 from expert_training.surrogate import selection
 from expert_training.surrogate.candidates import Candidate
 from expert_training.surrogate.families import FAMILIES, find_family
+from expert_training.surrogate.study import read_study
 
 rng = np.random.default_rng(0)
 A, B, NOISE = rng.uniform(0, 10, 60), rng.uniform(100, 200, 60), rng.normal(0, 0.5, 60)
@@ -111,14 +113,25 @@ def test_rows_that_belong_together_do_not_leak_across_folds(by_group):
     assert any("hardly better than its mean" in warning for warning in card.warnings)
 
 
-def test_the_reported_error_does_not_profit_from_a_lucky_choice(monkeypatch):
-    class Guess(Quadratic):
-        def predict(self, x):
-            return np.sin(1e4 * self.degree * x[:, 0])
+class Guess(Quadratic):
+    """Predicts chance numbers, which its graph does not."""
 
+    def predict(self, x):
+        return np.sin(1e4 * self.degree * x[:, 0])
+
+
+def test_the_reported_error_does_not_profit_from_a_lucky_choice(monkeypatch):
     monkeypatch.setattr(selection, "line_up", lambda *_: [Candidate(str(k), Guess(k)) for k in range(1, 150)])
-    card = train({"a": A[:12], "y": NOISE[:12]}).bundle.card
-    assert min(score.value for score in card.scores) < rms(NOISE[:12]) < figure(card, "rmse").value
+    recipe = Recipe(name="m", kind="surrogate", outputs=["y"])
+    study = read_study(recipe, Table({"a": A[:12].tolist(), "y": NOISE[:12].tolist()}))
+    chosen = selection.select(recipe, study, 0, silent)
+    assert rms(chosen.errors) > 1.1 * min(chosen.rmse.values())
+
+
+def test_a_graph_that_is_not_the_fitted_model_is_refused(monkeypatch):
+    monkeypatch.setattr(selection, "line_up", lambda *_: [Candidate("guess", Guess())])
+    with pytest.raises(BundleError, match="disagrees"):
+        train(PLAIN)
 
 
 def test_repeats_give_the_textbook_noise_floor_and_lack_of_fit():
@@ -134,7 +147,7 @@ def test_repeats_give_the_textbook_noise_floor_and_lack_of_fit():
 def test_the_printed_equation_is_the_baseline():
     model = model_of(PLAIN)
     right_side = model.card.analyses[0].equation.removeprefix("y = ").replace("^", "**")
-    assert eval(right_side, {"a": A, "b": B}) == pytest.approx(model.evaluate(np.c_[A, B]).baseline[:, 0], abs=1e-4)
+    assert eval(right_side, {"a": A, "b": B}) == pytest.approx(model.evaluate(np.c_[A, B]).baseline[:, 0], abs=1e-3)
 
 
 def test_importances_are_the_shares_of_variance():

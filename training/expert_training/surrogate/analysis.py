@@ -12,6 +12,7 @@ from expert_training.surrogate.selection import Selection
 from expert_training.surrogate.study import Study
 
 _IMPORTANCE_PREDICTIONS = 10_000
+_EQUATION_PRECISION = 1e-5
 _NEGLIGIBLE = 0.002
 """Of the output's spread. Without it, an all but exact model would find rounding suspect."""
 
@@ -28,7 +29,7 @@ def analyse(study: Study, output: int, selection: Selection, seed: int) -> Analy
         output=name,
         blend=selection.blend,
         importances={variable.name: share for variable, share in zip(study.inputs, shares.tolist(), strict=True)},
-        equation=f"{name} = {_polynomial(quadratic, study.coding)}",
+        equation=f"{name} = {_polynomial(quadratic, study.coding, x)}",
         inestimable=_inestimable(quadratic, study.coding),
         noise_sd=np.sqrt(runs.pure_error) if noisy else None,
         lack_of_fit=_lack_of_fit(quadratic, runs) if noisy else None,
@@ -62,10 +63,19 @@ def _importances(coding: Coding, settings: Floats, selection: Selection, seed: i
     return effects / (effects.sum() or 1.0)
 
 
-def _polynomial(quadratic: Quadratic, coding: Coding) -> str:
-    (_, constant), *terms = quadratic.coefficients().items()
-    signed = (f" {'-' if value < 0 else '+'} {abs(value):.7g} * {_term_name(term, coding)}" for term, value in terms)
-    return f"{constant:.7g}{''.join(signed)}"
+def _polynomial(quadratic: Quadratic, coding: Coding, x: Floats) -> str:
+    """Large terms may nearly cancel in shop units, so they get the digits that keep the sum right."""
+    coefficients, largest = quadratic.coefficients(), np.abs(x).max(axis=0)
+    sizes = {term: abs(value) * largest[list(term)].prod() for term, value in coefficients.items()}
+    precision = _EQUATION_PRECISION * (quadratic.sd_ or abs(quadratic.mean_))
+    parts = []
+    for term, value in coefficients.items():
+        if sizes[term] > precision:
+            digits = min(int(np.log10(sizes[term] / precision)) + 2, 17)
+            factors = f" * {_term_name(term, coding)}" if term else ""
+            parts.append(f"{'-' if value < 0 else '+'} {abs(value):.{digits}g}{factors}")
+    text = " ".join(parts) or "+ 0"
+    return text[0].strip("+") + text[2:]
 
 
 def _term_name(term: Term, coding: Coding) -> str:

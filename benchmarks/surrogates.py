@@ -1,0 +1,117 @@
+"""The accuracy figures of docs/your-process.md: `python -m benchmarks.surrogates [targets|others|formula]`."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from itertools import starmap
+
+import numpy as np
+from joblib import Parallel, delayed
+from sklearn.ensemble import ExtraTreesRegressor, HistGradientBoostingRegressor
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
+from smt.surrogate_models import KRG
+
+from benchmarks.common import print_markdown
+from benchmarks.surrogate_cases import LEATHER_RANGES, Split, others, targets
+from expert.formulas.leather import step_height_um
+from expert.surrogate.model import Prediction, Surrogate
+from expert.tables import Table
+from expert.types import Floats
+from expert_training.pipelines import fit
+from expert_training.recipe import Recipe
+
+PEERS = ("Quadratic", "SMT kriging", "Gaussian process", "Extra trees", "Gradient boosting")
+MOST_KRIGED = 200
+TANNERIES = 10
+
+
+def rms(errors: Floats) -> float:
+    return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def ours(split: Split, **fields: str) -> tuple[Prediction, float]:
+    """The exported model's answers at the test rows, and the error that its card told us to expect."""
+    columns = {f"x{index}": column.tolist() for index, column in enumerate(split.x.T)}
+    recipe = Recipe(name="benchmark", kind="surrogate", inputs=tuple(columns), outputs=("y",), **fields)
+    bundle = fit(recipe.as_draft(), Table(columns | {"y": split.y.tolist()})).bundle
+    return Surrogate.from_bundle(bundle, "benchmark", 1).evaluate(split.test_x), bundle.card.quality[0].value
+
+
+def kriging(split: Split, *, noisy: bool) -> Floats:
+    # SMT can't take a setting twice, so it gets the means.
+    settings, setting = np.unique(split.x, axis=0, return_inverse=True)
+    if len(settings) > MOST_KRIGED:
+        return np.full(len(split.test_x), np.nan)
+    model = KRG(eval_noise=noisy, print_global=False)
+    model.set_training_values(settings, np.bincount(setting, split.y) / np.bincount(setting))
+    model.train()
+    return model.predict_values(split.test_x)[:, 0]
+
+
+def peers(split: Split, *, noisy: bool) -> list[Floats]:
+    warnings.simplefilter("ignore")  # Their optimisers warn of bounds, on nearly every table.
+    kernel = ConstantKernel() * Matern(np.ones(split.x.shape[1]), nu=2.5) + WhiteKernel(0.1, (1e-10, 10))
+    models = (
+        make_pipeline(StandardScaler(), PolynomialFeatures(2), LinearRegression()),
+        make_pipeline(StandardScaler(), GaussianProcessRegressor(kernel, normalize_y=True)),
+        ExtraTreesRegressor(300, random_state=0),
+        HistGradientBoostingRegressor(random_state=0),
+    )
+    quadratic, *rest = (model.fit(split.x, split.y).predict(split.test_x) for model in models)
+    return [quadratic, kriging(split, noisy=noisy), *rest]
+
+
+def compare(cases: Iterable[tuple[str, list[Split]]]) -> None:
+    ratios, covered = [], []
+
+    def row(name: str, splits: list[Split]) -> list[str]:
+        # The leather table is calculated, and is scored against its formula, so it stays out of the pooled figures.
+        noisy = not name.startswith("Leather")
+        answers, expected = zip(*Parallel(-1)(delayed(ours)(split) for split in splits), strict=True)
+        theirs = np.hstack(Parallel(-1)(delayed(peers)(split, noisy=noisy) for split in splits))
+        y = np.concatenate([split.test_y for split in splits])
+        value, low, high = (np.concatenate([answer[part][:, 0] for answer in answers]) for part in range(3))
+        errors, inside = [rms(each - y) for each in theirs], (low <= y) & (y <= high)
+        ratio = rms(value - y) / np.nanmin(errors)
+        figures = ["not run" if np.isnan(error) else f"{error:#.3g}" for error in (*errors, rms(value - y))]
+        if noisy:
+            ratios.append(ratio)
+            covered.append(inside)
+        return [name, *figures, f"{ratio:.2f}", f"{rms(np.array(expected)):#.3g}", f"{100 * inside.mean():.1f}"]
+
+    print_markdown(["RMSE", *PEERS, "Ours", "Ours / best", "Our card said", "Covered, %"], starmap(row, cases))
+    pooled = np.concatenate(covered)
+    print(f"\nOver the {len(ratios)} noisy tables, the ratios' geometric mean is {np.exp(np.log(ratios).mean()):.2f},")
+    print(f"and the 90 % intervals cover {100 * pooled.mean():.1f} % of {len(pooled)} held-out rows.")
+
+
+def tannery(seed: int) -> list[float]:
+    """A simulated machine that is off the formula by a gain, a runout zero error and a ripple. Noise is 1 um."""
+    rng = np.random.default_rng(seed)
+    gain, zero_um, ripple_um = rng.uniform([1.05, 0, 1], [1.25, 15, 4])
+    x = rng.uniform(*LEATHER_RANGES, (15 + 2000, 2))
+    y = gain * step_height_um(x[:, 0] + zero_um, x[:, 1]) + ripple_um * np.sin(12 * x[:, 1])
+    split = Split(x[:15], rng.normal(y[:15], 1.0), x[15:], y[15:])
+    both, plain = ours(split, formula="leather")[0], ours(split)[0]
+    return [rms(each[:, 0] - split.test_y) for each in (both.baseline, plain.value, both.value)]
+
+
+def formula_plus_data() -> None:
+    errors = np.array(Parallel(-1)(delayed(tannery)(seed) for seed in range(TANNERIES)))
+    names = ("The formula alone", "The 15 rows alone", "Formula plus 15 rows")
+    wins = np.bincount(errors.argmin(axis=1), minlength=3)
+    print_markdown(
+        [f"{TANNERIES} simulated tanneries", "Median RMSE, um", "Worst", "Times best"],
+        [[name, f"{np.median(e):.2f}", f"{e.max():.2f}", n] for name, e, n in zip(names, errors.T, wins, strict=True)],
+    )
+
+
+PARTS = {"targets": lambda: compare(targets()), "others": lambda: compare(others()), "formula": formula_plus_data}
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("targets", "formula"):
+        PARTS[part]()
