@@ -64,7 +64,7 @@ function inSpecification(limits, frame) {
   ];
 }
 
-/** A label near the middle of each line, where there is room for one. */
+/** A label on each line that has room for one, away from the middle, where the setting usually is. */
 function labels(levels, { x, y, width, height }) {
   const taken = [];
   return levels.map(({ edges, text }) => {
@@ -75,7 +75,7 @@ function labels(levels, { x, y, width, height }) {
       taken.every((other) => Math.abs(other[0] - left) > 2 * half || Math.abs(other[1] - top) > LABEL_HEIGHT_PX);
     const points = edges.map(([point]) => point).filter(isClear);
     if (!points.length) return null;
-    taken.push(points[points.length >> 1]);
+    taken.push(points[points.length >> 2]);
     return s("text.level", { x: taken.at(-1)[0], y: taken.at(-1)[1] + 4, "text-anchor": "middle" }, text);
   });
 }
