@@ -8,7 +8,6 @@ import numpy as np
 
 from expert.advice.ranges import RangeLike, in_words, is_range, read_range
 from expert.advice.settings import by_column, domain, read_value
-from expert.advice.specification import span
 from expert.errors import InputError
 from expert.surrogate.formula import Formula
 from expert.surrogate.model import Surrogate
@@ -105,7 +104,7 @@ def _bounds(model: Surrogate, column: int, wanted: RangeLike | None, *, extrapol
     low, high = (-np.inf, np.inf) if wanted is None else read_range(wanted, field)
     if wanted is not None and not is_range(wanted):
         return (read_value(model, column, low, "fixed"),) * 2
-    margin = EXTRAPOLATION * span(variable) * extrapolate
+    margin = EXTRAPOLATION * (variable.high - variable.low) * extrapolate
     usual_low = max(variable.low - margin, 0 if variable.low >= 0 else -np.inf)
     usual_high = variable.high + margin
     if extrapolate or isinstance(model, Formula) or low > usual_high or high < usual_low:
