@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-_CSV_FIELDS = {"model", "outcome", "promoted", "version", "champion", "challenger", "new_rows", "reason"}
+_CSV_FIELDS = ("model", "outcome", "promoted", "version", "champion", "challenger", "new_rows", "reason")
 
 
 @app.command()
@@ -61,7 +61,7 @@ def retrain(
     for result in results:
         _print_result(result, form)
     if form is not Format.table:
-        emit(summary(results), form, [result.model_dump(include=_CSV_FIELDS) for result in results])
+        emit(summary(results), form, [{field: getattr(result, field) for field in _CSV_FIELDS} for result in results])
     if failed := [result.model for result in results if result.outcome == "failed"]:
         raise UnavailableError(f"Could not retrain {', '.join(failed)}. What was live there still is.")
 

@@ -137,6 +137,13 @@ class Labels:
 Answers: TypeAlias = Quantities | Labels
 
 
+def mean_losses(answers: Answers, rows: Bools) -> Floats:
+    """(n_targets,), with NaN for a target that none of the rows has."""
+    losses = answers.losses[rows]
+    counts = (~np.isnan(losses)).sum(axis=0)
+    return np.nansum(losses, axis=0) / np.where(counts, counts, np.nan)
+
+
 def _matrix(rows: Sequence[Row], names: Sequence[str]) -> Floats:
     # An output may be called "error", and an unanswered row has text there.
     cells = [[None if isinstance(cell := row.get(name), str) else cell for name in names] for row in rows]

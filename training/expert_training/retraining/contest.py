@@ -1,10 +1,9 @@
 """One model's task: screen the new rows, judge a challenger, and fit it. It touches no file, so any worker can run it.
 
-Both recipes are refitted on the same folds of all the rows, each on its own rows outside the fold. Every row, earlier
-or new, is so answered by a champion and a challenger that have seen neither it nor any repeat of it.
+Every row is answered by a champion and a challenger that have seen neither it nor any repeat of it. For that, both
+recipes are refitted without each fold in turn. The live champion itself answers the rows that are new to it.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -19,7 +18,7 @@ from expert.types import Bools, Ints, Row
 from expert_training.columns import fold_groups
 from expert_training.pipelines import fit
 from expert_training.recipe import Recipe
-from expert_training.retraining.answers import Answers, Labels, Quantities
+from expert_training.retraining.answers import Answers, Labels, Quantities, mean_losses
 from expert_training.retraining.gate import Gate
 from expert_training.retraining.items import Item, Layout
 from expert_training.retraining.outcome import Decision
@@ -85,18 +84,22 @@ class _Trial:
         self.set_aside: list[tuple[Batch, str]] = []
         self.groups = self._groups()
         self.folds = self._folds()
-        self.champion = self._answers(contest.recipe, self.fitted, "Testing the champion")
+        self.champion, self.refitted = self._champion_answers()
         card = contest.bundle.card
         any_class = contest.entrant is not None or (isinstance(card, ClassifierCard) and card.sound_only)
         yardstick = self.trusted if self.trusted.sum() >= MIN_NEW_ROWS else self.fitted
-        self.screen = Screen(contest.layout, self.items, self.groups, yardstick, self.champion, any_class=any_class)
+        answers = self.champion if self.refitted else None
+        self.screen = Screen(contest.layout, self.items, self.groups, yardstick, answers, any_class=any_class)
 
     def run(self) -> Judgement:
         if self.contest.process_changed:
             decision, rows = self._after_a_change()
         else:
             for batch, members in self.batches:
-                self._set_aside(batch, self.screen.doubt(members))
+                doubt = self.screen.doubt(members)
+                # An entrant has learned its stray rows already, and the gate will show what they cost.
+                if doubt and (self.contest.entrant is None or doubt.rows[members].all()):
+                    self._set_aside(batch, doubt)
             decision, rows = self._ordinary()
         items = self._take(rows)
         worth_keeping = decision.outcome in ("promoted", "not_better", "more_escapes")
@@ -111,11 +114,12 @@ class _Trial:
             rows = self._corrected(self.kept) | self.new
             if undecidable := self._nothing_to_try(rows):
                 return undecidable, rows
-            challenger = self._answers(self.contest.entrant or self.contest.recipe, rows, "Testing the challenger")
-            doubts = [(batch, self.screen.unlearnable(mask & self.new, challenger)) for batch, mask in self.batches]
+            challenger = self._challenger_answers(rows)
+            doubts = [(batch, self.screen.doubt_after(mask & self.new, challenger)) for batch, mask in self.batches]
             decision = self._gate(challenger, self._corrected(self.trusted))
             if decision.outcome == "disagreement" and not any(doubt for _, doubt in doubts):
-                doubts = [(batch, Doubt(mask, decision.reason)) for batch, mask in self._suspects()]
+                suspect, members = self._suspect()
+                doubts = [(suspect, Doubt(members, decision.reason))]
             if not any(doubt for _, doubt in doubts):
                 return decision, rows
             for batch, doubt in doubts:
@@ -124,12 +128,11 @@ class _Trial:
                 figures = {"ratios": decision.ratios, "figures": decision.figures}
                 return undecidable.model_copy(update=figures), self._corrected(self.kept) | self.new
 
-    def _suspects(self) -> Iterator[tuple[Batch, Bools]]:
+    def _suspect(self) -> tuple[Batch, Bools]:
         """The batch that the champion answers worst. The others get a trial without it."""
-        losses = np.ma.masked_invalid(self.champion.losses)
-        relative = (losses / losses[self.fitted].mean(axis=0)).mean(axis=1)
+        usual = mean_losses(self.champion, self.fitted)
         standing = [(batch, mask & self.new) for batch, mask in self.batches if (mask & self.new).any()]
-        yield max(standing, key=lambda each: relative[each[1]].mean())
+        return max(standing, key=lambda each: np.nanmax(mean_losses(self.champion, each[1]) / usual))
 
     def _nothing_to_try(self, rows: Bools) -> Decision | None:
         entrant = self.contest.entrant is not None
@@ -146,13 +149,13 @@ class _Trial:
         """Only the new rows judge. The earlier ones stay in training if they help with those."""
         if self.new.sum() < MIN_NEW_ROWS:
             return too_few(int(self.new.sum())), self.kept | self.new
-        recipe, together = self.contest.entrant or self.contest.recipe, self._corrected(self.kept) | self.new
+        together = self._corrected(self.kept) | self.new
         nothing = np.zeros_like(self.new)
-        decision = self._gate(self._answers(recipe, together, "Testing the challenger"), nothing)
+        decision = self._gate(self._challenger_answers(together), nothing)
         if self.contest.entrant or not self._has_every_class(self.new):
             return decision, together
         try:
-            alone = self._gate(self._answers(recipe, self.new, "Testing it on the new rows alone"), nothing)
+            alone = self._gate(self._challenger_answers(self.new, "Testing it on the new rows alone"), nothing)
         except InputError:  # too few to fit
             return decision, together
         options = [(decision, together), (alone, self.new)]
@@ -161,8 +164,7 @@ class _Trial:
     def _gate(self, challenger: Answers, earlier: Bools) -> Decision:
         contest = self.contest
         informed = not contest.process_changed and (contest.entrant is None or self.new.sum() > len(contest.dropped))
-        escape_rate = contest.recipe.escape_rate
-        return Gate(self.champion, challenger, self.groups, earlier, self.new, bool(informed), escape_rate).decide()
+        return Gate(self.champion, challenger, self.groups, earlier & self.refitted, self.new, bool(informed)).decide()
 
     def _set_aside(self, batch: Batch, doubt: Doubt | None) -> None:
         if doubt:
@@ -179,20 +181,39 @@ class _Trial:
             self.champion.truth
         )
 
-    def _answers(self, recipe: Recipe, rows: Bools, stage: str) -> Answers:
-        """Each item's answer from the recipe as fitted to `rows`, less the item's own fold."""
-        layout = self.contest.layout
+    def _champion_answers(self) -> tuple[Answers, bool]:
+        """And whether the earlier rows could be answered: a champion of very few rows can't be refitted on fewer."""
+        try:
+            results, refitted = self._held_out(self.contest.recipe, self.fitted, "Testing the champion"), True
+        except InputError:
+            results, refitted = self._results(self.contest.bundle, self.fitted | self.new), False
+        unseen = ~np.isin(self.groups, self.groups[self.fitted])
+        for row, result in zip(np.flatnonzero(unseen), self._results(self.contest.bundle, unseen), strict=True):
+            results[row] = result
+        return self._answers(results), refitted
+
+    def _challenger_answers(self, rows: Bools, stage: str = "Testing the challenger") -> Answers:
+        return self._answers(self._held_out(self.contest.entrant or self.contest.recipe, rows, stage))
+
+    def _held_out(self, recipe: Recipe, rows: Bools, stage: str) -> list[Row]:
+        """Each item's result from the recipe as fitted to `rows`, less the item's own fold."""
         results: list[Row] = [{} for _ in self.items]
         for fold in track(np.unique(self.folds).tolist(), stage, self.progress):
             held_out = self.folds == fold
-            bundle = fit(recipe.as_draft(), layout.table(self._take(rows & ~held_out), "the training table")).bundle
-            answers = open_model(bundle, recipe.name, 0).results(layout.table(self._take(held_out), "a fold"))
+            table = self.contest.layout.table(self._take(rows & ~held_out), "a part of the training table")
+            answers = self._results(fit(recipe.as_draft(), table).bundle, held_out)
             for row, result in zip(np.flatnonzero(held_out), answers, strict=True):
                 results[row] = result
-        card = self.contest.bundle.card
-        if isinstance(card, ClassifierCard):
+        return results
+
+    def _results(self, bundle: Bundle, rows: Bools) -> list[Row]:
+        table = self.contest.layout.table(self._take(rows), "a fold")
+        return open_model(bundle, self.contest.recipe.name, 0).results(table) if rows.any() else []
+
+    def _answers(self, results: list[Row]) -> Answers:
+        if isinstance(card := self.contest.bundle.card, ClassifierCard):
             return Labels.of(results, self.items, card)
-        return Quantities.of(results, self.items, layout.targets, self.fitted)
+        return Quantities.of(results, self.items, self.contest.layout.targets, self.fitted)
 
     def _groups(self) -> Ints:
         column = self.contest.layout.group

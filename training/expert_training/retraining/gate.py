@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+from scipy import stats
+
 from expert.types import Bools, Floats, Ints
-from expert_training.retraining.answers import Answers, Labels
+from expert_training.retraining.answers import Answers, Labels, mean_losses
 from expert_training.retraining.outcome import Decision, Figure, Outcome, Ratio, Scope
 from expert_training.retraining.paired import PairedRatio
 
@@ -14,7 +16,7 @@ _TIE = 1.002
 _MARGIN = 1.05
 """How much worse a challenger that has seen more good rows might still be, at the test's bound."""
 _PART_MARGIN = 1.10
-"""The same for a part of the evidence: the earlier rows, or one target of several."""
+"""The same for the earlier rows alone, which are fewer."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,6 @@ class Gate:
     new: Bools
     better_informed: bool
     """Whether the challenger has the champion's recipe and more, or corrected, rows. If not, a tie is not enough."""
-    escape_rate: float
 
     def decide(self) -> Decision:
         outcome, reason = next(self._objections(), None) or ("promoted", self._comparison())
@@ -44,17 +45,28 @@ class Gate:
         if overall is None or overall.groups < MIN_GROUPS:
             yield "too_few_rows", f"A comparison needs {MIN_GROUPS} independent rows, and there are fewer."
             return
-        if earlier and self.new.any() and earlier.value > _MARGIN and earlier.bound(0.05) > 1:
+        if earlier and earlier.value > _MARGIN and earlier.bound(0.05) > 1 and self._new_rows_surprise():
             yield "disagreement", f"Learning them makes the error on the earlier rows {earlier.value - 1:.0%} larger."
         if isinstance(self.champion, Labels) and isinstance(self.challenger, Labels):
             yield from self._escapes(self.champion, self.challenger)
-        if overall.value > _TIE or overall.bound(0.95) > (_MARGIN if self.better_informed else 1):
+        if overall.value > _TIE or overall.bound(self._level) > (_MARGIN if self.better_informed else 1):
             yield "not_better", f"{self._comparison()} That does not show it to be the better model."
-        if earlier and earlier.bound(0.8) > _PART_MARGIN:
-            yield "not_better", f"On the earlier rows its error is {earlier.value:.2f} times the champion's, or more."
+        # New rows that are like the earlier ones speak for those too. Otherwise the earlier ones need their own proof.
+        if earlier and (
+            earlier.bound(0.2) > _MARGIN or (self._new_rows_surprise() and earlier.bound(0.8) > _PART_MARGIN)
+        ):
+            yield (
+                "not_better",
+                f"It does not hold up on the earlier rows, where its error is {earlier.value:.2f} times the champion's.",
+            )
         for target, ratio in self._by_target():
             if ratio.groups >= MIN_GROUPS and ratio.bound(0.2) > _MARGIN:
                 yield "not_better", f"Its error in {target!r} is {ratio.value:.2f} times the champion's."
+
+    def _new_rows_surprise(self) -> bool:
+        """Whether the champion answers them worse than the earlier rows."""
+        new, earlier = (mean_losses(self.champion, rows) for rows in (self.new, self.earlier))
+        return bool((new > _PART_MARGIN**2 * earlier).any())
 
     def _escapes(self, champion: Labels, challenger: Labels) -> Iterator[tuple[Outcome, str]]:
         if champion.defective is None:
@@ -63,18 +75,27 @@ class Gate:
         defects = int(champion.defective[rows].sum())
         if not defects and champion.defective.any():
             yield "too_few_rows", "None of the new rows is defective, so escapes can't be compared."
-        for part in (self.earlier, rows):
-            before, after = int(champion.escaped[part].sum()), int(challenger.escaped[part].sum())
-            if after > before:
-                among = f"{int(champion.defective[part].sum())} {'' if part is rows else 'earlier '}defects"
-                yield "more_escapes", f"The challenger accepts {after} of {among}, and the champion {before}."
+        # A sign test on the earlier defects that only one of the two accepts.
+        worse, better = (
+            int((self.earlier & first.escaped & ~second.escaped).sum())
+            for first, second in ((challenger, champion), (champion, challenger))
+        )
+        if self.new.any() and stats.binom.sf(worse - 1, worse + better, 0.5) < 0.05:
+            yield "disagreement", f"Learning them lets {worse - better} more of the earlier defects escape."
+        before, after = int(champion.escaped[rows].sum()), int(challenger.escaped[rows].sum())
+        if after > before:
+            yield "more_escapes", f"The challenger accepts {after} of {defects} defects, and the champion {before}."
 
     def _comparison(self) -> str:
         ratio = self._ratios["all"]
         return (
             f"The challenger's error is {ratio.value:.2f} times the champion's "
-            f"(at most {ratio.bound(0.95):.2f}, with 95 % confidence), on {ratio.groups} independent rows."
+            f"(at most {ratio.bound(self._level):.2f}, with {self._level:.0%} confidence), on {ratio.groups} independent rows."
         )
+
+    @property
+    def _level(self) -> float:
+        return 0.9 if self.better_informed else 0.95
 
     @cached_property
     def _scopes(self) -> dict[Scope, Bools]:

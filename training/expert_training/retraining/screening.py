@@ -9,15 +9,17 @@ from scipy import stats
 
 from expert.tables import match_key
 from expert.types import Bools, Floats, Ints
-from expert_training.retraining.answers import Answers, Labels, Quantities
+from expert_training.retraining.answers import Answers, Labels, Quantities, mean_losses
 from expert_training.retraining.items import Item, Layout
 
 _FALSE_ALARM = 0.005
+_OFFSET_ALARM = 0.02  # looser, since no later test would see a small offset
 _BATCH_SCALE = 8  # below ten, the smallest step between two units
 _ROW_SCALE = 20
 _WILD_MISS = 5  # times the miss that nine in ten earlier rows stay within
 _LARGER_MISSES = 1.3
 _MORE_MISTAKES = 0.1
+_OFFSET = 0.4  # of the scatter
 _STRAY_SHARE = 0.05
 
 
@@ -27,10 +29,17 @@ class Doubt(NamedTuple):
 
 
 class Screen:
-    """Every mask is over `items`. The champion's answers for the `earlier` ones are the yardstick."""
+    """Every mask is over `items`. The champion's answers for the `earlier` ones, if any, are the yardstick."""
 
     def __init__(
-        self, layout: Layout, items: Sequence[Item], groups: Ints, earlier: Bools, champion: Answers, *, any_class: bool
+        self,
+        layout: Layout,
+        items: Sequence[Item],
+        groups: Ints,
+        earlier: Bools,
+        champion: Answers | None,
+        *,
+        any_class: bool,
     ) -> None:
         self._items, self._groups, self._earlier, self._champion = items, groups, earlier, champion
         self._magnitudes = _magnitudes(layout, items)
@@ -47,19 +56,48 @@ class Screen:
         if len(strays) > max(2, _STRAY_SHARE * batch.sum()) or not rest.any():
             return Doubt(batch, f"{len(strays)} of them are unlike any earlier row. {named}")
         champion = self._champion
-        reason = self._mistakes(champion, rest) if isinstance(champion, Labels) else self._misses(champion, rest)
-        if reason:
+        if isinstance(champion, Labels) and (reason := self._mistakes(champion, rest)):
+            return Doubt(batch, reason)
+        if isinstance(champion, Quantities) and (reason := self._misses(champion, rest)):
             return Doubt(batch, reason)
         return Doubt(batch & ~rest, named) if strays else None
 
-    def unlearnable(self, batch: Bools, challenger: Answers) -> Doubt | None:
+    def doubt_after(self, batch: Bools, challenger: Answers) -> Doubt | None:
+        """What shows only in a model that has learned from both the batch and the earlier rows."""
+        reason = self._patternless(batch, challenger)
+        if isinstance(challenger, Quantities):
+            reason = reason or self._offset(batch, challenger)
+        return Doubt(batch, reason) if reason else None
+
+    def _offset(self, batch: Bools, challenger: Quantities) -> str | None:
+        """A model that is torn between two sets of rows lies above the one and below the other."""
+        for name, errors, scaled, negligible in zip(
+            challenger.targets,
+            challenger.errors.T,
+            (challenger.errors / challenger.margins).T,
+            challenger.negligible,
+            strict=True,
+        ):
+            earlier, new = (self._by_group(errors, rows) for rows in (self._earlier, batch))
+            if min(len(earlier), len(new)) < 3:
+                continue
+            offset = np.median(earlier) - np.median(new)
+            if abs(offset) < _OFFSET * stats.median_abs_deviation([*earlier, *new], scale="normal") + negligible:
+                continue
+            chance = stats.mannwhitneyu(*(self._by_group(scaled, rows) for rows in (self._earlier, batch))).pvalue
+            if chance < _OFFSET_ALARM / len(challenger.targets):
+                side = "higher" if offset > 0 else "lower"
+                return f"{name!r} reads about {abs(offset):.3g} {side} there than at like settings before."
+        return None
+
+    def _patternless(self, batch: Bools, challenger: Answers) -> str | None:
         """The champion can't vouch for rows outside its data. They must at least agree with each other."""
-        rows = batch & self._champion.unfamiliar
+        rows = batch & (self._champion.unfamiliar if self._champion else True)
         if len(set(self._groups[rows])) < 8:
             return None
-        new, earlier = (np.ma.masked_invalid(challenger.losses[mask]).mean(axis=0) for mask in (rows, self._earlier))
-        if ((new > 0.8 * challenger.guess_losses(rows)) & (new > 4 * earlier)).filled(False).any():
-            return Doubt(batch, f"{rows.sum()} of them lie outside the earlier data, and show no pattern of their own.")
+        new, earlier = (mean_losses(challenger, mask) for mask in (rows, self._earlier))
+        if ((new > 0.8 * challenger.guess_losses(rows)) & (new > 4 * earlier)).any():
+            return f"{rows.sum()} of them lie outside the earlier data, and show no pattern of their own."
         return None
 
     def _other_scales(self, batch: Bools) -> Iterator[str]:
@@ -86,7 +124,9 @@ class Screen:
                 yield row, f"{champion.targets[output]!r} is {measured:.4g} where {measured + error:.4g} was expected"
         for name, values in self._magnitudes.items():
             if len(earlier := values[self._earlier & (values > 0)]) >= 3:
-                outside = (values < earlier.min() / _ROW_SCALE) | (values > earlier.max() * _ROW_SCALE)
+                # The nearer the earlier values come to zero, the less a small one means.
+                low, high = earlier.min() ** 2 / earlier.max() / _ROW_SCALE, earlier.max() * _ROW_SCALE
+                outside = (values < low) | (values > high)
                 for row in np.flatnonzero(batch & outside & (values > 0)).tolist():
                     yield row, f"{name!r} is {values[row]:.3g}, on another scale than before"
         for name in self._texts:

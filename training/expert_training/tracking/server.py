@@ -6,7 +6,7 @@ import os
 from http.client import HTTPException
 from typing import Any
 from urllib.error import HTTPError
-from urllib.parse import urlencode
+from urllib.parse import unquote, urlencode, urlsplit
 from urllib.request import Request, urlopen
 
 from expert.bundle import Bundle
@@ -19,7 +19,9 @@ _ABSENT = (b"RESOURCE_DOES_NOT_EXIST", b"INVALID_PARAMETER_VALUE")  # no such mo
 
 class Server:
     def __init__(self, uri: str) -> None:
-        self._uri = uri.rstrip("/")
+        parts = urlsplit(uri)
+        self._uri = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl().rstrip("/")
+        self._authorization = _authorization(unquote(parts.username or ""), unquote(parts.password or ""))
 
     def names(self) -> list[str]:
         names = []
@@ -54,8 +56,8 @@ class Server:
         """The body, which is empty if MLflow has no such thing."""
         try:
             request = Request(f"{self._uri}/{route}?{urlencode(query)}")
-            if credentials := _authorization():
-                request.add_unredirected_header("Authorization", credentials)
+            if self._authorization:
+                request.add_unredirected_header("Authorization", self._authorization)
             with urlopen(request, timeout=_TIMEOUT_S) as response:
                 return response.read()
         except HTTPError as error:
@@ -68,9 +70,11 @@ class Server:
             raise out_of_reach(error) from error
 
 
-def _authorization() -> str | None:
-    """From the same variables that MLflow's own client reads."""
-    user, password, token = (os.environ.get(f"MLFLOW_TRACKING_{key}") for key in ("USERNAME", "PASSWORD", "TOKEN"))
+def _authorization(user: str, password: str) -> str | None:
+    """From the URI, or the same variables that MLflow's own client reads."""
+    user = user or os.environ.get("MLFLOW_TRACKING_USERNAME", "")
+    password = password or os.environ.get("MLFLOW_TRACKING_PASSWORD", "")
+    token = os.environ.get("MLFLOW_TRACKING_TOKEN")
     if user and password:
         return f"Basic {base64.b64encode(f'{user}:{password}'.encode()).decode()}"
     return f"Bearer {token}" if token else None

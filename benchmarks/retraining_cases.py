@@ -1,0 +1,75 @@
+"""Simulated runs of the three built-in problems, right and wrong, for the retraining demonstrations and tests."""
+
+import numpy as np
+
+from expert.formulas.leather import step_height_um
+from expert.tables import Table
+from expert.tables.writing import csv_bytes
+from expert_datasets.coating import RANGES, measure_coating
+from expert_datasets.tiles import simulate_tiles
+from expert_training import Recipe, train
+
+COATING_OUTPUTS = ("microhardness_hv", "inner_layer_um", "outer_layer_um")
+LEATHER_NOISE_UM = 1.5
+
+RECIPES = {
+    # With no formula, which would leave a model nothing to learn.
+    "leather": Recipe(name="leather", kind="surrogate", outputs=("step_height_um",), simulated=True),
+    "coating": Recipe(name="coating", kind="surrogate", outputs=COATING_OUTPUTS, simulated=True),
+    "tiles": Recipe(name="tiles", kind="tiles", simulated=True),
+}
+QUICK_FAMILIES = {"leather": "quadratic", "coating": "quadratic", "tiles": "svm"}
+FAULTS = ("shuffled labels", "mm for um, output", "wrong unit, input", "noise")
+SUBTLE = "a small bias"
+"""A gauge that reads 4 % high, or one tile in five with another's label."""
+
+
+def measure(problem, count, seed):
+    """`count` new runs, or tiles."""
+    rng = np.random.default_rng(seed)
+    if problem == "tiles":
+        return simulate_tiles(count, seed)
+    if problem == "coating":
+        settings = rng.uniform(*np.array(list(RANGES.values())).T, size=(count, len(RANGES)))
+        columns = np.hstack([settings, measure_coating(settings, rng)]).T
+        return Table(dict(zip((*RANGES, *COATING_OUTPUTS), columns, strict=True)))
+    runout, feed = rng.uniform(25, 200, count), rng.uniform(0.1, 0.35, count)
+    step = step_height_um(runout, feed) + rng.normal(0, LEATHER_NOISE_UM, count)
+    return Table({"runout_um": runout, "feed_m_s": feed, "step_height_um": step})
+
+
+def spoil(problem, table, fault, seed):
+    """The table with one of `FAULTS`, or `SUBTLE`."""
+    rng = np.random.default_rng(seed)
+    columns = {name: np.array(cells, dtype=object) for name, cells in table.to_columns().items()}
+    if problem == "tiles":
+        inputs = [name for name in columns if name.endswith(("_re", "_im"))]
+        targets, in_um, tiles = ["defect", "defect_size", "defect_place"], "defect_size", len(table) // 4
+        order = (4 * rng.permutation(tiles)[:, None] + np.arange(4)).ravel()
+    else:
+        targets = RECIPES[problem].outputs
+        inputs, in_um, order = [table.names[0]], targets[-1], rng.permutation(len(table))
+    if fault == "shuffled labels":
+        columns |= {name: columns[name][order] for name in targets}
+    elif fault == SUBTLE and problem == "tiles":
+        order = np.where(np.arange(len(table)) < len(table) // 20 * 4, order, np.arange(len(table)))
+        columns |= {name: columns[name][order] for name in targets}
+    elif fault == SUBTLE:
+        columns |= {name: columns[name] * 1.04 for name in targets}
+    elif fault == "noise":
+        for name in inputs if problem == "tiles" else targets:
+            values = columns[name].astype(float)
+            columns[name] = rng.normal(values.mean(), values.std(), len(values))
+    else:
+        for name in inputs if fault == "wrong unit, input" else [in_um]:
+            columns[name] = [cell and cell / 1000 for cell in columns[name]]
+    return Table({name: list(cells) for name, cells in columns.items()})
+
+
+def stock_models(count, folder, family="quadratic"):
+    """Train `count` coating models in EXPERT_HOME, each on its own runs. Return their names, and a file of new runs."""
+    names = [f"bath-{number}" for number in range(1, count + 1)]
+    for seed, name in enumerate(names, start=1):
+        train(RECIPES["coating"].model_copy(update={"name": name, "family": family}), measure("coating", 40, seed))
+    (data := folder / "new.csv").write_bytes(csv_bytes(measure("coating", 160, 0).to_rows()))
+    return names, str(data)
