@@ -45,7 +45,7 @@ class IntervalRules(ScoringClassifier):
         self.centres_, sds = class_statistics(x, y)
         # The margin keeps a constant inside its own interval, whatever rounding did to its mean.
         self.half_widths_ = Z * sds + 1e-12 * np.abs(self.centres_)
-        # A constant column is a tie among all the classes, and would always vote for the first.
+        # A constant column is a tie among all the classes, which only rounding could break.
         self.voters_, self.watched_ = np.ptp(x, axis=0) > 0, np.ones(x.shape[1], dtype=bool)
         if self.search:
             self.type_search_ = search_votes(self.ballots(x), y)
@@ -59,12 +59,13 @@ class IntervalRules(ScoringClassifier):
             self.threshold_ = best_threshold(outside[:, self.watched_], defective)
 
     def ballots(self, x: Floats) -> Bools:
-        """(n_rows, n_classes, n_columns): whether the column votes for the class."""
+        """(n_rows, n_classes, n_columns): whether the column votes for the class. In a tie it votes for none."""
         nearest, voted = np.full(x.shape, np.inf), np.full(x.shape, -1)
         for index, (centre, half_width) in enumerate(zip(self.centres_, self.half_widths_, strict=True)):
             distance = np.abs(x - centre)
-            wins = (distance <= half_width) & (distance < nearest)
-            nearest[wins], voted[wins] = distance[wins], index
+            near = (distance <= half_width) & (distance <= nearest)
+            voted[near] = np.where(distance[near] < nearest[near], index, -1)
+            nearest[near] = distance[near]
         return voted[:, None] == np.arange(len(self.centres_))[:, None]
 
     def _scores(self, x: Floats) -> Floats:
@@ -73,9 +74,10 @@ class IntervalRules(ScoringClassifier):
     def graph(self, x: Tensor) -> Tensor:
         distance = (x.unsqueeze(1) - self.centres_).op("Abs")
         inside = distance.op("LessOrEqual", self.half_widths_)
-        nearest = inside.op("Where", distance, np.inf).op("ArgMin", axis=1, keepdims=1)
-        ballots = inside.op("And", nearest.op("Equal", np.arange(len(self.centres_), dtype=np.int64)[:, None]))
-        return (ballots.to_float() * self.voters_.astype(np.float64)).reduce("Sum", 2)
+        least = inside.op("Where", distance, np.inf).reduce("Min", 1, keepdims=True)
+        nearest = inside.op("And", distance.op("Equal", least)).to_float()
+        alone = nearest.reduce("Sum", 1, keepdims=True).op("Equal", 1.0).to_float()
+        return (nearest * alone * self.voters_.astype(np.float64)).reduce("Sum", 2)
 
     def outside(self, x: Floats) -> Bools:
         """(n_rows, n_columns): whether the value lies outside the sound interval."""

@@ -34,8 +34,8 @@ def test_nearest_mean_is_nearest_centroid_on_standardised_columns():
 def test_a_parameter_votes_for_the_nearest_interval_that_holds_it():
     # Means 0 and 3 with standard deviations 1 and 2: intervals -1.73..1.73 and -0.46..6.46.
     rules = IntervalRules().fit([[-1], [0], [1], [1], [3], [5]], list("aaabbb"))
-    votes = rules.class_scores([[-1.8], [-1.7], [1.4], [1.6], [6.4], [6.5]])
-    assert votes.tolist() == [[0, 0], [1, 0], [1, 0], [0, 1], [0, 1], [0, 0]]
+    votes = rules.class_scores([[-1.8], [-1.7], [1.4], [1.5], [1.6], [6.4], [6.5]])
+    assert votes.tolist() == [[0, 0], [1, 0], [1, 0], [0, 0], [0, 1], [0, 1], [0, 0]]
 
 
 def test_the_threshold_on_the_share_outside_is_found_in_training():
