@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 from itertools import product
-from typing import Self
 
 import numpy as np
 from scipy.special import stdtrit
@@ -27,7 +26,7 @@ class HalfWidth:
     most: float
 
     @classmethod
-    def fit(cls, errors: Floats, values: Floats, distances: Floats, n_settings: int) -> Self:
+    def fit(cls, errors: Floats, values: Floats, distances: Floats, n_settings: int) -> "HalfWidth":
         """From held-out rows: their errors, predicted values, and distances from the rows that were fitted."""
         sizes = np.abs(errors) + np.finfo(np.float64).tiny
         least, most = np.quantile(values, [0.02, 0.98])
@@ -35,7 +34,7 @@ class HalfWidth:
         # Values that differ only by rounding carry no level.
         tilts = _TILTS if sd > 1e-9 * np.abs(values).max() else [0.0]
 
-        def shape(growth: float, tilt: float) -> Self:
+        def shape(growth: float, tilt: float) -> "HalfWidth":
             return cls(1.0, growth / usual_square, tilt and tilt / sd, least, most)
 
         def cost(choice: tuple[float, float]) -> float:

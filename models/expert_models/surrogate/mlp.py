@@ -72,7 +72,7 @@ def _refine(weights: Floats, runs: Runs) -> Floats:
         return units, root * (runs.y - units @ weights[-n_units - 1 : -1] - weights[-1])
 
     units, residuals = forward(weights)
-    noise = residuals @ residuals / len(runs) + 1e-3
+    noise = float(np.mean(residuals**2)) + 1e-3
     precisions = np.ones(len(weights))
     damping = 0.1
     # A round's cost goes by the square of the number of weights, so a very wide table gets fewer.
@@ -88,7 +88,7 @@ def _refine(weights: Floats, runs: Runs) -> Floats:
             # MacKay's update. The 1 and the 0.1 are a weak prior, which keeps a precision finite.
             precisions = ((np.bincount(group, determined) + 1) / (np.bincount(group, weights**2) + 0.1))[group]
             spare = max(len(runs) - determined.sum(), 1)
-            noise = max(residuals @ residuals / spare, runs.least_noise)
+            noise = max(float(residuals @ residuals) / spare, runs.least_noise)
         penalties = noise * precisions
         cost = residuals @ residuals + penalties @ weights**2
         downhill = jacobian.T @ residuals - penalties * weights

@@ -37,7 +37,7 @@ class Quadratic(Regressor):
             terms += sorted(second, key=lambda term: not own.issuperset(term))
         system = np.column_stack([*(runs.x[:, list(term)].prod(axis=1) for term in terms), runs.y])
         # The triangle has the system's lengths and angles, in no more rows than columns.
-        triangle = np.linalg.qr(system * np.sqrt(runs.weights)[:, None], mode="r")
+        triangle = np.asarray(np.linalg.qr(system * np.sqrt(runs.weights)[:, None], mode="r"))
         kept = _independent_columns(triangle[:, :-1])
         self.terms_ = [terms[column] for column in kept]
         self.aliased_ = [term for column, term in enumerate(terms) if column not in kept]

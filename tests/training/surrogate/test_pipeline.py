@@ -211,6 +211,7 @@ def test_the_report_shows_a_misprint_and_keeps_names_as_text():
         (PLAIN, {"centres": 10}, "Only the family rbf has centres"),
         (PLAIN, {"centres": 61, "family": "rbf"}, "at most 60"),
         (PLAIN, {"formula": "leather", "machine": {"knifes": 3}}, "knifes"),
+        (PLAIN, {"machine": {"knives": 3}}, "Add --formula leather"),
         (PLAIN, {"formula": "leather", "inputs": ["a"]}, "two number inputs"),
         (PLAIN | {"a": A - 5}, {"formula": "leather"}, "can't be negative"),
         (PLAIN | {"z": A}, {"formula": "leather", "outputs": ["y", "z"]}, "gives one output"),

@@ -40,6 +40,10 @@ class Candidate:
 def line_up(recipe: Recipe, study: Study, y: Floats) -> list[Candidate]:
     """The candidates for the output whose measurements are `y`, with the baseline first."""
     _check_centres(recipe, study)
+    if recipe.machine and not recipe.formula:
+        raise InputError(
+            "A machine's constants are for a formula. Add --formula leather, or leave them out.", "machine"
+        )
     families: dict[str, Predictor] = {
         "quadratic": Quadratic(),
         "linear": Quadratic(degree=1),
@@ -49,6 +53,7 @@ def line_up(recipe: Recipe, study: Study, y: Floats) -> list[Candidate]:
         "extra-trees": ExtraTrees(random_state=recipe.seed),
         "boosting": Boosting(random_state=recipe.seed),
     }
+    models: dict[str, Predictor]
     if recipe.formula:
         formula = _leather_formula(recipe, study)
         models = {recipe.formula: formula, **{name: Corrected(formula, model) for name, model in families.items()}}
@@ -91,5 +96,6 @@ def _leather_formula(recipe: Recipe, study: Study) -> LeatherFormula:
         if matches := [column for column in free if word in match_key(coding.names[column]).replace("-", "")]:
             named[word] = free.pop(free.index(matches[0]))
     runout, feed = (named[word] if word in named else free.pop(0) for word in ("runout", "feed"))
-    step_height_um(*coding(study.settings)[:, [runout, feed]].T, machine)  # It refuses negative settings.
+    x = coding(study.settings)
+    step_height_um(x[:, runout], x[:, feed], machine)  # It refuses negative settings.
     return LeatherFormula(machine, runout, feed)

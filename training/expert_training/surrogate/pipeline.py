@@ -1,6 +1,7 @@
 """From a recipe and a table to a checked surrogate bundle and its report."""
 
 from collections.abc import Iterator, Sequence
+from math import isnan
 
 import numpy as np
 from sklearn import config_context
@@ -76,7 +77,7 @@ def _card(recipe: Recipe, table: Table, study: Study, selections: Sequence[Selec
         provenance=provenance(table, recipe),
         notes=(*study.notes, *remarks.notes(study, analyses, selections)),
         warnings=(*study.warnings, *remarks.warnings(study, analyses, selections)),
-        measured=np.where(np.isnan(sample), None, sample).tolist(),
+        measured=tuple(tuple(None if isnan(cell) else cell for cell in row) for row in sample.tolist()),
         analyses=tuple(analyses),
     )
 

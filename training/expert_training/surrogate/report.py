@@ -109,7 +109,7 @@ def _contour(study: Study, output: int, session: Session, centre: Floats, first:
     answer = session.run(grid)
     axes = {"x": across, "y": up, "showscale": False}
     surface = answer["value"][:, output].reshape(_STEPS, _STEPS)
-    outside = np.where(answer["novelty"] > 1, 1, None).reshape(_STEPS, _STEPS)
+    outside = np.where(answer["novelty"] > 1, 1, np.nan).reshape(_STEPS, _STEPS)
     runs = np.unique(study.settings[:_MOST_POINTS, [first, second]], axis=0)
     veil = [[0, "#d0d4da"], [1, "#d0d4da"]]
     return [
