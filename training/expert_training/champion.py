@@ -40,7 +40,7 @@ def go_live(store: ModelStore, registry: "Registry", name: str, version: int, re
 
 def mend(store: ModelStore, registry: "Registry", name: str) -> None:
     """Finish whatever a crash, an outage or another machine has left."""
-    with suppress(ConflictError):  # an imported version holds the champion's number, and stays
+    with suppress(ConflictError, BundleError):  # the champion's number is an import's, or it is damaged in MLflow
         follow(store, registry, name)
     if len(store.history(name)) != _agreed(store, name).promotions:
         publish(store, registry, name)
@@ -52,7 +52,8 @@ def follow(store: ModelStore, origin: Origin, name: str) -> bool:
     if champion is None:
         return False
     history = store.history(name)
-    if history and champion.run_id == _agreed(store, name).run_id and _is_whole(store, name):
+    unmoved = history and champion.run_id == _agreed(store, name).run_id
+    if unmoved and (history[-1].version != champion.version or _is_whole(store, name)):  # or else fetch it again
         return False
     store.add(name, champion.version, *origin.download(name, champion.version))
     moved = not history or history[-1].version != champion.version
@@ -67,7 +68,7 @@ def publish(store: ModelStore, registry: "Registry", name: str) -> bool:
     """Point the alias at the live version. Return False if MLflow doesn't have that one, as after an import."""
     history = store.history(name)
     live = history[-1].version
-    if not registry.holds(name, live, store.bundle(name, live)):
+    if not _is_whole(store, name) or not registry.holds(name, live, store.bundle(name, live)):
         return False
     registered = {version.number: version.run_id for version in registry.versions(name)}
     for promotion in history[_agreed(store, name).promotions :]:

@@ -6,12 +6,13 @@ import sys
 import threading
 import time
 import traceback
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
-from expert.errors import ExpertError, InputError
+from expert.errors import ExpertError, InputError, UnavailableError
 from expert.progress import Progress
 from expert_cli.commands.retrain import confirmed_rows, summary
 
@@ -66,7 +67,7 @@ class _Watch:
         last_stage, last_time = self._reported
         if stage != last_stage or done == total or time.monotonic() - last_time > _POLL_S:
             self._reported = stage, time.monotonic()
-            with self._writing:
+            with self._writing, suppress(UnavailableError):  # on Windows a reader can block one update
                 self._cancellable = self._cancellable and stage != REGISTERING
                 self._folder.update(stage=stage, done=done, total=total)
 

@@ -21,12 +21,14 @@ from expert_training.recipe import Recipe
 from expert_training.retraining.answers import Answers, Labels, Quantities, mean_losses
 from expert_training.retraining.gate import Gate
 from expert_training.retraining.items import Item, Layout
-from expert_training.retraining.outcome import Decision
+from expert_training.retraining.outcome import Decision, Figure
 from expert_training.retraining.screening import Doubt, Screen
 from expert_training.trained import Trained
 
 FOLDS = 4
 MIN_NEW_ROWS = 5
+_STRICTER = 0.8
+_MORE_REVIEWS = 0.05  # as a share of all items
 
 
 class Batch(NamedTuple):
@@ -72,6 +74,7 @@ class _Trial:
 
     def __init__(self, contest: Contest, progress: Progress) -> None:
         self.contest, self.progress = contest, progress
+        self.recipe = contest.entrant or contest.recipe  # the challenger's
         self.items = [*contest.fitted, *(item for batch in contest.batches for item in batch.items)]
         sizes = [len(contest.fitted), *(len(batch.items) for batch in contest.batches)]
         batch_of = np.repeat(np.arange(len(sizes)), sizes)
@@ -106,7 +109,7 @@ class _Trial:
         if not worth_keeping or self.contest.entrant or self.contest.dry_run:
             return Judgement(decision, items, self.set_aside)
         table = self.contest.layout.table(items, "the training table")
-        return Judgement(decision, items, self.set_aside, fit(self.contest.recipe, table, self.progress))
+        return Judgement(decision, items, self.set_aside, fit(self.recipe, table, self.progress))
 
     def _ordinary(self) -> tuple[Decision, Bools]:
         """Each pass that does not decide has set rows aside, so this ends."""
@@ -121,12 +124,31 @@ class _Trial:
                 suspect, members = self._suspect()
                 doubts = [(suspect, Doubt(members, decision.reason))]
             if not any(doubt for _, doubt in doubts):
-                return decision, rows
+                return self._with_fewer_escapes(decision, rows) or decision, rows
             for batch, doubt in doubts:
                 self._set_aside(batch, doubt)
             if undecidable := self._nothing_to_try(self._corrected(self.kept) | self.new):
                 figures = {"ratios": decision.ratios, "figures": decision.figures}
                 return undecidable.model_copy(update=figures), self._corrected(self.kept) | self.new
+
+    def _with_fewer_escapes(self, decision: Decision, rows: Bools) -> Decision | None:
+        """Try a stricter threshold, if it costs few more reviews.
+
+        A model of few defects keeps well under its escape rate, to be sure of it. One that knows more comes closer,
+        and would be refused for that every time.
+        """
+        if decision.outcome != "more_escapes" or self.contest.entrant:
+            return None
+        escapes, recipe = _overall(decision, "escapes"), self.recipe
+        rate = float(f"{recipe.escape_rate * _STRICTER * max(escapes.champion, 1) / escapes.challenger:.2g}")
+        self.recipe = recipe.model_copy(update={"escape_rate": rate})
+        again = self._gate(self._challenger_answers(rows, "Testing a stricter one"), self._corrected(self.trusted))
+        reviews = _overall(again, "review_share")
+        if again.outcome == "promoted" and reviews.challenger <= reviews.champion + _MORE_REVIEWS:
+            lowered = f"To accept no more defects than the champion, its escape rate was lowered to {rate:g}."
+            return again.model_copy(update={"reason": f"{again.reason} {lowered}"})
+        self.recipe = recipe
+        return None
 
     def _suspect(self) -> tuple[Batch, Bools]:
         """The batch that the champion answers worst. The others get a trial without it."""
@@ -193,7 +215,7 @@ class _Trial:
         return self._answers(results), refitted
 
     def _challenger_answers(self, rows: Bools, stage: str = "Testing the challenger") -> Answers:
-        return self._answers(self._held_out(self.contest.entrant or self.contest.recipe, rows, stage))
+        return self._answers(self._held_out(self.recipe, rows, stage))
 
     def _held_out(self, recipe: Recipe, rows: Bools, stage: str) -> list[Row]:
         """Each item's result from the recipe as fitted to `rows`, less the item's own fold."""
@@ -233,6 +255,10 @@ class _Trial:
 
     def _take(self, rows: Bools) -> list[Item]:
         return [self.items[row] for row in np.flatnonzero(rows)]
+
+
+def _overall(decision: Decision, metric: str) -> Figure:
+    return next(figure for figure in decision.figures if (figure.rows, figure.metric) == ("all", metric))
 
 
 def too_few(count: int) -> Decision:

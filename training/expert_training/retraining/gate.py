@@ -51,13 +51,13 @@ class Gate:
             yield from self._escapes(self.champion, self.challenger)
         if overall.value > _TIE or overall.bound(self._level) > (_MARGIN if self.better_informed else 1):
             yield "not_better", f"{self._comparison()} That does not show it to be the better model."
-        # New rows that are like the earlier ones speak for those too. Otherwise the earlier ones need their own proof.
+        # New rows that are like the earlier ones speak for those too. Otherwise those need a proof of their own.
         if earlier and (
             earlier.bound(0.2) > _MARGIN or (self._new_rows_surprise() and earlier.bound(0.8) > _PART_MARGIN)
         ):
             yield (
                 "not_better",
-                f"It does not hold up on the earlier rows, where its error is {earlier.value:.2f} times the champion's.",
+                f"It may not hold up on the earlier rows: {earlier.value:.2f} times the champion's error.",
             )
         for target, ratio in self._by_target():
             if ratio.groups >= MIN_GROUPS and ratio.bound(0.2) > _MARGIN:
@@ -90,7 +90,8 @@ class Gate:
         ratio = self._ratios["all"]
         return (
             f"The challenger's error is {ratio.value:.2f} times the champion's "
-            f"(at most {ratio.bound(self._level):.2f}, with {self._level:.0%} confidence), on {ratio.groups} independent rows."
+            f"(at most {ratio.bound(self._level):.2f}, with {self._level:.0%} confidence), "
+            f"on {ratio.groups} independent rows."
         )
 
     @property

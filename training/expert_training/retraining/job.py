@@ -29,7 +29,10 @@ if TYPE_CHECKING:
 _CHAMPION_TAG = "expert.gate.champion"
 _REASON_TAG = "expert.gate.reason"
 _ROUNDS = 4
-_NOT_OURS = "The live version was not trained with this MLflow, so its recipe and rows are unknown here."
+_NOT_OURS = (
+    "The live version was not trained with this MLflow, so its recipe and rows are unknown here. "
+    "Retrain it where it was trained, or train and promote a version here."
+)
 _LEANING = (
     "Some new rows are confirmed inspections, which lean toward the items sent to review. The figures here compare "
     "two models fairly; neither they nor the new version's card give the line's own rates."
@@ -153,10 +156,8 @@ class _Job:
                 self._progress(REGISTERING, 0, 1)
             with self._store.lock(name):
                 mend(self._store, self._registry, name)
-                if (self._store.live_version(name), ledger_run(self._registry, name)) != (
-                    plan.champion,
-                    plan.ledger_run,
-                ):
+                now = self._store.live_version(name), ledger_run(self._registry, name)
+                if now != (plan.champion, plan.ledger_run):
                     return True
                 result = self._record(plan, judgement, result)
             if self._alone:
@@ -175,8 +176,8 @@ class _Job:
         passed = result.outcome == "promoted"
         with self._registry.run(name, "retrain", tags | ledger.tags()) as run_id:
             self._registry.log(run_id, {}, _metrics(result), files)
-            if judgement.trained:
-                challenger = register(self._store, self._registry, run_id, plan.contest.recipe, judgement.trained, tags)
+            if trained := judgement.trained:
+                challenger = register(self._store, self._registry, run_id, trained.recipe, trained, tags)
             elif passed and challenger:  # before the ledger says that it has been judged
                 go_live(self._store, self._registry, name, challenger, result.reason)
         if passed and judgement.trained and challenger:

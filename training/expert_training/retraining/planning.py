@@ -95,7 +95,10 @@ class Planner:
     def _entrant(self, *, again: bool) -> "Version | None":
         trained = [version for version in self._later if OUTCOME_TAG not in version.tags]
         passed = max([0 if again else self._ledger.judged, *(version.number for version in self._once_live)])
-        return trained[-1] if trained and trained[-1].number > passed else None
+        if not trained or trained[-1].number <= passed:
+            return None
+        is_the_champion_again = self._registry.holds(self._name, trained[-1].number, self._contest.bundle)
+        return None if is_the_champion_again else trained[-1]
 
     def _plan_entrant(self, plan: Plan, entrant: "Version") -> Plan:
         plan = replace(plan, entrant=entrant.number)

@@ -115,10 +115,12 @@ class Screen:
 
     def _strays(self, batch: Bools) -> Iterator[tuple[int, str]]:
         """Single rows that can't be right. For a row that comes twice, the later reason is the plainer."""
+        expected: dict[str, Bools] = {}
         if isinstance(champion := self._champion, Quantities):
             misses = self._scaled_misses(champion)
             usual = np.fmax(np.nanquantile(misses[self._earlier], 0.9, axis=0), 1)
             limit = np.fmax(_WILD_MISS * usual, 1.5 * np.nanmax(misses[self._earlier], axis=0))
+            expected = dict(zip(champion.targets, (misses <= 2 * usual).T, strict=True))
             for row, output in np.argwhere((batch & ~champion.unfamiliar)[:, None] & (misses > limit)).tolist():
                 measured, error = champion.truth[row, output], champion.errors[row, output]
                 yield row, f"{champion.targets[output]!r} is {measured:.4g} where {measured + error:.4g} was expected"
@@ -126,7 +128,7 @@ class Screen:
             if len(earlier := values[self._earlier & (values > 0)]) >= 3:
                 # The nearer the earlier values come to zero, the less a small one means.
                 low, high = earlier.min() ** 2 / earlier.max() / _ROW_SCALE, earlier.max() * _ROW_SCALE
-                outside = (values < low) | (values > high)
+                outside = ((values < low) | (values > high)) & ~expected.get(name, np.False_)
                 for row in np.flatnonzero(batch & outside & (values > 0)).tolist():
                     yield row, f"{name!r} is {values[row]:.3g}, on another scale than before"
         for name in self._texts:
