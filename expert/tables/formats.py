@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from expert.errors import InputError
+from expert.errors import InputError, LimitError
 from expert.tables.decoding import decode
 from expert.tables.delimited import split_text
 from expert.tables.frames import PARQUET_MARK, read_parquet
@@ -21,7 +21,10 @@ _MARKUP = re.compile(rb"\s*<(?:\?xml|!doctype|html|table)|%PDF-", re.IGNORECASE)
 
 
 def read_content(content: bytes, source: str, options: ReadOptions) -> Table:
-    return settle(_read(content, source, options), options.decimal)
+    try:
+        return settle(_read(content, source, options), options.decimal)
+    except MemoryError:
+        raise LimitError(f"{source} needs more memory than is free. Split it into smaller files.") from None
 
 
 def _read(content: bytes, source: str, options: ReadOptions) -> Table:

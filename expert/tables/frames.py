@@ -34,7 +34,7 @@ def read_parquet(content: bytes, source: str) -> Table:
         kept = [n for n, name in enumerate(table.column_names) if not name.startswith("__index_level_")]
         names = column_names([table.column_names[column].strip() for column in kept])
         columns = [_cells(table.column(column)) for column in kept]
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
         raise InputError(f"{source} can't be opened as Parquet: it is damaged or incomplete.") from error

@@ -76,9 +76,9 @@ def units_row(line: Line, shape: Shape) -> dict[int, str]:
 
 
 def is_dashes(line: Line, shape: Shape) -> bool:
-    """Whether `line`, which follows the header, is a rule, or says of every column that it has no unit."""
-    is_full = len(line.filled) >= shape.width > 1
-    return bool(shape.numeric) and is_full and not any(text.strip("-–—=[]():") for text in line.texts)
+    """Whether `line`, which follows the header, is a rule, or says that the numbers have no units."""
+    above_numbers = len(line.filled) > 1 and not shape.numeric.isdisjoint(line.filled)
+    return above_numbers and not any(text.strip("-–—=[]():") for text in line.texts)
 
 
 def _start_of_data(lines: list[Line], shape: Shape) -> int:

@@ -84,6 +84,10 @@ def test_rows_of_data_are_not_taken_for_anything_else(content, n_rows):
     assert (table.names, len(table), table.notes) == (tuple(content.split()[0].split(",")), n_rows, ())
 
 
+def test_dashes_say_that_the_numbers_have_no_units():
+    assert read("tool,x,y,z\n,-,,-\nA,1,2,3\n").to_rows() == [{"tool": "A", "x": 1, "y": 2, "z": 3}]
+
+
 def test_rows_keep_the_numbers_that_a_spreadsheet_shows():
     table = read("Trials\n\nfeed,b\nm/s,\n1,2\n\nx,4\n5,6\n")
     assert table.units == {"feed": "m/s"}
