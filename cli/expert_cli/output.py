@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from expert.types import Row
 
 
-_SIMULATED = "These figures come from a model of simulated data."
+SIMULATED = "These figures come from a model of simulated data."
 
 
 def say(message: str) -> None:
@@ -29,9 +29,9 @@ def emit(
 ) -> None:
     """Print `answer` as JSON, or else its `rows`, which by default are its results; or write those to `output`."""
     if answer.get("simulated"):
-        say(_SIMULATED)
+        say(SIMULATED)
     if form is Format.json and output is None:
-        _write_json(answer)
+        write_json(answer)
         return
     rows = answer["results"] if rows is None else rows
     if output is None and form is Format.table:
@@ -40,35 +40,10 @@ def emit(
     from expert.tables.writing import csv_bytes, write_table
 
     if output is None:
-        _write(csv_bytes(rows))
+        write_bytes(csv_bytes(rows))
     else:
         write_table(rows, output)
         say(f"Wrote {len(rows)} rows to {output}.")
-
-
-class Stream:
-    """Answers that come one by one: a JSON object a line, or these `fields` and `error` under one header."""
-
-    def __init__(self, form: Format, fields: Sequence[str]) -> None:
-        self._form = form
-        self._fields = (*fields, "error")
-        self._started = False
-
-    def emit(self, answer: Mapping[str, Any]) -> None:
-        from expert.tables.writing import csv_bytes
-
-        if answer["simulated"] and not self._started:
-            say(_SIMULATED)
-        rows = [{field: result.get(field) for field in self._fields} for result in answer["results"]]
-        if self._form is Format.json:
-            _write_json(answer)
-        elif self._form is Format.csv:
-            content = csv_bytes(rows)
-            _write(content.partition(b"\n")[2] if self._started else content)
-        else:
-            for row in rows:
-                print("  ".join(_cell(value) for value in row.values() if value is not None), flush=True)
-        self._started = True
 
 
 def print_table(rows: "Sequence[Row]") -> None:
@@ -76,7 +51,7 @@ def print_table(rows: "Sequence[Row]") -> None:
     names = list(dict.fromkeys(name for row in rows for name in row))
     columns = []
     for name in names:
-        cells = [_printable(name), *(_cell(row.get(name)) for row in rows)]
+        cells = [_printable(name), *(cell_text(row.get(name)) for row in rows)]
         numeric = any(type(row.get(name)) in (int, float) for row in rows)
         width = max(map(len, cells))
         columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in cells])
@@ -111,7 +86,7 @@ def progress_bars() -> Iterator[Progress]:
         yield report
 
 
-def _cell(value: object) -> str:
+def cell_text(value: object) -> str:
     match value:
         case None:
             return ""
@@ -120,11 +95,11 @@ def _cell(value: object) -> str:
         case float():
             return f"{value:.5g}" if abs(value) < 1e5 else f"{value:.7g}"
         case list() | tuple():
-            return "; ".join(map(_cell, value))
+            return "; ".join(map(cell_text, value))
         case {"text": text}:
-            return _cell(text)
+            return cell_text(text)
         case dict():
-            return ", ".join(f"{_cell(key)}={_cell(item)}" for key, item in value.items())
+            return ", ".join(f"{cell_text(key)}={cell_text(item)}" for key, item in value.items())
     return _printable(str(value))
 
 
@@ -133,13 +108,13 @@ def _printable(text: str) -> str:
     return text if text.isprintable() else "".join(char if char.isprintable() else " " for char in text)
 
 
-def _write_json(answer: Mapping[str, Any]) -> None:
+def write_json(answer: Mapping[str, Any]) -> None:
     import orjson
 
-    _write(orjson.dumps(answer, option=orjson.OPT_APPEND_NEWLINE))
+    write_bytes(orjson.dumps(answer, option=orjson.OPT_APPEND_NEWLINE))
 
 
-def _write(content: bytes) -> None:
+def write_bytes(content: bytes) -> None:
     sys.stdout.flush()
     sys.stdout.buffer.write(content)
     sys.stdout.buffer.flush()

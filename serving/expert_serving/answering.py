@@ -1,7 +1,7 @@
 """From a request's content to an answer, on the event loop, in a thread or in another process by its size."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -10,11 +10,11 @@ from starlette.requests import Request
 
 from expert.catalog import load
 from expert.errors import InputError
-from expert.model import Answer, Model, check_answered
+from expert.model import Answer, Model
 from expert.tables import Table
 from expert_serving import metrics
 from expert_serving.access import caller_of
-from expert_serving.journal import Batch, Journal, batch_of
+from expert_serving.journal import Batch, Journal, batches_of, without_ids
 from expert_serving.service import Service
 from expert_serving.uploads import check_size
 
@@ -44,16 +44,34 @@ class Question:
     idempotency_key: str | None
     render: Callable[[Answer], bytes] = orjson.dumps
 
+    def table_for(self, model: Model[Any]) -> Table:
+        table = self.content.table_for(model)
+        check_size(len(table), len(table.names))
+        return table
+
+    def is_recorded(self, model: Model[Any]) -> bool:
+        return self.is_inspection or model.gives_verdicts
+
+    def batches(self, model: Model[Any], table: Table) -> Iterator[Batch]:
+        return batches_of(model, table, self.station, self.idempotency_key)
+
+    def reply(self, answer: Answer) -> tuple[bytes, Counter[str]]:
+        return self.render(answer), metrics.outcomes(answer["results"])
+
+    def reply_recorded(self, parts: list[Answer]) -> tuple[bytes, Counter[str]]:
+        results = [result for part in parts for result in part["results"]]
+        return self.reply({**parts[0], "results": results if self.is_inspection else without_ids(results)})
+
 
 async def answer(service: Service, model: Model[Any], question: Question) -> bytes:
     """The reply's body. Any verdict in it is already in the journal."""
-    if question.content.size <= _INLINE_BYTES and question.content.is_plain:
-        outcome = _ask(model, question)
-        body, tally = _finish(question, await service.commits.record(outcome) if type(outcome) is Batch else outcome)
-    elif question.content.size <= THREAD_BYTES:
-        is_station = model.card.kind != "surrogate" and question.content.size <= _STATION_BYTES
+    size = question.content.size
+    if size <= _INLINE_BYTES and question.content.is_plain:
+        body, tally = await _answer_inline(model, question, service)
+    elif size <= THREAD_BYTES:
+        is_station = model.card.kind != "surrogate" and size <= _STATION_BYTES
         in_thread = service.in_station_thread if is_station else service.in_thread
-        body, tally = await in_thread(_answer_whole, model, question, service.journal)
+        body, tally = await in_thread(_answer_blocking, model, question, service.journal)
     else:
         body, tally = await service.in_process(_answer_alone, model.name, model.version, question)
     metrics.count_results(model.name, tally)
@@ -73,27 +91,19 @@ def _short_header(request: Request, name: str) -> str | None:
     return value.encode("latin-1").decode(errors="backslashreplace") if value else None
 
 
-def _ask(model: Model[Any], question: Question) -> Any:
-    table = question.content.table_for(model)
-    check_size(len(table), len(table.names))
-    if not question.is_inspection and not model.gives_verdicts:
-        return model.predict(table)
-    batch = batch_of(model, table, question.station, question.idempotency_key)
-    check_answered(batch.results)
-    return batch
+async def _answer_inline(model: Model[Any], question: Question, service: Service) -> tuple[bytes, Counter[str]]:
+    table = question.table_for(model)
+    if not question.is_recorded(model):
+        return question.reply(model.predict(table))
+    return question.reply_recorded([await service.commits.record(batch) for batch in question.batches(model, table)])
 
 
-def _finish(question: Question, answer: Answer) -> tuple[bytes, Counter[str]]:
-    if not question.is_inspection and "label" in answer["results"][0]:
-        for result in answer["results"]:
-            result.pop("id", None)
-    return question.render(answer), metrics.outcomes(answer["results"])
-
-
-def _answer_whole(model: Model[Any], question: Question, journal: Journal) -> tuple[bytes, Counter[str]]:
-    outcome = _ask(model, question)
-    return _finish(question, journal.record(outcome) if type(outcome) is Batch else outcome)
+def _answer_blocking(model: Model[Any], question: Question, journal: Journal) -> tuple[bytes, Counter[str]]:
+    table = question.table_for(model)
+    if not question.is_recorded(model):
+        return question.reply(model.predict(table))
+    return question.reply_recorded([journal.record(batch) for batch in question.batches(model, table)])
 
 
 def _answer_alone(name: str, version: int, question: Question) -> tuple[bytes, Counter[str]]:
-    return _answer_whole(load(name, version), question, Journal())
+    return _answer_blocking(load(name, version), question, Journal())

@@ -1,3 +1,4 @@
+import re
 import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
@@ -123,3 +124,38 @@ def test_a_newer_schema_is_left_untouched(tmp_path):
     with pytest.raises(UnavailableError, match="schema 99"):
         Journal(tmp_path / "journal.db").check()
     assert (tmp_path / "journal.db").read_bytes() == content
+
+
+@pytest.mark.parametrize("form", ["json", "csv", "table"])
+def test_a_large_file_goes_in_parts_and_comes_out_whole(stocked_home, expert, tmp_path, monkeypatch, form):
+    monkeypatch.setattr("expert_serving.journal.entries._BATCH_ITEMS", 2)
+    # The first five tiles and the last lack a rotation, and no tile's rows are together.
+    rows = tile_rows(11)
+    rows = sorted([row for n, row in enumerate(rows) if n % 4 or 20 <= n < 40], key=lambda row: -row["rotation"])
+    write_table(rows, tmp_path / "tiles.csv")
+    in_parts = expert("predict", "tiles", tmp_path / "tiles.csv", "--format", form)
+    whole = expert("predict", "tiles", tmp_path / "tiles.csv", "--format", form, "--no-journal")
+    assert "6 of 11" in in_parts.err
+    assert len(list(Journal().entries(Query()))) == 11
+
+    def tiles_and_verdicts(outcome):
+        return re.findall(r"^T-?\d+|\"tile\":\"[^\"]*|accept|reject|review|has no row", outcome.out, re.MULTILINE)
+
+    assert tiles_and_verdicts(in_parts) == tiles_and_verdicts(whole) != []
+    if form == "json":
+        assert in_parts.json.keys() == whole.json.keys()
+    if form == "csv":
+        assert in_parts.out.splitlines()[0] == whole.out.splitlines()[0]
+
+
+def test_a_request_in_parts_is_retried_whole_and_refused_whole(client, monkeypatch):
+    monkeypatch.setattr("expert_serving.journal.entries._BATCH_ITEMS", 2)
+
+    def send(rows, key):
+        return client.post(INSPECT, json={"rows": rows}, headers={"Idempotency-Key": key})
+
+    rows = tile_rows(6)
+    assert send(rows[::4], "only errors").status_code == 422
+    assert send(rows[:16], "k").json() == send(rows[:16], "k").json()
+    assert send(rows, "k").status_code == 409
+    assert len(listed(client)) == 4

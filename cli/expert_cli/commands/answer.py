@@ -1,5 +1,6 @@
 """`expert predict` and `expert inspect`."""
 
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -7,8 +8,9 @@ import typer
 
 from expert.errors import InputError
 from expert_cli.options import Format, FormatOption, ModelName, VersionOption, assignments
-from expert_cli.output import emit, say, warn
+from expert_cli.output import say, warn
 from expert_cli.read_options import with_read_options
+from expert_cli.streams import Stream, emit_parts
 
 if TYPE_CHECKING:
     from expert.model import Answer, Model
@@ -41,12 +43,9 @@ def predict(
     model = load(name, version)
     table = _table(model, rows, read, None)
     if model.gives_verdicts and journal:
-        answer = _recorded(model, table, "local")
-        for result in answer["results"]:
-            del result["id"]
+        _deliver(_recorded(model, table, "local", with_ids=False), form, output)
     else:
-        answer = model.predict(table)
-    _deliver(answer, form, output)
+        _deliver([model.predict(table)], form, output)
 
 
 @app.command()
@@ -75,7 +74,7 @@ def inspect(
         return
     model = as_inspector(load(name, version))
     table = _table(model, sources, read, calibration)
-    _deliver(_recorded(model, table, station) if journal else model.predict(table), form, output)
+    _deliver(_recorded(model, table, station) if journal else [model.predict(table)], form, output)
 
 
 def _table(model: "Model[Any]", arguments: list[str], read: "ReadOptions", calibration: str | None) -> "Table":
@@ -107,34 +106,40 @@ def _setting(model: "Model[Any]", values: dict[str, str]) -> "Table":
     return Table.from_rows([values], "the command line")
 
 
-def _recorded(model: "Model[Any]", table: "Table", station: str) -> "Answer":
+def _recorded(model: "Model[Any]", table: "Table", station: str, with_ids: bool = True) -> "Iterator[Answer]":
     from contextlib import closing
 
-    from expert.model import check_answered
-    from expert_serving.journal import Journal, batch_of
+    from expert_serving.journal import Journal, batches_of, without_ids
 
-    batch = batch_of(model, table, station)
-    check_answered(batch.results)
     with closing(Journal()) as journal:
-        return journal.record(batch)
+        for batch in batches_of(model, table, station):
+            part = journal.record(batch)
+            yield part if with_ids else {**part, "results": without_ids(part["results"])}
 
 
-def _deliver(answer: "Answer", form: Format, output: Path | None) -> None:
+def _deliver(parts: "Iterable[Answer]", form: Format, output: Path | None) -> None:
     from expert.model import is_error
 
-    errors = [result["error"] for result in answer["results"] if is_error(result)]
+    errors, count = [], 0
+
+    def noting_errors() -> "Iterator[Answer]":
+        nonlocal count
+        for part in parts:
+            count += len(part["results"])
+            errors.extend(result["error"] for result in part["results"] if is_error(result))
+            yield part
+
+    emit_parts(noting_errors(), form, output)
     for error in errors[:_ERRORS_SHOWN]:
         warn(error)
     if errors:
-        warn(f"{len(errors)} of {len(answer['results'])} could not be answered; see the `error` field.")
-    emit(answer, form, output=output)
+        warn(f"{len(errors)} of {count} could not be answered; see the `error` field.")
 
 
 def _watch(name: str, folder: Path, station: str, form: Format) -> None:
     import time
 
     from expert.errors import UnavailableError
-    from expert_cli.output import Stream
     from expert_serving.watching import POLL_SECONDS, FolderWatch
 
     watch = FolderWatch(name, folder, station)

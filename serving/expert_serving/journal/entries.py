@@ -1,8 +1,8 @@
 """What goes into the journal, and what comes out."""
 
 import hashlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, Literal, cast
 
@@ -11,7 +11,7 @@ from pydantic import Field, with_config
 from typing_extensions import TypedDict
 
 from expert.errors import InputError
-from expert.model import Heading, Model, check_rows
+from expert.model import Heading, Model, check_answered, check_rows, is_error
 from expert.tables import Table
 from expert.types import Floats, Frozen, Row
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from expert.inspection.inspector import Inspector
 
 MAX_ID = 2**63 - 1
+_BATCH_ITEMS = 1024
 
 
 def timestamp(moment: datetime | None = None) -> str:
@@ -31,7 +32,7 @@ def timestamp(moment: datetime | None = None) -> str:
 
 @dataclass(frozen=True)
 class Batch:
-    """One request's inspections, which are recorded together or not at all."""
+    """Inspections that are recorded together or not at all."""
 
     heading: Heading
     label_column: str
@@ -44,6 +45,8 @@ class Batch:
     """A batch whose key was seen before gets the earlier answer, and no new record."""
     files: tuple[bytes, ...] = ()
     """Digests of the watched files that this batch deals with."""
+    parts: int = 1
+    """How many batches the request was cut into."""
 
     def records(self, time: str) -> Iterator[tuple[Any, ...]]:
         """The rows of the `inspections` table."""
@@ -55,7 +58,7 @@ class Batch:
 
     def fingerprint(self) -> bytes:
         """Of the measurements and not the request's bytes, which differ each time a file is uploaded."""
-        return hashlib.sha256(b"".join(self.measurements)).digest()
+        return hashlib.sha256(b"".join([b"%d" % self.parts, *self.measurements])).digest()
 
 
 def batch_of(model: Model[Any], table: Table, station: str, key: str | None = None) -> Batch:
@@ -69,6 +72,39 @@ def batch_of(model: Model[Any], table: Table, station: str, key: str | None = No
     except orjson.JSONEncodeError as error:
         raise InputError(f"{table.source} has a cell that can't be recorded: {error}.", "rows") from error
     return Batch(model.heading(), inspector.card.label, results, parameters, measurements, station, key)
+
+
+def batches_of(model: Model[Any], table: Table, station: str, key: str | None = None) -> Iterator[Batch]:
+    """Inspect a table of any size in parts, to bound both the memory and the time that other stations wait to write.
+
+    If nothing in it can be answered, the first error is raised and no batch is given.
+    """
+    if len(table) <= _BATCH_ITEMS:
+        parts: Iterable[Table] = [table]
+        count = 1
+    else:
+        items = as_inspector(model).result_rows(table)
+        starts = range(0, len(items), _BATCH_ITEMS)
+        parts = (table.take([row for item in items[start : start + _BATCH_ITEMS] for row in item]) for start in starts)
+        count = len(starts)
+    held, answered = [], False
+    for number, part in enumerate(parts):
+        # No header holds a line break, so no client's key can be taken for a later part's.
+        batch = batch_of(model, part, station, f"{key}\n{number}" if key and number else key)
+        held.append(batch if count == 1 else replace(batch, parts=count))
+        answered = answered or not all(map(is_error, batch.results))
+        if answered:
+            yield from held
+            held = []
+    if held:
+        check_answered(held[0].results)
+
+
+def without_ids(results: list[Row]) -> list[Row]:
+    """`predict` records its verdicts too, but answers the same whenever it is asked the same."""
+    for result in results:
+        del result["id"]
+    return results
 
 
 def as_inspector(model: Model[Any]) -> "Inspector[Any]":

@@ -216,7 +216,7 @@ def _recall(connection: sqlite3.Connection, batch: Batch) -> Answer | ConflictEr
         return None
     if earlier["fingerprint"] != batch.fingerprint():
         return ConflictError(
-            f"The idempotency key {batch.key!r} was used for another measurement. Use a new key for each request.",
+            "This Idempotency-Key was used for another measurement. Use a new key for each request.",
             "Idempotency-Key",
         )
     rows = connection.execute(

@@ -1,0 +1,65 @@
+"""Printing answers as they come: the parts of a large batch, or a watched folder's tiles."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+from expert_cli.options import Format
+from expert_cli.output import SIMULATED, cell_text, emit, print_table, say, write_bytes, write_json
+
+
+def emit_parts(parts: Iterable[Mapping[str, Any]], form: Format, output: Path | None) -> None:
+    """Like `emit`, for one answer whose results come in parts. What is printed is not kept."""
+    parts = iter(parts)
+    opening = list(islice(parts, 2))
+    # The columns are those of a result that is no error, so read on until there is one.
+    while all("error" in result for result in opening[-1]["results"]) and (following := next(parts, None)):
+        opening.append(following)
+    parts = chain(opening, parts)
+    if len(opening) == 1 or output is not None:
+        emit({**opening[0], "results": [result for part in parts for result in part["results"]]}, form, output=output)
+    elif form is Format.json:
+        _emit_json(opening[0], parts)
+    else:
+        names = dict.fromkeys(name for part in opening for result in part["results"] for name in result)
+        stream = Stream(form, [name for name in names if name != "error"])
+        for part in parts:
+            stream.emit(part)
+
+
+def _emit_json(first: Mapping[str, Any], parts: Iterable[Mapping[str, Any]]) -> None:
+    import orjson
+
+    if first["simulated"]:
+        say(SIMULATED)
+    write_bytes(orjson.dumps({**first, "results": []}).removesuffix(b"]}"))
+    for number, part in enumerate(parts):
+        write_bytes((b"," if number else b"") + orjson.dumps(part["results"])[1:-1])
+    write_bytes(b"]}\n")
+
+
+class Stream:
+    """Answers one by one: a JSON object a line, or these `fields` and `error` under one header."""
+
+    def __init__(self, form: Format, fields: Sequence[str]) -> None:
+        self._form = form
+        self._fields = (*fields, "error")
+        self._started = False
+
+    def emit(self, answer: Mapping[str, Any]) -> None:
+        from expert.tables.writing import csv_bytes
+
+        if answer["simulated"] and not self._started:
+            say(SIMULATED)
+        rows = [{field: result.get(field) for field in self._fields} for result in answer["results"]]
+        if self._form is Format.json:
+            write_json(answer)
+        elif self._form is Format.csv:
+            content = csv_bytes(rows)
+            write_bytes(content.partition(b"\n")[2] if self._started else content)
+        elif len(rows) > 1:
+            print_table(rows)
+        else:
+            print("  ".join(cell_text(value) for value in rows[0].values() if value is not None), flush=True)
+        self._started = True
