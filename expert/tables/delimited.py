@@ -20,7 +20,7 @@ from expert.tables.formulas import unguard
 from expert.tables.grid import SAMPLE_ROWS, Grid, looks_numeric, transpose
 from expert.tables.options import ReadOptions
 from expert.tables.origin import Origin
-from expert.tables.separators import NONE, find_separator, split_lines
+from expert.tables.separators import NONE, find_separator, prose_lines, split_lines
 from expert.types import Ints
 
 LARGE_BYTES = 2 * 2**20
@@ -52,7 +52,8 @@ def split_text(text: Decoded, source: str, options: ReadOptions) -> Grid:
         blocks = iter(lambda: list(islice(rows, _BLOCK_ROWS)), []) if rest is None else ()
         columns, lengths = _pack(chain([head], blocks), rest)
     origin = Origin("text", text.encoding, None if separator == NONE else separator)
-    return Grid(columns, source, origin, lengths=lengths, notes=list(text.notes))
+    prose = {skipped + row for row in prose_lines(sample, separator)}
+    return Grid(columns, source, origin, lengths=lengths, prose=prose, notes=list(text.notes))
 
 
 def _count(content: bytes, character: str) -> int:

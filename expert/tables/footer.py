@@ -21,7 +21,8 @@ _STATISTIC = (
 _TOTAL_LABEL = re.compile(rf"(?:{_TOTAL})\W{{0,4}}(?:\(.*\)|по .*)?", re.IGNORECASE)
 _SUMMARY_LABEL = re.compile(rf"(?:{_TOTAL}|{_STATISTIC})\W{{0,4}}(?:\(.*\)|values?|значение)?", re.IGNORECASE)
 _SUMMARY_START = re.compile(rf"(?:{_TOTAL}|{_STATISTIC})\b", re.IGNORECASE)
-_NOTE = re.compile(r"^[#*`]|: |:$|\s\S+\s|^(?:notes?|source|end|примечани[ея])\b", re.IGNORECASE)
+_NOTE_LABEL = re.compile(r"[#*`]|(?:notes?|source|end|примечани[ея]|источник)\b", re.IGNORECASE)
+_NOTE = re.compile(rf"^(?:{_NOTE_LABEL.pattern})|: |:$|\s\S+\s", re.IGNORECASE)
 _Statistics = dict[Callable[[Floats], float], float]
 """Each with the relative error that rounding in a sheet may give it."""
 _SUM: _Statistics = {np.sum: 1e-6}
@@ -90,6 +91,8 @@ def _is_note(line: Line, before: list[Line], shape: Shape) -> bool:
     if _is_set_apart(line, before, shape):
         return (is_short or in_sentences) and (not line.numbers or first in shape.numeric)
     at_the_left = all(first <= earlier.filled[0] for earlier in before)  # unlike the `error` of a row of results
+    if first in shape.numeric and _NOTE.search(line.texts[first]):
+        return at_the_left and (not line.numbers or bool(_NOTE_LABEL.match(line.texts[first])))
     return at_the_left and is_short and in_sentences and not line.numbers and bool(shape.numeric)
 
 

@@ -1,7 +1,7 @@
 """A sheet or a text file as cells, before anything is known of its header."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import Any
@@ -21,8 +21,9 @@ SAMPLE_ROWS = 200
 class Line:
     """One row's texts, and which of its columns are filled, hold numbers, and hold words. A gap is only filled."""
 
-    def __init__(self, index: int, texts: Sequence[str]) -> None:
+    def __init__(self, index: int, texts: Sequence[str], may_be_prose: bool) -> None:
         self.index = index
+        self.may_be_prose = may_be_prose
         self.texts = texts
         self.filled = [column for column, text in enumerate(texts) if text]
         self.numbers = {column for column in self.filled if looks_numeric(texts[column])}
@@ -41,6 +42,8 @@ class Grid:
     sheet: str | None = None
     lengths: Ints | None = None
     """In a text file, how many cells each row had before it was padded."""
+    prose: Container[int] = ()
+    """Rows that may be sentences, split at their own commas or spaces."""
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -59,7 +62,8 @@ class Grid:
     def lines(self, rows: Ints) -> list[Line]:
         columns = [texts_of(take(cells, as_run(rows)), verbatim=True) for cells in self.columns]
         return [
-            Line(index, [text or "" for text in texts]) for index, *texts in zip(rows.tolist(), *columns, strict=True)
+            Line(index, [text or "" for text in texts], index in self.prose)
+            for index, *texts in zip(rows.tolist(), *columns, strict=True)
         ]
 
     def left_out(self, line: Line, reason: str) -> LeftOut:

@@ -19,7 +19,8 @@ class Shape(NamedTuple):
 
     @classmethod
     def of(cls, lines: list[Line]) -> "Shape":
-        with_numbers = [line for line in lines if line.numbers]
+        counts = sorted(len(line.numbers) for line in lines if line.numbers) or [0]
+        with_numbers = [line for line in lines if 2 * len(line.numbers) > counts[len(counts) // 2]]
         widths = sorted(len(line.filled) for line in with_numbers or lines)
         width = widths[-1 - len(widths) // 10] if widths else 0
         full = [line for line in with_numbers if len(line.filled) >= 0.75 * width]
@@ -103,21 +104,26 @@ def _could_be_header(line: Line, shape: Shape) -> bool:
 
 def _is_better(line: Line, earlier: Line, shape: Shape) -> bool:
     """Between equals the earlier row wins, the later being units or bad data, unless it is set apart as a remark."""
-    if 2 * len(earlier.filled) > shape.width and not _is_remark(earlier):
-        is_units = line.index == earlier.index + 1 and units_row(line, shape)
-        if is_units or not line.numbers <= earlier.numbers:
+    is_remark = _is_remark(earlier)
+    if 2 * len(earlier.filled) > shape.width:
+        units = units_row(line, shape) if line.index == earlier.index + 1 else {}
+        if units and (not is_remark or all(map(is_unit, units.values()))):
+            return False
+        if not is_remark and not line.numbers <= earlier.numbers:
             return False
     names, earlier_names = ({one.texts[column] for column in one.filled} for one in (line, earlier))
     if names == earlier_names or len(earlier_names) >= shape.width:
         set_apart = line.index > earlier.index + 1 and len(line.words & shape.numeric) > 1
-        return names != earlier_names and len(names) >= shape.width and (set_apart or _is_remark(earlier))
+        is_bad_data = bool(line.numbers) or (len(shape.numeric) == 1 and len(earlier.filled) == shape.width > 1)
+        outranks = set_apart or (is_remark and not (earlier.may_be_prose and is_bad_data))
+        return names != earlier_names and len(names) >= shape.width and outranks
     # With names doubled or missing, the header must still outrank a row of data whose only number is mistyped.
     return len(names) > len(earlier_names) and (len(shape.numeric) != 1 or len(earlier.filled) < shape.width)
 
 
 def _is_remark(line: Line) -> bool:
     first = line.texts[line.filled[0]]
-    return first.endswith(":") or ": " in first or first.startswith(("# ", "! ", "// "))
+    return line.may_be_prose or first.endswith(":") or ": " in first or first.startswith(("# ", "! ", "// "))
 
 
 def _has_numbers_for_names(first: Line, others: list[Line], shape: Shape) -> bool:

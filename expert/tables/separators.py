@@ -64,6 +64,14 @@ def find_separator(sample: list[str]) -> str:
     return best.separator
 
 
+def prose_lines(sample: list[str], separator: str) -> set[int]:
+    """The lines that may be sentences. A space follows each of their commas, unlike in the rows of data."""
+    if separator == " ":
+        return set(range(len(sample)))
+    spaced = {n for n, line in enumerate(sample) if 0 < line.count(separator) == line.count(separator + " ")}
+    return spaced if 2 * len(spaced) < sum(separator in line for line in sample) else set()
+
+
 def _is_one_column(lines: list[str]) -> bool:
     """One name above numbers, which may have decimal commas."""
     name, *values = (line.strip() for line in lines)

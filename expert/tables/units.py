@@ -7,6 +7,8 @@ from expert.tables.numbers import is_gap
 
 _SAME_AS = {
     "sec": "s", "hr": "h", "hours": "h", "days": "day", "deg": "°", "degc": "°c", "degf": "°f", "micron": "um",
+    "microns": "um", "metres": "m", "meters": "m", "per": "/", "second": "s", "seconds": "s", "minutes": "min",
+    "degrees": "°", "percent": "%",
     "м": "m", "мм": "mm", "см": "cm", "мкм": "um", "нм": "nm", "с": "s", "мс": "ms", "мин": "min", "ч": "h",
     "сут": "day", "г": "g", "кг": "kg", "мг": "mg", "л": "l", "мл": "ml", "а": "a", "ма": "ma", "в": "v", "кв": "kv",
     "вт": "w", "квт": "kw", "дж": "j", "н": "n", "кн": "kn", "па": "pa", "кпа": "kpa", "мпа": "mpa", "гпа": "gpa",

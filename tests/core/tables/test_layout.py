@@ -28,6 +28,9 @@ A, B = [1, 3, 5], [2.5, 4.5, 7.5]
         "a,b\n[pieces],[%]\n",
         "a,b\n-,-\n",
         "a,b\n=====,=====\n",
+        "Trials, line two\na,b\n",
+        "Trials, line two, 2003, no. 4\na,b\n",
+        "a, b\nmicrons,metres per second\n",
         "```csv\na,b\n",
     ],
 )
@@ -36,7 +39,18 @@ def test_what_stands_above_the_data(above):
 
 
 @pytest.mark.parametrize(
-    "below", ["Total,14.5\n", "Итого:,14.5\n", "Mean,4.8\nMax,7.5\n", "\nChecked by,Ivanov\n", "END\n", ",\n", "\x1a"]
+    "below",
+    [
+        "Total,14.5\n",
+        "Итого:,14.5\n",
+        "Mean,4.8\nMax,7.5\n",
+        "\nChecked by,Ivanov\n",
+        "END\n",
+        "Source: Stepanov, Shumetov, 2003\n",
+        "Measured on Monday, by hand\n",
+        ",\n",
+        "\x1a",
+    ],
 )
 def test_what_stands_below_the_data(below):
     assert read("a,b\n" + BODY + below).to_columns() == {"a": A, "b": B}
@@ -107,6 +121,9 @@ def test_rows_keep_the_numbers_that_a_spreadsheet_shows():
         ("feed rate\n1\n2\n", {"feed rate": [1, 2]}),
         ("defect\nedge chip\nsound\n", {"defect": ["edge chip", "sound"]}),
         ("# a b\n1 2\n3\t 4\n", {"a": [1, 3], "b": [2, 4]}),
+        ("Shaving trials\nx y\n1 2\n3 4\n", {"x": [1, 3], "y": [2, 4]}),
+        ("Trials on line 2\nx y\nmm s\n1 2\n3 4\n", {"x": [1, 3], "y": [2, 4]}),
+        ("tool y\nA oops\nB 2\nC 4\n", {"tool": ["A", "B", "C"], "y": ["oops", 2, 4]}),
         ("a b\n1 2,5\n3 4,5\n", {"a": [1, 3], "b": [2.5, 4.5]}),
         ("Feed rate   Fly ash\n1   2\n3   4\n", {"Feed rate": [1, 3], "Fly ash": [2, 4]}),
         ("a b,c d e\n1 234,2 345\n", {"a b": [1234], "c d e": [2345]}),
