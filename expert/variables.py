@@ -63,10 +63,11 @@ def encode(table: Table, variables: Sequence[Variable]) -> tuple[Floats, Problem
 
 
 def check_known(names: Iterable[str], variables: Sequence[Variable], model: str) -> None:
-    known = {match_key(variable.name): variable.name for variable in variables}
+    """Refuse a name that no variable goes by, in any spelling that a table's column may have."""
+    known = Table({variable.name: () for variable in variables})
     for name in names:
-        if match_key(name) not in known:
-            raise InputError(f"{model!r} has no input {name!r}. {did_you_mean(name, known.values())}", name)
+        if not known.has(name):
+            raise InputError(f"{model!r} has no input {name!r}. {did_you_mean(name, known.names)}", name)
 
 
 def level_indices(table: Table, name: str, levels: Sequence[str]) -> tuple[Floats, Problems]:

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 
 import numpy as np
 
+from expert.errors import InputError
 from expert.formulas.leather import MAX_KNIVES, Machine, envelope_peak_um
 from expert.model import in_input_order
 from expert.surrogate.card import SurrogateCard
@@ -43,12 +45,21 @@ class Formula(Surrogate):
         self.domains = tuple(domains[variable.name] for variable in card.inputs)
 
     def results(self, table: Table) -> list[Row]:
+        self._refuse_misspelt(table)
         settings, problems = encode(table, self.card.inputs)
         for row, column in np.argwhere(~self._possible(settings)).tolist():
             fault = f"{settings[row, column]:g} is impossible. Give {self.domains[column]}."
             problems.setdefault(row, f"{table.where(row, self.card.inputs[column].name)}: {fault}")
         sound = np.delete(settings, list(problems), axis=0)
         return in_input_order(self.describe(self.evaluate(sound)), problems)
+
+    def _refuse_misspelt(self, table: Table) -> None:
+        """An input with a default is never missed, so "knifes" would silently get the default machine's answer."""
+        spare = set(table.names) - {table.find(each.name) for each in self.card.inputs if table.has(each.name)}
+        for variable in self.card.inputs:
+            if spare and variable.default is not None and not table.has(variable.name):
+                for name in get_close_matches(variable.name, spare, n=1, cutoff=0.7):
+                    raise InputError(f"{self.name!r} has no input {name!r}. Did you mean {variable.name!r}?", name)
 
     def _possible(self, settings: Floats) -> Bools:
         return np.column_stack([domain.holds(values) for domain, values in zip(self.domains, settings.T, strict=True)])

@@ -1,7 +1,8 @@
 """A surrogate: from a process's settings to its qualities, with intervals."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, Self, cast
+from itertools import repeat
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from expert.types import Bools, Floats, Row
 from expert.variables import encode
 
 INVERSE_FILE = "inverse.onnx"
+SUFFIXES = ("", "_low", "_high", "_baseline")
 
 
 class Prediction(NamedTuple):
@@ -45,6 +47,9 @@ class Surrogate(Model[SurrogateCard]):
         super().__init__(card, name, version)
         self._forward = forward
         self.inverse = inverse
+        count = len(card.outputs)
+        self.fields = (*(output.name + suffix for output in card.outputs for suffix in SUFFIXES), "extrapolating")
+        self._field_columns = [part * count + output for output in range(count) for part in range(len(SUFFIXES))]
 
     @classmethod
     def from_bundle(cls, bundle: Bundle, name: str, version: int) -> Self:
@@ -57,20 +62,23 @@ class Surrogate(Model[SurrogateCard]):
 
     def results(self, table: Table) -> list[Row]:
         settings, problems = encode(table, self.card.inputs)
-        rows = np.flatnonzero(~np.isnan(settings).any(axis=1))
-        if not len(rows):
+        rows = [row for row in range(len(table)) if row not in problems] if problems else range(len(table))
+        if not rows:
             return in_input_order((), problems)
-        prediction = self.evaluate(settings[rows])
-        finite = np.isfinite(np.hstack(prediction[:4])).all(axis=1)
-        for row in rows[~finite].tolist():
-            problems[row] = f"{table.where(row)}: the model has no finite answer here. Check the values and units."
-        return in_input_order(self.describe(Prediction(*(part[finite] for part in prediction))), problems)
+        prediction = self.evaluate(settings[rows] if problems else settings)
+        figures = np.concatenate(prediction[:4], axis=1)
+        results = self._describe(figures, prediction.extrapolating)
+        if not (finite := np.isfinite(figures)).all():
+            for index in np.flatnonzero(~finite.all(axis=1)).tolist():
+                fault = "the model has no finite answer here. Check the values and units."
+                results[index] = {"error": f"{table.where(rows[index])}: {fault}"}
+        return in_input_order(results, problems)
 
     def describe(self, prediction: Prediction) -> list[Row]:
         """A result for each row of `prediction`."""
-        fields: dict[str, list[Any]] = {}
-        for column, output in enumerate(self.card.outputs):
-            for suffix, part in zip(("", "_low", "_high", "_baseline"), prediction[:4], strict=True):
-                fields[output.name + suffix] = part[:, column].tolist()
-        fields["extrapolating"] = prediction.extrapolating.tolist()
-        return [dict(zip(fields, values, strict=True)) for values in zip(*fields.values(), strict=True)]
+        return self._describe(np.concatenate(prediction[:4], axis=1), prediction.extrapolating)
+
+    def _describe(self, figures: Floats, extrapolating: Bools) -> list[Row]:
+        columns = figures.T.tolist()
+        rows = zip(*[columns[column] for column in self._field_columns], extrapolating.tolist(), strict=True)
+        return list(map(dict, map(zip, repeat(self.fields), rows)))

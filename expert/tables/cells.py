@@ -177,15 +177,17 @@ def canonical(cells: Cells, values: Floats, bad: list[int]) -> list[Any]:
     """Plain JSON values that don't depend on how the file was saved."""
     if not holds_quantities(cells, values, bad):
         return texts_of(cells, verbatim=True)
-    plain: list[Any] = [int(value) if value.is_integer() and abs(value) < 1e15 else value for value in values.tolist()]
-    cells = as_list(cells)
-    if not bad and _NUMBER_TYPES.issuperset(map(type, cells)) and max(cells) < 1e15:
-        return plain
-    texts = texts_of(cells, verbatim=True)
-    for row in bad:
-        plain[row] = None if is_gap(texts[row] or "") else texts[row]
-    ids = _ids(set(filter(None, texts)))
-    return [text if text in ids else value for text, value in zip(texts, plain, strict=True)] if ids else plain
+    plain: list[Any] = values.tolist()
+    for row in np.flatnonzero((values == np.trunc(values)) & (np.abs(values) < 1e15)).tolist():
+        plain[row] = int(plain[row])
+    for row, text in zip(bad, texts_of(take(cells, bad), verbatim=True), strict=True):
+        plain[row] = None if is_gap(text or "") else text
+    may_be_ids = np.flatnonzero((values >= 1) | (values == 0))
+    texts = texts_of(take(cells, may_be_ids), verbatim=True)
+    if ids := _ids(set(filter(None, texts))):
+        for row, text in zip(may_be_ids.tolist(), texts, strict=True):
+            plain[row] = text if text in ids else plain[row]
+    return plain
 
 
 def _ids(texts: set[str]) -> set[str]:

@@ -52,6 +52,9 @@ def find_separator(sample: list[str]) -> str:
     if not lines or _is_one_column(lines):
         return NONE
     fits = [fit for mark in _MARKS if (fit := _fit(lines, mark))]
+    # Commas also stand inside numbers and names, so they give way to a mark that cuts every line alike.
+    if any(fit.separator != "," and fit.numbers and fit.regular_rows == len(lines) for fit in fits):
+        fits = [fit for fit in fits if fit.separator != ","]
     best = max(fits, key=lambda fit: fit[:2], default=None)
     spaces = _fit(lines, " ")
     if best is None:

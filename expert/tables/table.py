@@ -39,6 +39,7 @@ class Table:
             raise InputError(f"{source}: columns have from {min(lengths)} to {max(lengths)} values. Make them equal.")
         self._columns: dict[str, Cells] = dict(columns)
         self._index: NameIndex | None = None
+        self._given: Sequence[Mapping[str, Any]] | None = None
         self.names = tuple(columns)
         self.source = source
         self.row_numbers = range(1, max(lengths or (0,)) + 1) if row_numbers is None else row_numbers
@@ -53,7 +54,9 @@ class Table:
             "".join(columns)  # fails unless every name is text
         except (TypeError, AttributeError):
             raise InputError(f'{source}: each row must give names and values, as in {{"feed": 0.27}}.') from None
-        return cls(columns, source, range(1, len(rows) + 1))
+        table = cls(columns, source, range(1, len(rows) + 1))
+        table._given = rows
+        return table
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -160,6 +163,10 @@ class Table:
 
     def to_rows(self) -> list[Row]:
         return [dict(zip(self.names, cells, strict=True)) for cells in zip(*self.to_columns().values(), strict=True)]
+
+    def rows_as_given(self) -> Sequence[Mapping[str, Any]]:
+        """The rows that a caller passed in, at no cost. A file's cells need its decimal mark, so they are converted."""
+        return self._given if self._given is not None and self.origin is _NO_FILE else self.to_rows()
 
     def cells(self, name: str) -> Cells:
         """The column as it is stored."""

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from expert.errors import InputError, did_you_mean, invalid
 from expert.model import Answer, Model
+from expert.surrogate.model import Surrogate
 from expert.tables import Table
 from expert_serving.uploads import check_size, parse_json
 
@@ -69,9 +70,8 @@ def input_specs(model: Model[Any]) -> list[TensorSpec]:
 
 
 def output_specs(model: Model[Any]) -> list[TensorSpec]:
-    if model.card.kind == "surrogate":
-        names = [each.name + suffix for each in model.card.outputs for suffix in ("", "_low", "_high", "_baseline")]
-        return _specs({"error": "BYTES"} | dict.fromkeys(names, "FP64") | {"extrapolating": "BOOL"})
+    if isinstance(model, Surrogate):
+        return _specs({"error": "BYTES"} | dict.fromkeys(model.fields, "FP64") | {"extrapolating": "BOOL"})
     fields = {"error": "BYTES", "label": "BYTES", "confidence": "FP64"}
     if model.gives_verdicts:
         fields |= {"verdict": "BYTES", "reasons": "BYTES"}

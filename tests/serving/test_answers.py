@@ -89,6 +89,12 @@ def test_oversize_requests_get_413(client):
     assert client.post("/v1/models/leather/what-if", json={"at": {"a": " " * 2**20}}).status_code == 413
 
 
+def test_a_misspelt_constant_does_not_get_the_default_machine(client):
+    path = "/v1/models/leather-formula/predict"
+    assert "Did you mean 'knives'" in client.post(path, json={"rows": [SETTING | {"knifes": 8}]}).json()["error"]
+    assert client.post(path, json={"rows": [SETTING | {"hide": 8, "step_height_um": 90}]}).status_code == 200
+
+
 def test_unknown_and_unsuitable_models(client):
     assert client.post("/v1/models/lether/predict", json={"rows": [SETTING]}).status_code == 404
     assert "Use predict" in client.post("/v1/models/leather/inspect", json={"rows": [SETTING]}).json()["error"]

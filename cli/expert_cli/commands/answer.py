@@ -20,7 +20,7 @@ app = typer.Typer()
 
 _ERRORS_SHOWN = 5
 
-Output = Annotated[Path | None, typer.Option("--output", "-o", help="Write the results to a .csv or .xlsx file.")]
+Output = Annotated[Path | None, typer.Option("--out", "-o", help="Write the results to a .csv or .xlsx file.")]
 Station = Annotated[str, typer.Option(help="This station's name in the journal.")]
 Journalled = Annotated[bool, typer.Option("--journal/--no-journal", help="Record verdicts. Turn it off for trials.")]
 
@@ -69,7 +69,7 @@ def inspect(
 
     if watch:
         if len(sources) > 1 or output or version is not None or not journal:
-            raise InputError("--watch takes one folder, and goes without --output, --version and --no-journal.")
+            raise InputError("--watch takes one folder, and goes without --out, --version and --no-journal.")
         _watch(name, Path(sources[0]), station, form)
         return
     model = as_inspector(load(name, version))

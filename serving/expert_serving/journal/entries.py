@@ -66,7 +66,7 @@ def batch_of(model: Model[Any], table: Table, station: str, key: str | None = No
     inspector = as_inspector(model)
     check_rows(table)
     results, items, parameters = inspector.inspect(table)
-    rows = table.to_rows()
+    rows = table.rows_as_given()
     try:
         measurements = [orjson.dumps([rows[row] for row in item], default=str) for item in items]
     except orjson.JSONEncodeError as error:
