@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 from expert.errors import ExpertError, InputError, NotFoundError
 
 if TYPE_CHECKING:
-    from expert.advice import plan, solve, suggest, what_if
+    from expert.advice import contour, plan, profile, solve, suggest, what_if
     from expert.catalog import load
     from expert.model import Model
-    from expert.overview import list_models
+    from expert.overview import list_models, show_model
     from expert.tables import ReadOptions, read_table
 
 __all__ = [
@@ -24,20 +24,23 @@ __all__ = [
     "Model",
     "NotFoundError",
     "ReadOptions",
+    "contour",
     "list_models",
     "load",
     "plan",
+    "profile",
     "read_table",
+    "show_model",
     "solve",
     "suggest",
     "what_if",
 ]
 
 _MODULES = {
-    **dict.fromkeys(("plan", "solve", "suggest", "what_if"), "advice"),
+    **dict.fromkeys(("contour", "plan", "profile", "solve", "suggest", "what_if"), "advice"),
     **dict.fromkeys(("ReadOptions", "read_table"), "tables"),
+    **dict.fromkeys(("list_models", "show_model"), "overview"),
     "Model": "model",
-    "list_models": "overview",
     "load": "catalog",
 }
 

@@ -6,7 +6,7 @@ from expert.errors import BundleError
 from expert.inspection.card import ClassifierCard, TileCard
 from expert.store import ModelStore, Promotion
 from expert.surrogate.card import SurrogateCard
-from expert.types import Frozen
+from expert.types import Frozen, Row
 
 
 class Summary(Frozen):
@@ -33,7 +33,17 @@ class Details(Summary):
     card: SurrogateCard | TileCard | ClassifierCard
 
 
-def list_models() -> Listing:
+def list_models() -> Row:
+    """The live version of each trained model, and the formulas' names."""
+    return listing().model_dump(mode="json")
+
+
+def show_model(name: str, version: int | None = None) -> Row:
+    """A version's card, by default the live one's, with the model's versions and promotions."""
+    return details(name, version).model_dump(mode="json")
+
+
+def listing() -> Listing:
     store = ModelStore()
     models, damaged = [], {}
     for name in store.names():
@@ -45,8 +55,7 @@ def list_models() -> Listing:
     return Listing(models=models, formulas=list(FORMULAS), damaged=damaged)
 
 
-def show_model(name: str, version: int | None = None) -> Details:
-    """A version's card, by default the live one's, with the model's versions and promotions."""
+def details(name: str, version: int | None = None) -> Details:
     store = ModelStore()
     if name in FORMULAS:
         card, version, live_version, has_report = load(name).card, 0, 0, False

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from expert.inspection.card import ClassifierCard
-from expert.inspection.inspector import Inspected, Inspector
+from expert.inspection.inspector import Examined, Inspector
 from expert.model import in_input_order
 from expert.tables import Table
 from expert.types import Floats, Problems, Row
@@ -18,7 +18,7 @@ _LARGEST_VALUE = 1e30
 class Classifier(Inspector[ClassifierCard]):
     card_class = ClassifierCard
 
-    def inspect(self, table: Table) -> Inspected:
+    def examine(self, table: Table) -> Examined:
         x, problems = encode(table, self.card.inputs)
         problems = too_large(table, [variable.name for variable in self.card.inputs], x) | problems
         x[list(problems)] = np.nan
@@ -26,7 +26,7 @@ class Classifier(Inspector[ClassifierCard]):
         results: list[Row] = [{} for _ in usable]
         if results:
             self._judge(usable, results)
-        return Inspected(in_input_order(results, problems), self.result_rows(table), x)
+        return Examined(in_input_order(results, problems), self.result_rows(table), x)
 
     def result_rows(self, table: Table) -> list[list[int]]:
         return [[row] for row in range(len(table))]

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple, Self, TypeVar, cast
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from expert.bundle import MODEL_FILE, Bundle
 from expert.inspection.card import ClassifierCard
 from expert.inspection.reasons import Reasons
 from expert.inspection.verdicts import verdict
-from expert.model import Model
+from expert.model import Answer, Model
 from expert.runtime import Session
 from expert.tables import Table, match_key
 from expert.types import Floats, Row
@@ -18,7 +18,7 @@ from expert.types import Floats, Row
 CardT = TypeVar("CardT", bound=ClassifierCard)
 
 
-class Inspected(NamedTuple):
+class Examined(NamedTuple):
     results: list[Row]
     rows: list[list[int]]
     """For each result, the indices of its rows in the table."""
@@ -40,15 +40,19 @@ class Inspector(Model[CardT]):
         return cls(bundle, name, version)
 
     @abstractmethod
-    def inspect(self, table: Table) -> Inspected:
+    def examine(self, table: Table) -> Examined:
         """The results, with the rows and the parameters that each came from."""
 
     @abstractmethod
     def result_rows(self, table: Table) -> list[list[int]]:
-        """`inspect(table).rows`, without the work of inspecting."""
+        """`examine(table).rows`, without the work of inspecting."""
+
+    def inspect(self, rows: Any) -> Answer:
+        """`predict`, by the name that the command and the route have. Unlike those, it records nothing."""
+        return self.predict(rows)
 
     def results(self, table: Table) -> list[Row]:
-        return self.inspect(table).results
+        return self.examine(table).results
 
     def true_labels(self, table: Table) -> list[str | None]:
         """For each result, the label that `table` gives it, spelled as the card spells it if it is a known one.

@@ -9,7 +9,7 @@ from expert.bundle import Bundle
 from expert.errors import InputError, did_you_mean
 from expert.inspection.card import TileCard
 from expert.inspection.features import TileFeatures
-from expert.inspection.inspector import Inspected, Inspector
+from expert.inspection.inspector import Examined, Inspector
 from expert.inspection.newton import solve_pairs
 from expert.inspection.parameters import PARAMETERS
 from expert.inspection.sizes import SIZING_FILE, Sizer
@@ -30,7 +30,7 @@ class TileInspector(Inspector[TileCard]):
         self._features = TileFeatures(self.card.reference)
         self._sizer = Sizer(self.card, bundle.graphs.get(SIZING_FILE))
 
-    def inspect(self, table: Table) -> Inspected:
+    def examine(self, table: Table) -> Examined:
         tiles = gather_tiles(table)
         results: list[Row] = [{"tile": name} for name in tiles.names]
         for tile, problem in tiles.problems.items():
@@ -44,7 +44,7 @@ class TileInspector(Inspector[TileCard]):
             answered = [results[tile] for tile in batch]
             self._judge(features, answered)
             self._sizer.add_sizes(features, answered)
-        return Inspected(results, tiles.rows, parameters)
+        return Examined(results, tiles.rows, parameters)
 
     def published_sizes(self, rows: Any, defect: str | None = None) -> Answer:
         """Size each tile by the published pairwise Newton-Raphson, as a `defect` or else as what it is labelled.
@@ -58,17 +58,17 @@ class TileInspector(Inspector[TileCard]):
             raise InputError(f"{self.name!r} can't size a {defect!r}. {did_you_mean(defect, known.values())}", "defect")
         table = as_table(rows)
         check_rows(table)
-        inspected = self.inspect(table)
-        check_answered(inspected.results)
+        examined = self.examine(table)
+        check_answered(examined.results)
         blank = dict.fromkeys(("defect_size", "defect_place", "trust"))
         given = {} if defect is None else {"label": known[match_key(defect)]}
         results = [
             result if "error" in result else {"tile": result["tile"], "label": result["label"], **given, **blank}
-            for result in inspected.results
+            for result in examined.results
         ]
         for name, polynomials in self.card.polynomials.items():
             tiles = [tile for tile, result in enumerate(results) if result.get("label") == name]
-            for tile, found in zip(tiles, solve_pairs(polynomials, inspected.parameters[tiles]).tolist(), strict=True):
+            for tile, found in zip(tiles, solve_pairs(polynomials, examined.parameters[tiles]).tolist(), strict=True):
                 results[tile] |= zip(blank, [None if np.isnan(value) else value for value in found], strict=True)
         return {**self.heading(), "results": results}
 

@@ -21,6 +21,8 @@ Endpoint = Callable[[str, Request], Awaitable[Response]]
 
 _MODEL_ACTION = re.compile(r"/v1/models/([^/]+)/(\w+)")
 _REQUEST_ID = re.compile(rb"[\w.:-]{1,64}")
+# Asked every few seconds, day and night. They are counted, and logged only when they fail.
+_POLLED = {"/health/live", "/health/ready", "/metrics", "/v1/inspections"}
 _METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE"}
 
 
@@ -104,6 +106,8 @@ def _account(scope: Scope, request_id: str, status: int, seconds: float) -> None
     # Labels come from the route's template and a fixed set, so that no client can grow the metrics.
     route = scope.get("expert.route") or getattr(scope.get("route"), "path", "other")
     metrics.count_request(scope["method"] if scope["method"] in _METHODS else "other", route, status, seconds)
+    if status == 200 and scope["method"] == "GET" and route in _POLLED:
+        return
     caller = scope.get("expert.caller")
     log(
         "request",

@@ -16,9 +16,9 @@ app = typer.Typer(name="models", help="List, show, promote, roll back and move m
 @app.command("list")
 def list_(form: FormatOption = Format.table) -> None:
     """The live version of each model."""
-    from expert.overview import list_models
+    from expert import overview
 
-    listing = list_models()
+    listing = overview.listing()
     for fault in listing.damaged.values():
         warn(fault)
     if not listing.models:
@@ -31,10 +31,10 @@ def list_(form: FormatOption = Format.table) -> None:
 @app.command()
 def show(name: ModelName, version: VersionOption = None, form: FormatOption = Format.table) -> None:
     """A model's inputs, quality, versions and promotions."""
-    from expert.overview import show_model
+    from expert import overview
     from expert.store import ModelStore
 
-    details = show_model(name, version)
+    details = overview.details(name, version)
     card = details.card
     if form is not Format.table:
         emit(details.model_dump(mode="json"), form, quality_rows(card))

@@ -65,7 +65,7 @@ def batch_of(model: Model[Any], table: Table, station: str, key: str | None = No
     """Inspect `table`. The verdicts are not to be shown until the journal has recorded them."""
     inspector = as_inspector(model)
     check_rows(table)
-    results, items, parameters = inspector.inspect(table)
+    results, items, parameters = inspector.examine(table)
     rows = table.rows_as_given()
     try:
         measurements = [orjson.dumps([rows[row] for row in item], default=str) for item in items]

@@ -3,7 +3,7 @@
 from fastapi.responses import FileResponse
 
 from expert.errors import NotFoundError
-from expert.overview import Details, Listing, list_models, show_model
+from expert.overview import Details, Listing, details, listing
 from expert_serving.routing import new_router
 from expert_serving.service import TheService
 
@@ -18,13 +18,13 @@ REPORT_POLICY = (
 
 @router.get("/v1/models")
 def models() -> Listing:
-    return list_models()
+    return listing()
 
 
 @router.get("/v1/models/{name}")
 def model(name: str, version: int | None = None) -> Details:
     """A version's card, by default the live one's, with the model's versions and promotions."""
-    return show_model(name, version)
+    return details(name, version)
 
 
 @router.get("/v1/models/{name}/report", response_class=FileResponse, responses={200: {"content": {"text/html": {}}}})
