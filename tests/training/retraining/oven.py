@@ -27,7 +27,7 @@ def save(name, rows):
 
 
 def parts(count, seed, spread=1.0, wobble=0.0):
-    """Inspected parts: two in five are cracked, and ring lower. A `wobble` with mass takes many rows to learn."""
+    """Examined parts: two in five are cracked, and ring lower. A `wobble` with mass takes many rows to learn."""
     rng = np.random.default_rng(seed)
     cracked = rng.random(count) < 0.4
     ring, mass = (20 - 5 * cracked + spread * rng.normal(size=count)).round(3), rng.normal(50, 2, count).round(3)

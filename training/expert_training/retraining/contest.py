@@ -246,7 +246,7 @@ class _Trial:
     def _folds(self) -> Ints:
         """Groups are dealt out in turn, class by class and the earlier first, so that the folds are alike."""
         first = np.unique(self.groups, return_index=True)[1]
-        classes = np.zeros(len(first))
+        classes: Ints = np.zeros_like(first)
         if isinstance(card := self.contest.bundle.card, ClassifierCard):
             classes = np.unique([self.items[row].rows[0][card.label] for row in first], return_inverse=True)[1]
         shuffled = np.random.default_rng(self.contest.recipe.seed).permutation(len(first))

@@ -17,7 +17,8 @@ _OFFSET_ALARM = 0.02  # looser, since no later test would see a small offset
 _BATCH_SCALE = 8  # below ten, the smallest step between two units
 _ROW_SCALE = 20
 _WILD_MISS = 5  # times the miss that nine in ten earlier rows stay within
-_LARGER_MISSES = 1.3
+_CHAMPION_MISSES = 2.0  # less may be the champion's own weakness, which new rows would mend
+_CHALLENGER_MISSES = 1.3
 _MORE_MISTAKES = 0.1
 _OFFSET = 0.4  # of the scatter
 _STRAY_SHARE = 0.05
@@ -58,7 +59,9 @@ class Screen:
         champion = self._champion
         if isinstance(champion, Labels) and (reason := self._mistakes(champion, rest)):
             return Doubt(batch, reason)
-        if isinstance(champion, Quantities) and (reason := self._misses(champion, rest)):
+        if isinstance(champion, Quantities) and (
+            reason := self._misses(champion, rest, _CHAMPION_MISSES, "The champion")
+        ):
             return Doubt(batch, reason)
         return Doubt(batch & ~rest, named) if strays else None
 
@@ -67,6 +70,7 @@ class Screen:
         reason = self._patternless(batch, challenger)
         if isinstance(challenger, Quantities):
             reason = reason or self._offset(batch, challenger)
+            reason = reason or self._misses(challenger, batch, _CHALLENGER_MISSES, "Even a model that learns them")
         return Doubt(batch, reason) if reason else None
 
     def _offset(self, batch: Bools, challenger: Quantities) -> str | None:
@@ -132,22 +136,22 @@ class Screen:
                 for row in np.flatnonzero(batch & outside & (values > 0)).tolist():
                     yield row, f"{name!r} is {values[row]:.3g}, on another scale than before"
         for name in self._texts:
-            known = {match_key(self._items[row].rows[0][name]) for row in np.flatnonzero(self._earlier)}
+            known = {match_key(self._items[row].rows[0][name]) for row in np.flatnonzero(self._earlier).tolist()}
             for row in np.flatnonzero(batch).tolist():
                 if match_key(text := self._items[row].rows[0][name]) not in known:
                     yield row, f"{name!r} is {text!r}, which no earlier row has"
 
-    def _misses(self, champion: Quantities, batch: Bools) -> str | None:
-        """A rank test that the champion misses these rows by clearly more than it misses the earlier ones."""
-        for name, misses in zip(champion.targets, self._scaled_misses(champion).T, strict=True):
-            earlier = self._by_group(misses, self._earlier)
-            new = self._by_group(misses, batch & ~champion.unfamiliar)
+    def _misses(self, model: Quantities, batch: Bools, factor: float, who: str) -> str | None:
+        """A rank test that the model misses these rows by over `factor` times what it misses the earlier ones."""
+        familiar = batch & ~(self._champion or model).unfamiliar
+        for name, misses in zip(model.targets, self._scaled_misses(model).T, strict=True):
+            earlier, new = self._by_group(misses, self._earlier), self._by_group(misses, familiar)
             if not (len(earlier) and len(new)) or np.quantile(new, 0.75) < 0.5:  # well inside the intervals
                 continue
-            chance = stats.mannwhitneyu(new, _LARGER_MISSES * earlier, alternative="greater").pvalue
-            if chance < _FALSE_ALARM / len(champion.targets):
-                rmse = [champion.measures(mask)[name, "rmse"] for mask in (batch, self._earlier)]
-                return f"The champion misses {name!r} there by {rmse[0]:.3g} (RMSE), and by {rmse[1]:.3g} before."
+            chance = stats.mannwhitneyu(new, factor * earlier, alternative="greater").pvalue
+            if chance < _FALSE_ALARM / len(model.targets):
+                rmse = [model.measures(mask)[name, "rmse"] for mask in (batch, self._earlier)]
+                return f"{who} misses {name!r} there by {rmse[0]:.3g} (RMSE), and by {rmse[1]:.3g} before."
         return None
 
     def _mistakes(self, champion: Labels, batch: Bools) -> str | None:
