@@ -67,9 +67,9 @@ def spoil(problem, table, fault, seed):
 
 
 def stock_models(count, folder, family="quadratic"):
-    """Train `count` coating models in EXPERT_HOME, each on its own runs. Return their names, and a file of new runs."""
-    names = [f"bath-{number}" for number in range(1, count + 1)]
-    for seed, name in enumerate(names, start=1):
-        train(RECIPES["coating"].model_copy(update={"name": name, "family": family}), measure("coating", 40, seed))
+    """Train `count` coating models in EXPERT_HOME, each on its own runs. Return a file of new runs."""
+    for seed in range(1, count + 1):
+        recipe = RECIPES["coating"].model_copy(update={"name": f"bath-{seed}", "family": family})
+        train(recipe, measure("coating", 40, seed))
     (data := folder / "new.csv").write_bytes(csv_bytes(measure("coating", 160, 0).to_rows()))
-    return names, str(data)
+    return str(data)

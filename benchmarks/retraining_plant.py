@@ -96,23 +96,24 @@ def main():
         address, workers = stack.enter_context(dask_cluster(folder))
         os.environ["MLFLOW_TRACKING_URI"] = stack.enter_context(mlflow_server(database, folder))
         os.environ["EXPERT_HOME"] = str(folder / "trainer")
-        names, data = stock_models(MODELS, folder)
+        data = stock_models(MODELS, folder)
         results, held = retrain_and_kill(address, workers, data)
 
         from mlflow import MlflowClient
 
         mlflow = MlflowClient()
-        versions = [(version.name, int(version.version)) for version in mlflow.search_model_versions()]
+        versions = mlflow.search_model_versions()
+        live = {result["model"]: result["version"] for result in results}
         runs = mlflow.search_runs([experiment.experiment_id for experiment in mlflow.search_experiments()])
         pulled = on_station(folder, "models", "pull")["results"]
         counts = {
-            "Models promoted": (sum(result["promoted"] for result in results), MODELS),
-            "Models with exactly versions 1 and 2": (
-                sum(sorted(number for model, number in versions if model == name) == [1, 2] for name in names),
+            "Models that went through the gate": (sum(bool(result["ratios"]) for result in results), MODELS),
+            "Retraining runs in MLflow": (sum(run.info.run_name == "retrain" for run in runs), MODELS),
+            "New versions in MLflow": (len(versions) - MODELS, sum(bool(result["challenger"]) for result in results)),
+            "Models whose live version the station has": (
+                sum(m["version"] == live[m["model"]] for m in pulled),
                 MODELS,
             ),
-            "Retraining runs in MLflow": (sum(run.info.run_name == "retrain" for run in runs), MODELS),
-            "Models at version 2 on the station": (sum(moved["version"] == 2 for moved in pulled), MODELS),
             "Files that workers wrote in their homes": (sum(len(list((folder / n).iterdir())) for n in workers), 0),
         }
     print(f"| Simulated data; tasks on the killed worker: {held} | Found | Expected |\n| --- | --- | --- |")

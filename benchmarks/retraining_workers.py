@@ -31,7 +31,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         os.environ["EXPERT_HOME"] = str(folder / "home")
-        data = stock_models(MODELS, folder, family="gp")[1]
+        data = stock_models(MODELS, folder, family="gp")
         (one, decided), (two, again) = (timed_retraining(folder, workers, data) for workers in (1, 2))
     assert decided == again, "the number of workers changed a decision"
     print("| Models | One worker, s | Two workers, s | Ratio |\n| --- | --- | --- | --- |")
