@@ -18,9 +18,9 @@ def wait_for(condition, seconds=60):
 
 
 class Server:
-    def __init__(self, folder, *arguments, verify=False, **popen):
+    def __init__(self, folder, *arguments, verify=False, python=sys.executable, **popen):
         self.log_path = folder / f"server-{uuid.uuid4().hex}.log"
-        command = [sys.executable, "-m", "expert_cli", "serve", "--port", "0", *map(str, arguments)]
+        command = [python, "-m", "expert_cli", "serve", "--port", "0", *map(str, arguments)]
         with self.log_path.open("wb") as log:
             self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True, **popen)
         announced = self.process.stdout.readline()

@@ -4,14 +4,12 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from expert.progress import Progress
 from expert_cli.options import Format
 
-if TYPE_CHECKING:
-    from expert.types import Row
-
+Rows = Sequence[Mapping[str, Any]]
 
 SIMULATED = "These figures come from a model of simulated data."
 
@@ -24,9 +22,7 @@ def warn(message: str) -> None:
     say(f"Warning: {message}")
 
 
-def emit(
-    answer: Mapping[str, Any], form: Format, rows: "Sequence[Row] | None" = None, output: Path | None = None
-) -> None:
+def emit(answer: Mapping[str, Any], form: Format, rows: Rows | None = None, output: Path | None = None) -> None:
     """Print `answer` as JSON, or else its `rows`, which by default are its results; or write those to `output`."""
     if answer.get("simulated"):
         say(SIMULATED)
@@ -46,7 +42,7 @@ def emit(
         say(f"Wrote {len(rows)} rows to {output}.")
 
 
-def print_table(rows: "Sequence[Row]") -> None:
+def print_table(rows: Rows) -> None:
     """Aligned columns. No cell is cut or wrapped, so the output can be searched and piped."""
     names = list(dict.fromkeys(name for row in rows for name in row))
     columns = []

@@ -91,7 +91,7 @@ def _shifts(card: "ClassifierCard", rows: Sequence[Row]) -> list[Moved]:
     # Sound items are the most alike, so they show drift first. Once few are called sound, the rest still tell.
     views = [known, [row for row in known if row["label"] == card.sound]]
     if card.sound_only:
-        views = [rows]
+        views = [list(rows)]
     tested = [_median_deviation(card, view) for view in views if len(view) >= MIN_WINDOW]
     if not tested:
         return []

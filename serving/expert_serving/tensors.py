@@ -122,9 +122,9 @@ class Inference:
             )
             for spec in self._outputs
         ]
-        reply = {"model_name": answer["model"], "model_version": str(answer["version"]), "outputs": outputs}
-        reply |= {"parameters": {"simulated": answer["simulated"]}} | ({} if self._id is None else {"id": self._id})
-        return orjson.dumps(reply)
+        named = {"model_name": answer["model"], "model_version": str(answer["version"])}
+        echoed = {} if self._id is None else {"id": self._id}
+        return orjson.dumps({**named, **echoed, "parameters": {"simulated": answer["simulated"]}, "outputs": outputs})
 
 
 def _requested(request: InferRequest, model: Model[Any]) -> list[TensorSpec]:

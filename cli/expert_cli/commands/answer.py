@@ -120,7 +120,8 @@ def _recorded(model: "Model[Any]", table: "Table", station: str, with_ids: bool 
 def _deliver(parts: "Iterable[Answer]", form: Format, output: Path | None) -> None:
     from expert.model import is_error
 
-    errors, count = [], 0
+    errors: list[str] = []
+    count = 0
 
     def noting_errors() -> "Iterator[Answer]":
         nonlocal count
