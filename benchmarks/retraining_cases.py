@@ -71,5 +71,5 @@ def stock_models(count, folder, family="quadratic"):
     for seed in range(1, count + 1):
         recipe = RECIPES["coating"].model_copy(update={"name": f"bath-{seed}", "family": family})
         train(recipe, measure("coating", 40, seed))
-    (data := folder / "new.csv").write_bytes(csv_bytes(measure("coating", 160, 0).to_rows()))
+    (data := folder / "new.csv").write_bytes(csv_bytes(measure("coating", 70, 0).to_rows()))
     return str(data)
