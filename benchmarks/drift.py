@@ -32,7 +32,7 @@ def checks(model, folder: Path, mix, steps: int, degrees_a_step: float, seed: in
     for step in range(steps):
         rig = Rig(phase_offset_deg=Rig().phase_offset_deg + step * degrees_a_step)
         journal.record(batch_of(model, simulate_tiles(STEP, 1000 * seed + step, rig=rig, mix=mix), "line"))
-        found = check_drift(journal, model, periods=1)
+        found = check_drift(journal, model)
         yield Check((step + 1) * STEP, found["drifting"], [moved["parameter"] for moved in found["moved"]])
     journal.close()
 

@@ -1,6 +1,5 @@
 """From a request's content to an answer, on the event loop, in a thread or in another process by its size."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -16,7 +15,7 @@ from expert_serving import metrics
 from expert_serving.access import caller_of
 from expert_serving.journal import Batch, Journal, batches_of, without_ids
 from expert_serving.service import Service
-from expert_serving.uploads import check_size
+from expert_serving.uploads import check_size, header
 
 _INLINE_BYTES = 4096
 _STATION_BYTES = 2**20
@@ -36,7 +35,7 @@ class Content(Protocol):
     def table_for(self, model: Model[Any]) -> Table: ...
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Question:
     content: Content
     is_inspection: bool
@@ -55,10 +54,10 @@ class Question:
     def batches(self, model: Model[Any], table: Table) -> Iterator[Batch]:
         return batches_of(model, table, self.station, self.idempotency_key)
 
-    def reply(self, answer: Answer) -> tuple[bytes, Counter[str]]:
+    def reply(self, answer: Answer) -> tuple[bytes, dict[str, int]]:
         return self.render(answer), metrics.outcomes(answer["results"])
 
-    def reply_recorded(self, parts: list[Answer]) -> tuple[bytes, Counter[str]]:
+    def reply_recorded(self, parts: list[Answer]) -> tuple[bytes, dict[str, int]]:
         results = [result for part in parts for result in part["results"]]
         return self.reply({**parts[0], "results": results if self.is_inspection else without_ids(results)})
 
@@ -85,25 +84,25 @@ def origin_of(request: Request) -> tuple[str, str | None]:
 
 
 def _short_header(request: Request, name: str) -> str | None:
-    value = request.headers.get(name)
-    if value and len(value) > 200:
+    value = header(request, name.lower().encode())
+    if len(value) > 200:
         raise InputError(f"The header {name} may have at most 200 characters.", name)
-    return value.encode("latin-1").decode(errors="backslashreplace") if value else None
+    return value.decode(errors="backslashreplace") or None
 
 
-async def _answer_inline(model: Model[Any], question: Question, service: Service) -> tuple[bytes, Counter[str]]:
+async def _answer_inline(model: Model[Any], question: Question, service: Service) -> tuple[bytes, dict[str, int]]:
     table = question.table_for(model)
     if not question.is_recorded(model):
         return question.reply(model.predict(table))
     return question.reply_recorded([await service.commits.record(batch) for batch in question.batches(model, table)])
 
 
-def _answer_blocking(model: Model[Any], question: Question, journal: Journal) -> tuple[bytes, Counter[str]]:
+def _answer_blocking(model: Model[Any], question: Question, journal: Journal) -> tuple[bytes, dict[str, int]]:
     table = question.table_for(model)
     if not question.is_recorded(model):
         return question.reply(model.predict(table))
     return question.reply_recorded([journal.record(batch) for batch in question.batches(model, table)])
 
 
-def _answer_alone(name: str, version: int, question: Question) -> tuple[bytes, Counter[str]]:
+def _answer_alone(name: str, version: int, question: Question) -> tuple[bytes, dict[str, int]]:
     return _answer_blocking(load(name, version), question, Journal())

@@ -5,6 +5,8 @@ item is compared with the training items of the class that it was given, and the
 tested: a few wrong labels and outliers can't move it.
 """
 
+import math
+from collections import Counter
 from collections.abc import Sequence
 from sqlite3 import Row
 from typing import TYPE_CHECKING, Any
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 WINDOW = 200
 MIN_WINDOW = 30
 MAX_WINDOW = 5000
+_TREND_WINDOWS = 20
 
 # The monitor is asked again and again about dozens of parameters, so chance must be ruled out by a wide margin.
 _STANDARD_ERRORS = 4.0
@@ -47,7 +50,10 @@ class Period(TypedDict):
 
 
 class Rate(TypedDict):
+    """`earlier` is over the rest of the trend."""
+
     recent: float | None
+    earlier: float | None
     training: float | None
     raised: bool
 
@@ -62,17 +68,15 @@ class Drift(Heading):
     trend: list[Period]
 
 
-def check_drift(
-    journal: Journal, model: Model[Any], window: int = WINDOW, station: str | None = None, periods: int = 20
-) -> Drift:
-    """Judge the latest `window` inspections by this version; the trend goes `periods` windows back, oldest first."""
+def check_drift(journal: Journal, model: Model[Any], window: int = WINDOW, station: str | None = None) -> Drift:
+    """Judge the latest `window` inspections by this version; the trend goes further back, oldest first."""
     card: ClassifierCard = as_inspector(model).card
     query = Query(model=model.name, version=model.version, station=station)
-    selected = journal.select("time, label, verdict, parameters", query, window * periods)
+    selected = journal.select("time, label, verdict, parameters", query, window * _TREND_WINDOWS)
     rows = [row for row in selected if row["label"] is not None]
     recent = rows[:window]
     moved = [each for each in _shifts(card, recent) if abs(each["shift"]) > each["limit"]]
-    reject, review = _rate(card, recent, "reject"), _rate(card, recent, "review")
+    reject, review = (_rate(card, recent, rows[window:], verdict) for verdict in ("reject", "review"))
     return Drift(
         **model.heading(),
         inspections=len(recent),
@@ -110,7 +114,7 @@ def _median_deviation(card: "ClassifierCard", rows: Sequence[Row]) -> tuple[list
     # A parameter that never varied in a class is measured against its spread over all of them.
     floor = np.array([max(0.05 * variable.sd, 1e-9 * abs(variable.mean), 1e-12) for variable in card.inputs])
     sds = np.maximum([card.class_sds[label] for label in labels], floor)
-    training_variance = np.mean([labels.count(label) / len(rows) / card.class_counts[label] for label in labels])
+    training_variance = sum((n / len(rows)) ** 2 / card.class_counts[label] for label, n in Counter(labels).items())
     standard_error = np.sqrt(_MEDIAN_EFFICIENCY / len(rows) + training_variance)
     # No distribution's median is more than one standard deviation from its mean, however skewed it is.
     limit = max(1.0, 0.6 + _STANDARD_ERRORS * float(standard_error))
@@ -121,20 +125,26 @@ def _severity(moved: Moved) -> float:
     return abs(moved["shift"]) / moved["limit"]
 
 
-def _rate(card: "ClassifierCard", rows: Sequence[Row], verdict: Any) -> Rate:
+def _rate(card: "ClassifierCard", recent: Sequence[Row], earlier: Sequence[Row], verdict: Any) -> Rate:
     if card.sound is None or not card.verdict_shares:
-        return Rate(recent=None, training=None, raised=False)
+        return Rate(recent=None, earlier=None, training=None, raised=False)
     counts = card.class_counts
     shares = {label: card.verdict_shares[label][verdict] for label in card.verdict_shares}
     training = sum(counts[label] * share for label, share in shares.items()) / sum(counts.values())
-    if len(rows) < MIN_WINDOW:
-        return Rate(recent=_share(rows, verdict) if rows else None, training=training, raised=False)
+    now, before = (_share(rows, verdict) if rows else None for rows in (recent, earlier))
     # A healthy line is mostly sound, and sound items may be sent to review more often than the average.
-    expected = max(training, shares[card.sound])
+    yardsticks = [(max(training, shares[card.sound]), counts[card.sound])]
+    # A training table is far richer in defects than a line, whose own past is then the sharper yardstick.
+    if before is not None:
+        yardsticks.append((before, len(earlier)))
+    raised = len(recent) >= MIN_WINDOW and any(_is_above(now or 0.0, len(recent), *usual) for usual in yardsticks)
+    return Rate(recent=now, earlier=before, training=training, raised=raised)
+
+
+def _is_above(share: float, count: int, usual_share: float, usual_count: int) -> bool:
     # On the arcsine scale a share's standard error does not depend on the share, even near 0.
-    rise = np.arcsin(np.sqrt(_share(rows, verdict))) - np.arcsin(np.sqrt(min(expected, 1)))
-    standard_error = 0.5 * np.sqrt(1 / len(rows) + 1 / counts[card.sound])
-    return Rate(recent=_share(rows, verdict), training=training, raised=bool(rise > _STANDARD_ERRORS * standard_error))
+    rise = math.asin(math.sqrt(share)) - math.asin(math.sqrt(min(usual_share, 1)))
+    return rise > _STANDARD_ERRORS * 0.5 * math.sqrt(1 / count + 1 / usual_count)
 
 
 def _share(rows: Sequence[Row], verdict: str) -> float:
@@ -157,6 +167,7 @@ def _message(count: int, moved: Sequence[Moved], rates: dict[str, Rate]) -> str:
     findings = [f"{each['parameter']} moved by {each['shift']:+.1f} standard deviations" for each in moved[:3]]
     findings += [
         f"the {verdict} rate is {rate['recent']:.0%}, against {rate['training']:.0%} in training"
+        + ("" if rate["earlier"] is None else f" and {rate['earlier']:.0%} before")
         for verdict, rate in rates.items()
         if rate["raised"]
     ]

@@ -69,7 +69,7 @@ class Gateway:
         _account(scope, request_id.decode(), status, perf_counter() - started)
 
     async def _dispatch(self, scope: Scope, headers: dict[bytes, bytes], receive: Receive, send: Send) -> None:
-        scope["expert.service"] = self._service
+        scope["expert.service"], scope["expert.headers"] = self._service, headers
         scope["expert.caller"] = self._service.access.admit(scope["method"], scope["path"], headers)
         receive = limited(receive, headers.get(b"content-length"), MAX_BODY_BYTES)
         match = _MODEL_ACTION.fullmatch(scope["path"]) if scope["method"] == "POST" else None

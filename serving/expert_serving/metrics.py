@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter as Tally
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -37,8 +37,8 @@ def count_request(method: str, route: str, status: int, seconds: float) -> None:
     _series(_SECONDS, method, route).observe(seconds)
 
 
-def outcomes(results: Iterable[Row]) -> Tally[str]:
-    return Tally(map(_outcome, results))
+def outcomes(results: list[Row]) -> dict[str, int]:
+    return {_outcome(results[0]): 1} if len(results) == 1 else Tally(map(_outcome, results))
 
 
 def _outcome(result: Row) -> str:
@@ -49,7 +49,7 @@ def _outcome(result: Row) -> str:
     return result.get("verdict") or "answered"
 
 
-def count_results(model: str, tally: Tally[str]) -> None:
+def count_results(model: str, tally: dict[str, int]) -> None:
     for outcome, count in tally.items():
         _series(_RESULTS, model, outcome).inc(count)
 

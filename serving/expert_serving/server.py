@@ -51,6 +51,7 @@ def serve(
         access_log=False,
         proxy_headers=False,
         server_header=False,
+        http="expert_serving.protocol:CorkedProtocol",
         ws="none",
         lifespan="on",
         timeout_keep_alive=75,

@@ -7,7 +7,7 @@ import orjson
 from pydantic import ValidationError
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 
 from expert.errors import InputError, LimitError, invalid
 from expert.tables import ReadOptions, Table, read_bytes
@@ -17,7 +17,7 @@ _MAX_JSON_COLUMNS = 2000
 _MAX_JSON_CELLS = 10_000_000
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Upload:
     """A request's content, received and not yet parsed."""
 
@@ -28,7 +28,7 @@ class Upload:
 
     @property
     def size(self) -> int:
-        return len(self.json or b"") + sum(len(content) for _, content in self.files)
+        return sum(len(content) for _, content in self.files) if self.json is None else len(self.json)
 
     def field(self, name: str) -> str | None:
         return self.fields[name][-1] if name in self.fields else None
@@ -55,9 +55,9 @@ async def receive_upload(request: Request) -> Upload:
     fields: dict[str, list[str]] = {}
     if request.scope["query_string"]:
         fields = {name: request.query_params.getlist(name) for name in request.query_params}
-    content_type = request.headers.get("content-type", "").lower()
+    content_type = header(request, b"content-type").decode("latin-1").lower()
     if not content_type.startswith("multipart/form-data"):
-        body = await request.body()
+        body = await _read_body(request)
         # `curl -d` and plain scripts send JSON under another type, or none.
         unlabelled = content_type.startswith("application/x-www-form") or not content_type
         if content_type.partition(";")[0] == "application/json" or (unlabelled and body[:64].lstrip()[:1] in b"{["):
@@ -76,6 +76,21 @@ async def receive_upload(request: Request) -> Upload:
     if not files:
         raise InputError("The upload has no file. Send one in the form field `file`.", "file")
     return Upload(None, files, fields)
+
+
+def header(request: Request, name: bytes) -> bytes:
+    """From the gateway's index, which is quicker than `request.headers`. The name is in lower case."""
+    return request.scope["expert.headers"].get(name, b"")
+
+
+async def _read_body(request: Request) -> bytes:
+    # `request.body()` goes through an async generator, which costs as much as parsing a row does.
+    chunks = []
+    while (message := await request.receive())["type"] == "http.request":
+        chunks.append(message.get("body", b""))
+        if not message.get("more_body"):
+            return b"".join(chunks)
+    raise ClientDisconnect
 
 
 def parse_json(body: bytes) -> Any:

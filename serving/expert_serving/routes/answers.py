@@ -28,7 +28,7 @@ _TILE_ROW = {"tile": "A-17", "s11_db": -9.6, "s11_deg": 87.5, "s12_db": -31.8, "
 _TILE_ROW |= {"s21_db": -31.8, "s21_deg": 127.3, "s22_db": -9.6, "s22_deg": 87.4}
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class _Rows:
     upload: Upload
 

@@ -1,0 +1,83 @@
+"""The manual's `console` and `python` blocks run as written, in an empty folder, after `expert demo --no-serve`."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(console|python)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+ENVIRONMENT = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+pytestmark = pytest.mark.xdist_group("manual")
+
+
+def shell(command, home):
+    environment = os.environ | ENVIRONMENT | {"EXPERT_HOME": str(home)}
+    run = subprocess.run(command, shell=True, env=environment, capture_output=True, text=True, check=False)
+    assert run.returncode == 0, f"{command}\n{run.stderr}"
+    return run
+
+
+def commands(block):
+    """What follows each prompt, with its continued lines and its here-document."""
+    pattern = r"^\$ ([^\n]*<<-? ?'?(\w+)'?[^\n]*\n.*?^\2$|(?:[^\n]*\\\n)*[^\n]*)"
+    return [found[1] for found in re.finditer(pattern, block, re.MULTILINE | re.DOTALL)]
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    """The demo's home, and what the demo printed."""
+    folder = tmp_path_factory.mktemp("demo")
+    return folder, shell("expert demo --no-serve", folder).stdout
+
+
+@pytest.fixture
+def demo_home(demo, home, tmp_path, monkeypatch):
+    shutil.copytree(demo[0], home)
+    (tmp_path / "work").mkdir()
+    monkeypatch.chdir(tmp_path / "work")
+    return home
+
+
+def test_the_demo_answers_and_does_not_train_twice(demo, demo_home):
+    again = shell("expert demo --no-serve", demo_home).stdout
+    assert "83.8" in again
+    assert "reject" in again
+    assert demo[1].endswith(again)
+    assert sorted(path.parent.name for path in demo_home.glob("models/*/*/card.json")) == ["1", "1", "1"]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8"))], ids=lambda page: page.name
+)
+def test_a_page_s_examples_run(page, demo_home, expert):
+    names = {}
+    for language, block in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if language == "python":
+            exec(block, names)
+            continue
+        assert commands(block), block
+        for command in commands(block):
+            words = [] if "<<" in command else shlex.split(command.replace("\\\n", " "), comments=True)
+            if words[:1] == ["expert"] and not re.search(r"[|<>*$&;]", re.sub(r"'.*?'|\".*?\"", "", command)):
+                outcome = expert(*words[1:])  # in this process, which has the libraries loaded already
+                assert outcome.code == 0, f"{command}\n{outcome.err}"
+            else:
+                shell(command, demo_home)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_s_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
