@@ -48,7 +48,9 @@ def main() -> None:
             # In a process of its own: a child's peak memory is never reported below its parent's.
             subprocess.run([sys.executable, "-c", WRITE_TILES, str(count), file], check=True)
             task, read = f"`expert inspect`, {count:,} tiles", f"import pandas; pandas.read_csv({file!r})"
-            rows.append(row(task, ["inspect", "tiles", file, "--format", "csv"], "`pandas.read_csv` alone", read, 3))
+            for form in ("json", "csv"):
+                inspect = ["inspect", "tiles", file, "--format", form]
+                rows.append(row(f"{task}, as {form.upper()}", inspect, "`pandas.read_csv` alone", read, 3))
     print(machine())
     print_markdown(["Command", "Seconds", "Peak MB", "Peer", "Its seconds", "Ratio"], rows)
 

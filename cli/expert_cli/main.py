@@ -1,5 +1,6 @@
 """The command's entry point, and its one handler for errors."""
 
+import gc
 import io
 import os
 import sys
@@ -51,6 +52,8 @@ def run(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, 2 on bad input, and 1 when a disk or a server is out of reach."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page can't hold every column's name
+    # Tables and results are many small objects with no cycles, which the collector would walk again and again.
+    gc.set_threshold(50_000)
     try:
         app(arguments, prog_name="expert")
     except ExpertError as error:

@@ -1,12 +1,26 @@
 """Printing answers as they come: the parts of a large batch, or a watched folder's tiles."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from expert_cli.options import Format
 from expert_cli.output import SIMULATED, cell_text, emit, print_table, say, write_bytes, write_json
+
+T = TypeVar("T")
+
+
+def one_ahead(items: Iterator[T]) -> Iterator[T]:
+    """Make the next item in a thread while this one is used: graphs and disk writes leave the interpreter free."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as thread:
+        item = next(items, None)
+        while item is not None:
+            following = thread.submit(next, items, None)
+            yield item
+            item = following.result()
 
 
 def emit_parts(parts: Iterable[Mapping[str, Any]], form: Format, output: Path | None) -> None:
@@ -52,14 +66,14 @@ class Stream:
 
         if answer["simulated"] and not self._started:
             say(SIMULATED)
-        rows = [{field: result.get(field) for field in self._fields} for result in answer["results"]]
+        rows = answer["results"]
         if self._form is Format.json:
             write_json(answer)
         elif self._form is Format.csv:
-            content = csv_bytes(rows)
+            content = csv_bytes(rows, names=self._fields)
             write_bytes(content.partition(b"\n")[2] if self._started else content)
         elif len(rows) > 1:
             print_table(rows)
         else:
-            print("  ".join(cell_text(value) for value in rows[0].values() if value is not None), flush=True)
+            print("  ".join(cell_text(cell) for cell in map(rows[0].get, self._fields) if cell is not None), flush=True)
         self._started = True

@@ -35,6 +35,10 @@ class Packed:
     def take(self, rows: Rows) -> "Packed":
         if isinstance(rows, range) and rows.step == 1:
             return Packed(self._strings.slice(rows.start, len(rows)))
+        if self._strings.num_chunks > 1:  # or else Arrow joins them anew for every take
+            import pyarrow as pa
+
+            self._strings = pa.chunked_array([self._strings.combine_chunks()])
         return Packed(self._strings.take(np.asarray(rows, dtype=np.int64)))
 
     def filled(self) -> Bools:

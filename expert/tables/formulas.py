@@ -10,6 +10,8 @@ _GUARDED = re.compile(rf"(^|;)'(?={_FORMULA})")
 
 
 def guard(text: str) -> str:
+    if text[:1].isalnum() and text.count(";") == text.count("; "):  # most text, at a tenth of the cost
+        return text
     return _UNGUARDED.sub(r"\1'", text)
 
 

@@ -39,7 +39,6 @@ class Table:
             raise InputError(f"{source}: columns have from {min(lengths)} to {max(lengths)} values. Make them equal.")
         self._columns: dict[str, Cells] = dict(columns)
         self._index: NameIndex | None = None
-        self._given: Sequence[Mapping[str, Any]] | None = None
         self.names = tuple(columns)
         self.source = source
         self.row_numbers = range(1, max(lengths or (0,)) + 1) if row_numbers is None else row_numbers
@@ -54,9 +53,7 @@ class Table:
             "".join(columns)  # fails unless every name is text
         except (TypeError, AttributeError):
             raise InputError(f'{source}: each row must give names and values, as in {{"feed": 0.27}}.') from None
-        table = cls(columns, source, range(1, len(rows) + 1))
-        table._given = rows
-        return table
+        return cls(columns, source, range(1, len(rows) + 1))
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -164,9 +161,10 @@ class Table:
     def to_rows(self) -> list[Row]:
         return [dict(zip(self.names, cells, strict=True)) for cells in zip(*self.to_columns().values(), strict=True)]
 
-    def rows_as_given(self) -> Sequence[Mapping[str, Any]]:
-        """The rows that a caller passed in, at no cost. A file's cells need its decimal mark, so they are converted."""
-        return self._given if self._given is not None and self.origin is _NO_FILE else self.to_rows()
+    def to_tuples(self) -> list[tuple[Any, ...]]:
+        """Each row's cells: as a caller gave them, or from a file, which has its own decimal mark, converted."""
+        columns = self._columns if self.origin is _NO_FILE else self.to_columns()
+        return list(zip(*map(as_list, columns.values()), strict=True))
 
     def cells(self, name: str) -> Cells:
         """The column as it is stored."""

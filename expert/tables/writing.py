@@ -7,6 +7,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from expert.tables.formulas import guard
 
 Rows = Sequence[Mapping[str, Any]]
 
+_PLAIN = frozenset((str, int, bool, type(None)))
 _SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1_048_576, 16_384, 32_767
 
 
@@ -41,15 +43,16 @@ def write_table(rows: Rows, path: str | os.PathLike[str]) -> None:
     write_file(path, content)
 
 
-def csv_bytes(rows: Rows, *, for_excel: bool = False, separator: str = ",") -> bytes:
-    """UTF-8 text with a header. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+def csv_bytes(rows: Rows, *, for_excel: bool = False, separator: str = ",", names: Sequence[str] = ()) -> bytes:
+    """UTF-8 text with a header, by default of all the rows' names.
 
+    Text that a spreadsheet would run as a formula gets a leading apostrophe.
     A byte-order mark trips scripts, so only a file `for_excel` has one, and only if Excel needs it: without it, Excel
     garbles what is not ASCII, and takes a file that starts with "ID" for another format.
     """
     lines = _Lines()
     csv.writer(lines, delimiter=separator).writerows(
-        [guard(cell) if isinstance(cell, str) else cell for cell in line] for line in _grid(rows)
+        [guard(cell) if isinstance(cell, str) else cell for cell in line] for line in _grid(rows, names)
     )
     content = "".join(lines).encode(errors="replace")
     needs_mark = for_excel and (not content.isascii() or content.startswith(b"ID"))
@@ -92,29 +95,32 @@ class _Lines(list[str]):
         self.append(line[:-2] + "\n")
 
 
-def _grid(rows: Rows) -> Iterator[list[Any]]:
+def _grid(rows: Rows, names: Sequence[str] = ()) -> Iterator[list[Any]]:
     """The header, then a line for each row. Where rows have failed, `error` is the last column."""
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    if any(isinstance(row.get("error"), str) for row in rows):
+    names = list(names or dict.fromkeys(chain.from_iterable(rows)))
+    if "error" in names and any(isinstance(row.get("error"), str) for row in rows):
         names.sort(key=lambda name: name == "error")
     if names:
         yield names
         for row in rows:
-            yield [_flat(row.get(name)) for name in names]
+            yield [
+                cell if type(cell) in _PLAIN or (type(cell) is float and math.isfinite(cell)) else _flat(cell)
+                for cell in map(row.get, names)
+            ]
 
 
 def _flat(cell: Any) -> str | float | None:
     match cell:
         case float():
             return float(cell) if math.isfinite(cell) else None
+        case dict() if type(cell.get("text")) is str:
+            return cell["text"]
         case str() | int() | None:
             return cell
-        case np.generic() | np.ndarray():
-            return _flat(cell.tolist())
         case list() | tuple():
             return "; ".join(str(item) for item in map(_flat, cell) if item is not None)
-        case {"text": text}:
-            return _flat(text)
+        case np.generic() | np.ndarray():
+            return _flat(cell.tolist())
         case Mapping():
             return ", ".join(f"{key}={_flat(item)}" for key, item in cell.items())
     return str(cell)

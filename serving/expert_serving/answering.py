@@ -93,7 +93,7 @@ def _short_header(request: Request, name: str) -> str | None:
 async def _answer_inline(model: Model[Any], question: Question, service: Service) -> tuple[bytes, dict[str, int]]:
     table = question.table_for(model)
     if not question.is_recorded(model):
-        return question.reply(model.predict(table))
+        return question.reply(await service.predictions.predict(model, table))
     return question.reply_recorded([await service.commits.record(batch) for batch in question.batches(model, table)])
 
 

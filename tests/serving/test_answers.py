@@ -1,8 +1,12 @@
+import asyncio
+
 import orjson
 import pytest
 
 from expert import load
+from expert.tables import Table
 from expert.tables.writing import csv_bytes, xlsx_bytes
+from expert_serving.pooling import PredictionPool
 from expert_serving.schemas import InspectAnswer, PredictAnswer
 from tests.samples import INSPECT, PREDICT, SETTING, tile_rows, touchstone
 
@@ -135,3 +139,24 @@ def test_models_are_listed_as_the_command_lists_them(client, expert):
     assert details == expert("models", "show", "tiles", "--format", "json").json
     assert details["card"]["sound"] == "sound"
     assert "sandbox" in client.get("/v1/models/tiles/report").headers["Content-Security-Policy"]
+
+
+def test_requests_that_share_a_run_of_the_graph_get_their_own_answers(stocked_home, monkeypatch):
+    model, pool = load("leather"), PredictionPool()
+    requests = [[SETTING | {"runout_um": 30 + 10 * n + row} for row in range(n % 3 + 1)] for n in range(8)]
+    requests += [[SETTING, SETTING | {"feed_m_s": "fast"}], [{"feed_m_s": 0.1, "runout_um": 60}]]
+    expected = [model.predict(rows) for rows in requests]
+    runs = []
+    monkeypatch.setattr(model, "evaluate", lambda x, evaluate=model.evaluate: runs.append(len(x)) or evaluate(x))
+
+    async def together():
+        tables = map(Table.from_rows, [*requests, [{"runout_um": 1}], [{"runout_um": 2}]])
+        return await asyncio.gather(*(pool.predict(model, table) for table in tables), return_exceptions=True)
+
+    *answers, first_refusal, second_refusal = asyncio.run(together())
+    for answer, alone in zip(answers, expected, strict=True):
+        assert answer["results"] == [
+            result if "error" in result else pytest.approx(result) for result in alone["results"]
+        ]
+    assert first_refusal.field == second_refusal.field == "feed_m_s"
+    assert runs == [16, 1, 1]

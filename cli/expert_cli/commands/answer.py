@@ -10,7 +10,7 @@ from expert.errors import InputError
 from expert_cli.options import Format, FormatOption, ModelName, VersionOption, assignments
 from expert_cli.output import say, warn
 from expert_cli.read_options import with_read_options
-from expert_cli.streams import Stream, emit_parts
+from expert_cli.streams import Stream, emit_parts, one_ahead
 
 if TYPE_CHECKING:
     from expert.model import Answer, Model
@@ -112,7 +112,7 @@ def _recorded(model: "Model[Any]", table: "Table", station: str, with_ids: bool 
     from expert_serving.journal import Journal, batches_of, without_ids
 
     with closing(Journal()) as journal:
-        for batch in batches_of(model, table, station):
+        for batch in one_ahead(batches_of(model, table, station)):
             part = journal.record(batch)
             yield part if with_ids else {**part, "results": without_ids(part["results"])}
 

@@ -39,7 +39,7 @@ class Batch:
     results: list[Row]
     parameters: Floats
     measurements: list[bytes]
-    """For each result, its rows as JSON."""
+    """For each result, a JSON list of the column names and then its rows."""
     station: str
     key: str | None = None
     """A batch whose key was seen before gets the earlier answer, and no new record."""
@@ -66,9 +66,9 @@ def batch_of(model: Model[Any], table: Table, station: str, key: str | None = No
     inspector = as_inspector(model)
     check_rows(table)
     results, items, parameters = inspector.examine(table)
-    rows = table.rows_as_given()
+    rows = table.to_tuples()
     try:
-        measurements = [orjson.dumps([rows[row] for row in item], default=str) for item in items]
+        measurements = [orjson.dumps([table.names, *map(rows.__getitem__, item)], default=str) for item in items]
     except orjson.JSONEncodeError as error:
         raise InputError(f"{table.source} has a cell that can't be recorded: {error}.", "rows") from error
     return Batch(model.heading(), inspector.card.label, results, parameters, measurements, station, key)
@@ -98,6 +98,11 @@ def batches_of(model: Model[Any], table: Table, station: str, key: str | None = 
             held = []
     if held:
         check_answered(held[0].results)
+
+
+def measured_rows(measurement: str) -> list[Row]:
+    names, *rows = orjson.loads(measurement)
+    return [dict(zip(names, row, strict=True)) for row in rows]
 
 
 def without_ids(results: list[Row]) -> list[Row]:

@@ -17,7 +17,7 @@ from expert.home import home
 from expert.model import Answer
 from expert.tables import match_key
 from expert.types import Row
-from expert_serving.journal.entries import MAX_ID, Batch, Entry, Query, timestamp
+from expert_serving.journal.entries import MAX_ID, Batch, Entry, Query, measured_rows, timestamp
 from expert_serving.journal.schema import connect, transaction
 
 _INSERT = """
@@ -68,7 +68,7 @@ class Journal:
             entry = {name: row[name] for name in _LISTED} | {"simulated": bool(row["simulated"])}
             entry |= orjson.loads(row["result"])
             entry["parameters"] = None if row["label"] is None else np.frombuffer(row["parameters"], "<f8").tolist()
-            entry["measurement"] = orjson.loads(row["measurement"])
+            entry["measurement"] = measured_rows(row["measurement"])
             yield cast(Entry, entry)
 
     def page(self, query: Query, limit: int) -> tuple[list[Entry], int | None]:
@@ -119,7 +119,7 @@ class Journal:
                 "inspection_verdict": entry["verdict"],
             }
             replaced = set(map(match_key, added))
-            for measured in orjson.loads(entry["measurement"]):
+            for measured in measured_rows(entry["measurement"]):
                 rows.append({name: cell for name, cell in measured.items() if match_key(name) not in replaced} | added)
         return rows
 

@@ -33,7 +33,7 @@ _MIGRATIONS = (
         confirmed_time TEXT,
         parameters BLOB NOT NULL,              -- the model's inputs, little-endian float64
         result TEXT NOT NULL,                  -- JSON, as answered
-        measurement TEXT NOT NULL              -- JSON, the table's rows
+        measurement TEXT NOT NULL              -- JSON: the column names, then each row
     );
     CREATE INDEX by_model ON inspections (model);
     CREATE INDEX to_review ON inspections (model) WHERE verdict = 'review' AND confirmed_label IS NULL;
