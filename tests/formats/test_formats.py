@@ -1,0 +1,84 @@
+"""Each numbered folder holds what a release stored, with the answers that it gave. All of its data is simulated."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from expert import load
+from expert.archive import import_model
+from expert.instruments.calibration_store import load_calibration
+from expert.store import ModelStore
+from expert.tables import Table
+from expert_serving.jobs import JobQueue
+from expert_serving.journal import Journal, Query, batch_of
+from expert_serving.keys import KeyRing
+from expert_training import load_recipe
+from expert_training.pipelines import fit
+from expert_training.recipe import make_recipe
+from expert_training.retraining.ledger import Ledger
+from expert_training.sources import read_rows
+
+
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("[0-9]*")), ids=lambda path: f"format {path.name}")
+def stored(request, home):
+    shutil.copytree(request.param / "home", home)
+    return request.param
+
+
+@pytest.fixture
+def expected(stored):
+    return json.loads((stored / "expected.json").read_text(encoding="utf-8"))
+
+
+def assert_holds(found, stored):
+    """Later releases may add fields and reword messages, and processors differ in a number's last digits."""
+    if isinstance(stored, dict):
+        for name in stored.keys() - {"text", "sizing_note"}:
+            assert_holds(found[name], stored[name])
+    elif isinstance(stored, list):
+        for pair in zip(found, stored, strict=True):
+            assert_holds(*pair)
+    else:
+        assert found == (pytest.approx(stored, rel=1e-6) if isinstance(stored, float) else stored)
+
+
+def test_bundles_answer_as_they_did(expected):
+    assert ModelStore().names() == sorted(expected["asked"])
+    for name, rows in expected["asked"].items():
+        assert_holds(load(name).predict(rows), expected["answers"][name])
+    assert [promotion.version for promotion in ModelStore().history("bath")] == [1, 2]
+
+
+def test_an_exported_model_is_imported(stored):
+    assert import_model(stored / "bath.zip", "copy") == ("copy", 1, True)
+    assert ModelStore().bundle("copy") == ModelStore().bundle("bath", 1)
+
+
+def test_the_journal_is_whole_and_takes_more(expected):
+    journal, tiles = Journal(), Table.from_rows(expected["asked"]["tiles"])
+    assert_holds(list(journal.entries(Query())), expected["journal"])
+    assert [row["defect"] for row in journal.labelled_rows("tiles")] == ["chip"] * 4
+    for key, ids in (("key-1", [1, 2]), ("key-2", [3, 4])):
+        answer = journal.record(batch_of(load("tiles"), tiles, "line-1", key))
+        assert [result["id"] for result in answer["results"]] == ids
+
+
+@pytest.mark.parametrize("file", ["recipe.toml", "run/recipe.toml"])
+def test_recipes_train_on_their_tables(stored, file):
+    recipe = load_recipe(stored / file)
+    card = fit(recipe.as_draft(), read_rows(recipe, None)).bundle.card
+    assert card.inputs == load("bath", 1).card.inputs
+    assert card.outputs == load("bath", 1).card.outputs
+
+
+def test_what_a_run_keeps_for_retraining(stored):
+    assert make_recipe(json.loads((stored / "run/resolved_recipe.json").read_bytes()), "").seed == 3
+    assert len(Ledger.model_validate_json((stored / "run/ledger.json").read_bytes()).last_set_aside) == 6
+
+
+def test_keys_calibrations_and_jobs(stored):
+    assert [(key.name, key.role) for key in KeyRing().read()] == [("line-1", "station")]
+    assert load_calibration().summary()["frequency_hz"] == 10e9
+    assert JobQueue().get(1).state == "cancelled"
