@@ -3,12 +3,12 @@
 import sys
 import time
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 from scipy.optimize import differential_evolution, minimize
 
 import expert_datasets
+from benchmarks.common import REFERENCE_DATA
 from expert import advice, catalog
 from expert.surrogate.model import Surrogate
 from expert.tables import Table, read_table
@@ -17,7 +17,7 @@ from expert_training import load_recipe
 from expert_training.pipelines import fit
 from expert_training.recipe import Recipe
 
-DATA = Path(__file__).parents[2] / "shared" / "data" / "process"
+DATA = REFERENCE_DATA / "process"
 LOW, HIGH = np.array(list(RANGES.values())).T
 FIRST_RUNS, MOST_RUNS, CAMPAIGNS, TOLERANCE = 10, 40, 10, 0.03
 

@@ -3,7 +3,6 @@
 import os
 import platform
 import shutil
-import socket
 import subprocess
 import sys
 import tempfile
@@ -48,8 +47,3 @@ def trained_home() -> Iterator[Path]:
         else:
             subprocess.run([*EXPERT, "demo", "--no-serve"], check=True, capture_output=True)
         yield home
-
-
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]

@@ -4,14 +4,16 @@ import asyncio
 import http.client
 import os
 import re
-import subprocess
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import psutil
+
+from benchmarks.services import running
 
 _LENGTH = re.compile(rb"content-length: (\d+)", re.IGNORECASE)
 
@@ -36,21 +38,15 @@ class Timings:
 
 
 @contextmanager
-def running(command: Sequence[str], port: int, ready_path: str) -> Iterator[Running]:
+def serving(command: Sequence[str], port: int, ready_path: str) -> Iterator[Running]:
+    """A server, once it answers `ready_path`."""
     started = time.perf_counter()
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=os.environ)
-    try:
+    with running(command, Path(os.devnull)) as process:
         while not _answers(port, ready_path):
             if process.poll() is not None or time.perf_counter() - started > 120:
                 raise RuntimeError(f"{command} did not start")
             time.sleep(0.01)
-        yield Running(port, process, time.perf_counter() - started)
-    finally:
-        family = [*process.children(recursive=True), process] if process.poll() is None else []
-        for each in family:
-            with suppress(psutil.NoSuchProcess):
-                each.terminate()
-        psutil.wait_procs(family, timeout=10)
+        yield Running(port, psutil.Process(process.pid), time.perf_counter() - started)
 
 
 def _answers(port: int, path: str) -> bool:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import skrf
 
+from benchmarks.common import REFERENCE_DATA
 from expert.errors import InputError
 from expert.instruments.measurement import measure
 from expert.instruments.setup import Setup
@@ -17,7 +18,6 @@ from expert_datasets.tiles import simulate_tiles
 from tests.core.instruments.fakes import TILE, touchstone
 from tests.core.instruments.monte_carlo import stated_over_simulated
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
 SLABS = {
     "FR4": ("FR4_d1_82_d2_81_delta_2.S2P", 2, (82, 81)),
     "Glass": ("GLASS_d1_82_d2_70.15_delta_5.85.S2P", 5.85, (82, 70.15)),
@@ -42,7 +42,7 @@ def roots(result, port):
 def waveguide_slabs():
     for material, (name, thickness, offsets) in SLABS.items():
         setup = Setup(frequency_hz=10e9, thickness_mm=thickness, waveguide_mm=22.86, offset_mm=offsets)
-        (result,) = measure(DATA / "waveguide-slabs" / name, setup)["results"]
+        (result,) = measure(REFERENCE_DATA / "waveguide-slabs" / name, setup)["results"]
         yield f"{material} in WR-90, from S11 and from S22", f"{roots(result, 1)} and {roots(result, 2)}"
 
 
@@ -55,7 +55,7 @@ def interpolation():
         "touchstone/rs_ZVA67_line_R1.s2p": 2,
     }
     for name, every in cases.items():
-        whole = read_touchstone(DATA / name)
+        whole = read_touchstone(REFERENCE_DATA / name)
         thinned = Sweep(name, whole.frequencies_hz[::every], whole.matrices[::every])
         asked = range(every // 2, (len(thinned.matrices) - 1) * every, every)
         errors = []
@@ -100,7 +100,7 @@ def speed():
 
 
 def main():
-    parts = [check_values, *([waveguide_slabs, interpolation] if DATA.is_dir() else []), monte_carlo, speed]
+    parts = [check_values, *([waveguide_slabs, interpolation] if REFERENCE_DATA.is_dir() else []), monte_carlo, speed]
     print("| What | Figure |\n| --- | --- |")
     for part in parts:
         for what, figure in part():

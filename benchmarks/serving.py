@@ -16,8 +16,9 @@ import numpy as np
 import orjson
 
 import expert_training  # noqa: F401  (turns MLflow's telemetry off, here and in the peer)
-from benchmarks.common import EXPERT, free_port, machine, print_markdown, trained_home
-from benchmarks.http_load import Running, hammer, running
+from benchmarks.common import EXPERT, machine, print_markdown, trained_home
+from benchmarks.http_load import Running, hammer, serving
+from benchmarks.services import free_port
 from expert.store import ModelStore
 from expert_datasets.tiles import simulate_tiles
 
@@ -42,7 +43,7 @@ def bare_app():
 
 def start_ours(stack: ExitStack) -> Running:
     port = free_port()
-    return stack.enter_context(running([*EXPERT, "serve", "--port", str(port)], port, "/health/ready"))
+    return stack.enter_context(serving([*EXPERT, "serve", "--port", str(port)], port, "/health/ready"))
 
 
 def start_mlflow(stack: ExitStack, graph: Path, folder: Path) -> Running:
@@ -54,13 +55,13 @@ def start_mlflow(stack: ExitStack, graph: Path, folder: Path) -> Running:
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     os.environ["MLFLOW_TRACKING_URI"] = f"sqlite:///{folder.parent / 'peer.db'}"
     options = ["-m", str(folder), "--env-manager", "local", "--workers", "1", "--port", str(port)]
-    return stack.enter_context(running([sys.executable, "-m", "mlflow", "models", "serve", *options], port, "/ping"))
+    return stack.enter_context(serving([sys.executable, "-m", "mlflow", "models", "serve", *options], port, "/ping"))
 
 
 def start_bare(stack: ExitStack, graph: Path) -> Running:
     port, os.environ["BARE_GRAPH"] = free_port(), str(graph)
     options = ["--factory", "benchmarks.serving:bare_app", "--port", str(port), "--no-access-log"]
-    return stack.enter_context(running([sys.executable, "-m", "uvicorn", *options], port, "/openapi.json"))
+    return stack.enter_context(serving([sys.executable, "-m", "uvicorn", *options], port, "/openapi.json"))
 
 
 def rates(connections: int, *contenders: tuple[Running, str, object]) -> list[float]:

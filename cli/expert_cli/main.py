@@ -34,18 +34,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.add_typer(demo.app)
-app.add_typer(check.app)
-app.add_typer(answer.app)
-app.add_typer(models.app)
-app.add_typer(serve.app)
-app.add_typer(journal.app)
-app.add_typer(advice.app)
-app.add_typer(measure.app)
-app.add_typer(size.app)
-app.add_typer(train.app)
-app.add_typer(retrain.app)
-app.add_typer(run_job.app)
+for subject in (demo, check, train, answer, size, advice, measure, retrain, models, serve, journal, run_job):
+    app.add_typer(subject.app)
 
 
 def run(arguments: list[str] | None = None) -> None:

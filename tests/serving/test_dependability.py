@@ -147,6 +147,7 @@ def test_a_full_disk_gives_503_and_no_unrecorded_verdict(stocked_home, serve):
     assert set(statuses) == {200, 503}
     assert "If the disk is full" in replies[-1].json()["error"]
     assert server.client.get("/health/ready").status_code == 503
+    assert server.client.get("/v2/health/ready").is_client_error
     assert server.client.post(PREDICT, json={"rows": [SETTING]}).status_code == 200
 
     resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY, resource.RLIM_INFINITY))

@@ -17,13 +17,11 @@ class Health(TypedDict):
 
 
 @router.get("/health/live")
-@router.get("/v2/health/live", operation_id="oip_live")
 async def live() -> Health:
     return {"status": "live"}
 
 
 @router.get("/health/ready")
-@router.get("/v2/health/ready", operation_id="oip_ready")
 async def ready(service: TheService) -> Health:
     """503 while inspections can't be recorded."""
     if not await service.commits.is_working():

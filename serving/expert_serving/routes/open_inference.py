@@ -1,4 +1,4 @@
-"""The Open Inference Protocol, version 2, over REST. Its two health routes are with the others."""
+"""The Open Inference Protocol, version 2, over REST."""
 
 from importlib.metadata import version as installed_version
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 from fastapi import Request, Response
 from typing_extensions import TypedDict
 
-from expert.errors import InputError, NotFoundError
+from expert.errors import ConflictError, InputError, NotFoundError
 from expert.model import Model
 from expert_serving.answering import Question, answer, origin_of
 from expert_serving.replies import Reply
@@ -48,6 +48,19 @@ class ModelMetadata(TypedDict):
 class Readiness(TypedDict):
     name: str
     ready: bool
+
+
+@router.get("/v2/health/live")
+async def server_live() -> dict[str, bool]:
+    return {"live": True}
+
+
+@router.get("/v2/health/ready")
+async def server_ready(service: TheService) -> dict[str, bool]:
+    """The protocol says "no" with a 4xx, where `/health/ready` gives 503."""
+    if not await service.commits.is_working():
+        raise ConflictError("The journal can't be written. The service's log has the cause.")
+    return {"ready": True}
 
 
 @router.get("/v2")
