@@ -3,11 +3,12 @@
 import asyncio
 from collections import defaultdict
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 from expert.model import Answer, Model, is_error
 from expert.tables import Table
+from expert.tables.cells import as_list
 from expert.types import Row
 
 _Waiting = list[tuple[Table, "asyncio.Future[list[Row]]"]]
@@ -37,7 +38,9 @@ class PredictionPool:
             results: list[Row] = []
             if len(waiting) > 1:
                 with suppress(Exception):  # each request then meets it alone, and reports it
-                    columns = {name: [*chain(*(table.cells(name) for table, _ in waiting))] for name in names}
+                    columns = {
+                        name: [cell for each, _ in waiting for cell in as_list(each.cells(name))] for name in names
+                    }
                     results = model.results(Table(columns))
             remaining = iter(results)
             for table, pooled in waiting:
