@@ -1,8 +1,8 @@
 """Whether recent inspections still look like the training data.
 
 A line's mix of sound and defective items is not the training table's, and may change for good reasons. So each
-item is compared with the training items of the class that it was given, and the median of those deviations is
-tested: a few wrong labels and outliers can't move it.
+item is compared with the training items of the class that it was given, and the mean of those deviations is
+tested. They are clipped first, so that a few wrong labels and outliers can't move it.
 """
 
 import math
@@ -28,7 +28,9 @@ _TREND_WINDOWS = 20
 
 # The monitor is asked again and again about dozens of parameters, so chance must be ruled out by a wide margin.
 _STANDARD_ERRORS = 4.0
-_MEDIAN_EFFICIENCY = np.pi / 2
+_CLIP_SDS = 3.0
+# Clipping there moves no distribution's mean by more than 0.08, however skewed. The rest is for wrong labels.
+_ALLOWANCE_SDS = 0.25
 
 
 class Moved(TypedDict):
@@ -96,7 +98,7 @@ def _shifts(card: "ClassifierCard", rows: Sequence[Row]) -> list[Moved]:
     views = [known, [row for row in known if row["label"] == card.sound]]
     if card.sound_only:
         views = [list(rows)]
-    tested = [_median_deviation(card, view) for view in views if len(view) >= MIN_WINDOW]
+    tested = [_mean_deviation(card, view) for view in views if len(view) >= MIN_WINDOW]
     if not tested:
         return []
     shifts = [
@@ -106,8 +108,8 @@ def _shifts(card: "ClassifierCard", rows: Sequence[Row]) -> list[Moved]:
     return sorted(shifts, key=_severity, reverse=True)
 
 
-def _median_deviation(card: "ClassifierCard", rows: Sequence[Row]) -> tuple[list[float], float]:
-    """The median deviation of each parameter, and the limit that a steady line stays under."""
+def _mean_deviation(card: "ClassifierCard", rows: Sequence[Row]) -> tuple[list[float], float]:
+    """The mean deviation of each parameter, and the limit that a steady line stays under."""
     labels = [row["label"] if row["label"] in card.class_means else card.classes[0] for row in rows]
     values: Floats = np.frombuffer(b"".join(row["parameters"] for row in rows), "<f8").reshape(len(rows), -1)
     means = np.array([card.class_means[label] for label in labels])
@@ -115,10 +117,8 @@ def _median_deviation(card: "ClassifierCard", rows: Sequence[Row]) -> tuple[list
     floor = np.array([max(0.05 * variable.sd, 1e-9 * abs(variable.mean), 1e-12) for variable in card.inputs])
     sds = np.maximum([card.class_sds[label] for label in labels], floor)
     training_variance = sum((n / len(rows)) ** 2 / card.class_counts[label] for label, n in Counter(labels).items())
-    standard_error = np.sqrt(_MEDIAN_EFFICIENCY / len(rows) + training_variance)
-    # No distribution's median is more than one standard deviation from its mean, however skewed it is.
-    limit = max(1.0, 0.6 + _STANDARD_ERRORS * float(standard_error))
-    return np.median((values - means) / sds, axis=0).tolist(), limit
+    limit = _ALLOWANCE_SDS + _STANDARD_ERRORS * math.sqrt(1 / len(rows) + training_variance)
+    return ((values - means) / sds).clip(-_CLIP_SDS, _CLIP_SDS).mean(axis=0).tolist(), limit
 
 
 def _severity(moved: Moved) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 import orjson
 from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
+from starlette.datastructures import MutableHeaders
 
 from expert_serving.gateway import limited
 from expert_serving.replies import Refusal
@@ -26,6 +27,8 @@ class _Route(APIRoute):
             receive = request.receive
             if self.body_field and "multipart/form-data" not in request.headers.get("content-type", ""):
                 receive = limited(receive, request.headers.get("content-length"), MAX_QUESTION_BYTES)
+                # `curl -d` calls its body a form. The gateway has already refused other sites' forms.
+                MutableHeaders(scope=request.scope)["content-type"] = "application/json"
             return await handle(_StrictRequest(request.scope, receive))
 
         return handle_strictly

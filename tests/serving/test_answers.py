@@ -79,6 +79,13 @@ def test_questions_refuse_bad_json_too(client, body):
     assert reply.status_code == 422
 
 
+def test_a_question_needs_no_content_type(client):
+    question = {"at": SETTING, "change": {"feed_m_s": 0.25}}
+    as_curl = {"content": orjson.dumps(question), "headers": {"Content-Type": "application/x-www-form-urlencoded"}}
+    path = "/v1/models/leather/what-if"
+    assert client.post(path, **as_curl).json() == client.post(path, json=question).raise_for_status().json()
+
+
 def test_a_deeply_nested_spare_cell_spoils_no_other_request(client):
     rows = orjson.dumps({"rows": [row | {"note": "NEST"} for row in tile_rows()]})
     reply = client.post(INSPECT, content=rows.replace(b'"NEST"', b"[" * 900 + b"]" * 900))
