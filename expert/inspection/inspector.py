@@ -47,6 +47,10 @@ class Inspector(Model[CardT]):
     def result_rows(self, table: Table) -> list[list[int]]:
         """`examine(table).rows`, without the work of inspecting."""
 
+    def examine_all(self, tables: Sequence[Table]) -> list[Examined]:
+        """`examine` for each table. A subclass may share the work between them."""
+        return [self.examine(table) for table in tables]
+
     def inspect(self, rows: Any) -> Answer:
         """`predict`, by the name that the command and the route have. Unlike those, it records nothing."""
         return self.predict(rows)

@@ -13,10 +13,10 @@ from expert.inspection.inspector import Examined, Inspector
 from expert.inspection.newton import solve_pairs
 from expert.inspection.parameters import PARAMETERS
 from expert.inspection.sizes import SIZING_FILE, Sizer
-from expert.inspection.tile_table import gather_tiles, group_rows
+from expert.inspection.tile_table import Tiles, gather_tiles, group_rows
 from expert.model import Answer, check_answered, check_rows
 from expert.tables import Table, as_table, match_key
-from expert.types import Row
+from expert.types import Complexes, Floats, Row
 
 # Tiles are worked on by the batch, so that the arrays stay in the cache and memory stays bounded.
 _BATCH_TILES = 512
@@ -31,20 +31,28 @@ class TileInspector(Inspector[TileCard]):
         self._sizer = Sizer(self.card, bundle.graphs.get(SIZING_FILE))
 
     def examine(self, table: Table) -> Examined:
-        tiles = gather_tiles(table)
-        results: list[Row] = [{"tile": name} for name in tiles.names]
-        for tile, problem in tiles.problems.items():
-            results[tile]["error"] = problem
-        parameters = np.full((len(results), len(PARAMETERS)), np.nan)
-        usable = tiles.usable
-        for start in range(0, len(usable), _BATCH_TILES):
-            batch = usable[start : start + _BATCH_TILES]
-            features = self._features(tiles.s[start : start + _BATCH_TILES])
+        return self.examine_all([table])[0]
+
+    def examine_all(self, tables: Sequence[Table]) -> list[Examined]:
+        gathered = [gather_tiles(table) for table in tables]
+        examined = [_unjudged(tiles) for tiles in gathered]
+        usable = [tiles.usable for tiles in gathered]
+        results = [each.results[tile] for each, tiles in zip(examined, usable, strict=True) for tile in tiles]
+        parameters = self._judge_and_size(np.concatenate([tiles.s for tiles in gathered]), results)
+        for each, tiles in zip(examined, usable, strict=True):
+            each.parameters[tiles], parameters = parameters[: len(tiles)], parameters[len(tiles) :]
+        return examined
+
+    def _judge_and_size(self, s: Complexes, results: list[Row]) -> Floats:
+        """Fill in each tile's result, and return its parameters."""
+        parameters = np.empty((len(s), len(PARAMETERS)))
+        for start in range(0, len(s), _BATCH_TILES):
+            batch = slice(start, start + _BATCH_TILES)
+            features = self._features(s[batch])
             parameters[batch] = features[:, : len(PARAMETERS)]
-            answered = [results[tile] for tile in batch]
-            self._judge(features, answered)
-            self._sizer.add_sizes(features, answered)
-        return Examined(results, tiles.rows, parameters)
+            self._judge(features, results[batch])
+            self._sizer.add_sizes(features, results[batch])
+        return parameters
 
     def published_sizes(self, rows: Any, defect: str | None = None) -> Answer:
         """Size each tile by the published pairwise Newton-Raphson, as a `defect` or else as what it is labelled.
@@ -77,3 +85,10 @@ class TileInspector(Inspector[TileCard]):
 
     def _input_words(self) -> Sequence[str]:
         return [parameter.words for parameter in PARAMETERS]
+
+
+def _unjudged(tiles: Tiles) -> Examined:
+    results: list[Row] = [{"tile": name} for name in tiles.names]
+    for tile, problem in tiles.problems.items():
+        results[tile]["error"] = problem
+    return Examined(results, tiles.rows, np.full((len(results), len(PARAMETERS)), np.nan))

@@ -1,6 +1,6 @@
 """From a request's content to an answer, on the event loop, in a thread or in another process by its size."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -9,11 +9,11 @@ from starlette.requests import Request
 
 from expert.catalog import load
 from expert.errors import InputError
-from expert.model import Answer, Model
+from expert.model import Answer, Model, check_answered, check_rows
 from expert.tables import Table
 from expert_serving import metrics
 from expert_serving.access import caller_of
-from expert_serving.journal import Batch, Journal, batches_of, without_ids
+from expert_serving.journal import Journal, as_inspector, batch_of, batches_of, without_ids
 from expert_serving.service import Service
 from expert_serving.uploads import check_size, header
 
@@ -50,9 +50,6 @@ class Question:
 
     def is_recorded(self, model: Model[Any]) -> bool:
         return self.is_inspection or model.gives_verdicts
-
-    def batches(self, model: Model[Any], table: Table) -> Iterator[Batch]:
-        return batches_of(model, table, self.station, self.idempotency_key)
 
     def reply(self, answer: Answer) -> tuple[bytes, dict[str, int]]:
         return self.render(answer), metrics.outcomes(answer["results"])
@@ -93,15 +90,20 @@ def _short_header(request: Request, name: str) -> str | None:
 async def _answer_inline(model: Model[Any], question: Question, service: Service) -> tuple[bytes, dict[str, int]]:
     table = question.table_for(model)
     if not question.is_recorded(model):
-        return question.reply(await service.predictions.predict(model, table))
-    return question.reply_recorded([await service.commits.record(batch) for batch in question.batches(model, table)])
+        return question.reply(await service.pool.predict(model, table))
+    check_rows(table)
+    examined = await service.pool.examine(as_inspector(model), table)
+    check_answered(examined.results)
+    batch = batch_of(model, table, question.station, question.idempotency_key, examined)
+    return question.reply_recorded([await service.commits.record(batch)])
 
 
 def _answer_blocking(model: Model[Any], question: Question, journal: Journal) -> tuple[bytes, dict[str, int]]:
     table = question.table_for(model)
     if not question.is_recorded(model):
         return question.reply(model.predict(table))
-    return question.reply_recorded([journal.record(batch) for batch in question.batches(model, table)])
+    batches = batches_of(model, table, question.station, question.idempotency_key)
+    return question.reply_recorded([journal.record(batch) for batch in batches])
 
 
 def _answer_alone(name: str, version: int, question: Question) -> tuple[bytes, dict[str, int]]:

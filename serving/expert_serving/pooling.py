@@ -1,49 +1,67 @@
-"""Small predictions that arrive together share one run of the graph, whose time hardly depends on their number."""
+"""Small requests that arrive together share one run of the graph, whose time hardly depends on their number."""
 
 import asyncio
 from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from expert.model import Answer, Model, is_error
 from expert.tables import Table
 from expert.tables.cells import as_list
 from expert.types import Row
 
-_Waiting = list[tuple[Table, "asyncio.Future[list[Row]]"]]
+if TYPE_CHECKING:
+    from expert.inspection.inspector import Examined, Inspector
+
+M = TypeVar("M")
+T = TypeVar("T")
 
 
-class PredictionPool:
-    """For one event loop, and models with a result for each row. No request waits for another to arrive."""
+class Pool:
+    """For one event loop. No request waits for another to arrive.
+
+    A request that is alone, or whose company has a fault, does its own work. So each meets only its own faults, and
+    their messages name its own rows.
+    """
 
     def __init__(self) -> None:
-        self._waiting: dict[tuple[Model[Any], tuple[str, ...]], _Waiting] = defaultdict(list)
+        self._waiting: dict[Any, list[tuple[Table, asyncio.Future[Any]]]] = defaultdict(list)
 
     async def predict(self, model: Model[Any], table: Table) -> Answer:
-        loop = asyncio.get_running_loop()
-        if not self._waiting:
-            loop.call_soon(self._run)
-        pooled: asyncio.Future[list[Row]] = loop.create_future()
-        self._waiting[model, table.names].append((table, pooled))
-        results = await pooled
-        # A fault is found again in the request's own table, so that its message names the right row.
+        """For a model with a result for each row."""
+        results = await self._share(_results_of_all, model, table.names, table)
         if not results or any(map(is_error, results)):
             return model.predict(table)
         return {**model.heading(), "results": results}
 
+    async def examine(self, model: "Inspector[Any]", table: Table) -> "Examined":
+        return await self._share(type(model).examine_all, model, None, table) or model.examine(table)
+
+    def _share(
+        self, work: Callable[[M, Sequence[Table]], list[T]], model: M, alike: Hashable, table: Table
+    ) -> "asyncio.Future[T | None]":
+        loop = asyncio.get_running_loop()
+        if not self._waiting:
+            loop.call_soon(self._run)
+        share = loop.create_future()
+        self._waiting[work, model, alike].append((table, share))
+        return share
+
     def _run(self) -> None:
         groups, self._waiting = self._waiting, defaultdict(list)
-        for (model, names), waiting in groups.items():
-            results: list[Row] = []
+        for (work, model, _), waiting in groups.items():
+            outcomes = [None] * len(waiting)
             if len(waiting) > 1:
-                with suppress(Exception):  # each request then meets it alone, and reports it
-                    columns = {
-                        name: [cell for each, _ in waiting for cell in as_list(each.cells(name))] for name in names
-                    }
-                    results = model.results(Table(columns))
-            remaining = iter(results)
-            for table, pooled in waiting:
-                own = list(islice(remaining, len(table)))
-                if not pooled.cancelled():
-                    pooled.set_result(own)
+                with suppress(Exception):
+                    outcomes = work(model, [table for table, _ in waiting])
+            for (_, share), outcome in zip(waiting, outcomes, strict=True):
+                if not share.cancelled():
+                    share.set_result(outcome)
+
+
+def _results_of_all(model: Model[Any], tables: Sequence[Table]) -> list[list[Row]]:
+    columns = {name: [cell for table in tables for cell in as_list(table.cells(name))] for name in tables[0].names}
+    results = iter(model.results(Table(columns)))
+    return [list(islice(results, len(table))) for table in tables]

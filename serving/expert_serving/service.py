@@ -19,7 +19,7 @@ from expert_serving.access import Access
 from expert_serving.journal import Journal
 from expert_serving.journal.group_commit import GroupCommit
 from expert_serving.live_models import LiveModels
-from expert_serving.pooling import PredictionPool
+from expert_serving.pooling import Pool
 from expert_serving.settings import Settings
 
 P = ParamSpec("P")
@@ -34,7 +34,7 @@ class Service:
         self.models = LiveModels()
         self.journal = Journal()
         self.commits = GroupCommit(self.journal)
-        self.predictions = PredictionPool()
+        self.pool = Pool()
         # Few, so that however much slow work is waiting, the event loop keeps its share of the interpreter.
         self._threads = ThreadPoolExecutor(2, "work")
         self._station_threads = ThreadPoolExecutor(2, "station")

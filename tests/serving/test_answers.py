@@ -6,7 +6,7 @@ import pytest
 from expert import load
 from expert.tables import Table
 from expert.tables.writing import csv_bytes, xlsx_bytes
-from expert_serving.pooling import PredictionPool
+from expert_serving.pooling import Pool
 from expert_serving.schemas import InspectAnswer, PredictAnswer
 from tests.samples import INSPECT, PREDICT, SETTING, tile_rows, touchstone
 
@@ -149,7 +149,7 @@ def test_models_are_listed_as_the_command_lists_them(client, expert):
 
 
 def test_requests_that_share_a_run_of_the_graph_get_their_own_answers(stocked_home, monkeypatch):
-    model, pool = load("leather"), PredictionPool()
+    model, pool = load("leather"), Pool()
     requests = [[SETTING | {"runout_um": 30 + 10 * n + row} for row in range(n % 3 + 1)] for n in range(8)]
     requests += [[SETTING, SETTING | {"feed_m_s": "fast"}], [{"feed_m_s": 0.1, "runout_um": 60}]]
     expected = [model.predict(rows) for rows in requests]
@@ -167,3 +167,20 @@ def test_requests_that_share_a_run_of_the_graph_get_their_own_answers(stocked_ho
         ]
     assert first_refusal.field == second_refusal.field == "feed_m_s"
     assert runs == [16, 1, 1]
+
+
+def test_tiles_that_share_a_run_stay_apart_even_under_one_name(stocked_home, monkeypatch):
+    model, pool = load("tiles"), Pool()
+    requests = [tile_rows(seed=seed, name="A") for seed in range(3)] + [tile_rows(3)[1:], tile_rows(name="A")[:3]]
+    tables = [Table.from_rows(rows) for rows in requests]
+    expected = [model.examine(table) for table in tables]
+    monkeypatch.setattr(model, "examine", None)  # none may fall back on working alone
+
+    async def together():
+        return await asyncio.gather(*(pool.examine(model, table) for table in tables))
+
+    for pooled, alone in zip(asyncio.run(together()), expected, strict=True):
+        assert pooled.rows == alone.rows
+        assert pooled.parameters == pytest.approx(alone.parameters, nan_ok=True)
+        for field in ("tile", "error", "label", "verdict"):
+            assert [result.get(field) for result in pooled.results] == [result.get(field) for result in alone.results]

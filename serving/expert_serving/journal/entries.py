@@ -16,7 +16,7 @@ from expert.tables import Table
 from expert.types import Floats, Frozen, Row
 
 if TYPE_CHECKING:
-    from expert.inspection.inspector import Inspector
+    from expert.inspection.inspector import Examined, Inspector
 
 MAX_ID = 2**63 - 1
 _BATCH_ITEMS = 1024
@@ -61,11 +61,13 @@ class Batch:
         return hashlib.sha256(b"".join([b"%d" % self.parts, *self.measurements])).digest()
 
 
-def batch_of(model: Model[Any], table: Table, station: str, key: str | None = None) -> Batch:
-    """Inspect `table`. The verdicts are not to be shown until the journal has recorded them."""
+def batch_of(
+    model: Model[Any], table: Table, station: str, key: str | None = None, examined: "Examined | None" = None
+) -> Batch:
+    """Inspect `table`, unless it is `examined`. The verdicts are not to be shown until the journal has them."""
     inspector = as_inspector(model)
     check_rows(table)
-    results, items, parameters = inspector.examine(table)
+    results, items, parameters = examined or inspector.examine(table)
     rows = table.to_tuples()
     try:
         measurements = [orjson.dumps([table.names, *map(rows.__getitem__, item)], default=str) for item in items]
