@@ -179,7 +179,7 @@ def speed():
 def round_trips():
     for name in ("leather", *names()):
         card = model_of(name).card
-        errors = {q.target: (q.baseline_value, q.value) for q in card.quality if q.metric == "round_trip_rmse"}
+        errors = {trip.output: (trip.alone, trip.refined) for trip in card.round_trips}
         alone, refined = np.array([np.divide(errors[output.name], output.sd) for output in card.outputs]).max(axis=0)
         yield f"{name}: round trip, worst output's RMSE over its sd", f"{alone:.1%} alone, {refined:.2%} refined"
 

@@ -34,6 +34,14 @@ class Analysis(Frozen):
     lack_of_fit: LackOfFit | None = None
 
 
+class RoundTrip(Frozen):
+    """The RMSE between wanted qualities and the model's own predictions at the inverse network's settings."""
+
+    output: str
+    alone: float
+    refined: float
+
+
 class SurrogateCard(Card):
     kind: Literal["surrogate"] = "surrogate"
     outputs: tuple[Variable, ...]
@@ -43,3 +51,4 @@ class SurrogateCard(Card):
     """Training rows, or an even sample of many: the inputs, then the outputs. Plots and searches start here."""
     analyses: tuple[Analysis, ...] = ()
     """One for each output, in order. A formula has none."""
+    round_trips: tuple[RoundTrip, ...] = ()

@@ -49,8 +49,8 @@ def test_it_does_not_average_the_settings_that_give_one_quality(bundle):
 
 
 def test_the_card_has_the_round_trip_alone_and_refined(bundle):
-    (quality,) = bundle.card.quality
-    assert quality.value < quality.baseline_value < 0.15
+    (trip,) = bundle.card.round_trips
+    assert trip.refined < trip.alone < 0.15
 
 
 def test_the_search_starts_from_it(bundle):

@@ -8,7 +8,7 @@ from expert.advice.search import MAX_FREE_INPUTS, Search, blends
 from expert.advice.settings import measured
 from expert.advice.specification import Specification
 from expert.bundle import Bundle
-from expert.card import Quality
+from expert.surrogate.card import RoundTrip
 from expert.surrogate.model import INVERSE_FILE, Surrogate
 from expert.types import Floats
 from expert_models.graph import Graph
@@ -43,18 +43,13 @@ def with_inverse(bundle: Bundle, seed: int) -> Bundle:
         np.sqrt(np.mean((model.evaluate(each).value - wanted) ** 2, axis=0)).tolist()
         for each in (proposed, refine(model, proposed, wanted))
     )
-    quality = [
-        Quality(
-            target=output.name,
-            metric="round_trip_rmse",
-            family="inverse, refined",
-            value=after,
-            baseline="inverse alone",
-            baseline_value=before,
-        )
+    trips = tuple(
+        RoundTrip(output=output.name, alone=before, refined=after)
         for output, before, after in zip(card.outputs, alone, refined, strict=True)
-    ]
-    card = card.model_copy(update={"quality": (*card.quality, *quality)})
+    )
+    errors = "; ".join(f"{trip.output!r} {trip.alone:.2g} alone and {trip.refined:.2g} refined" for trip in trips)
+    note = f"The inverse network's round-trip RMSE, against this model and not the process: {errors}."
+    card = card.model_copy(update={"round_trips": trips, "notes": (*card.notes, note)})
     return Bundle(card, {**bundle.graphs, INVERSE_FILE: graph})
 
 

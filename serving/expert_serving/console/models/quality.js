@@ -7,7 +7,6 @@ import { badge, nameOf, table } from "../shared/widgets.js";
 const WORDS = new Map([
   ["rmse", "RMS error"],
   ["coverage", "share inside the 90 % interval"],
-  ["round_trip_rmse", "RMS error of found settings"],
 ]);
 const SHARES = /accuracy|rate$|coverage|calibration/;
 const TIE = 0.02;
