@@ -45,7 +45,8 @@ def main():
         run("git", "clone", ROOT, "clone")
         run(sys.executable, "-m", "build", "clone", "--outdir", "dist")
         (wheel,) = (folder / "dist").glob("*.whl")
-        for name, source in {"wheel": wheel.as_uri(), "git": f"git+{(folder / 'clone').as_uri()}"}.items():
+        git_url = (folder / "clone").as_uri().replace("file://", "git+file://localhost")  # older pips need a host
+        for name, source in {"git": git_url, "wheel": wheel.as_uri()}.items():
             os.environ["EXPERT_HOME"] = str(folder / f"{name}-home")
             trainer, station = (folder / f"{name}-{role}" / SCRIPTS for role in ("trainer", "station"))
             for scripts, extra in ((trainer, "[train]"), (station, "")):
