@@ -79,4 +79,5 @@ class LiveModels:
         current = self._models.get(name)
         if current is None or current.version != version:
             self._models[name] = self.store.load(name, version)
-            log("model loaded", model=name, version=version)
+            if current:
+                log("model changed", model=name, version=version, previous=current.version)

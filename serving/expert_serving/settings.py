@@ -9,7 +9,7 @@ MAX_QUESTION_BYTES = 2**20
 """For a JSON body that holds a question and not a table."""
 MAX_ROWS = 200_000
 MAX_FILES = 4000
-MAX_PAGE = 1000
+MAX_PAGE = 10_000
 
 
 class Settings(Frozen):

@@ -85,7 +85,7 @@ def test_fifty_promotions_under_load_fail_no_request(stocked_home, serve, bundle
 
     def workers_that_loaded(version):
         lines = [json.loads(line) for line in server.log().split("\n")[:-1]]
-        return sum(line["event"] == "model loaded" and (line["model"], line["version"]) == version for line in lines)
+        return sum(line["event"] == "model changed" and (line["model"], line["version"]) == version for line in lines)
 
     with load(server.url, send):
         for version in range(2, 52):

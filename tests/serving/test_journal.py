@@ -54,7 +54,7 @@ def test_pages_cover_every_entry_once_newest_first(client):
         page = client.get("/v1/inspections", params=query).json()
         ids += [entry["id"] for entry in page["results"]]
         query["before"] = page["next"]
-    assert ids == list(range(25, 0, -1))
+    assert ids == list(range(25, 0, -1)) == [entry["id"] for entry in listed(client, limit=10**30)]
     rejected = [result["id"] for result in answer["results"] if result["verdict"] == "reject"]
     assert [entry["id"] for entry in listed(client, verdict="reject")] == rejected[::-1] != []
     assert [entry["id"] for entry in listed(client, after=23)] == [25, 24]

@@ -13,6 +13,7 @@ from expert.types import Frozen
 from expert_serving import drift, labels
 from expert_serving.access import ENGINEER, caller_of
 from expert_serving.journal import Entry, Query
+from expert_serving.replies import Reply
 from expert_serving.routing import new_router
 from expert_serving.service import TheService
 from expert_serving.settings import MAX_PAGE
@@ -21,7 +22,7 @@ router = new_router("journal")
 
 
 class PageQuery(Query):
-    limit: int = Field(default=100, ge=1, le=MAX_PAGE)
+    limit: int = Field(default=100, ge=1, description=f"A page holds at most {MAX_PAGE:,}, whatever is asked.")
 
 
 class Page(TypedDict):
@@ -41,11 +42,11 @@ class Pruned(TypedDict):
     deleted: int
 
 
-@router.get("/v1/inspections")
-def inspections(query: Annotated[PageQuery, fastapi.Query()], service: TheService) -> Page:
+@router.get("/v1/inspections", response_model=Page)
+def inspections(query: Annotated[PageQuery, fastapi.Query()], service: TheService) -> Response:
     """Newest first."""
-    results, following = service.journal.page(query, query.limit)
-    return Page(results=results, next=following)
+    results, following = service.journal.page(query, min(query.limit, MAX_PAGE))
+    return Reply(Page(results=results, next=following))
 
 
 @router.get("/v1/inspections/{id}")
