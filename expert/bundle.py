@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +24,11 @@ class Bundle:
     card: Card
     graphs: Mapping[str, bytes]
     """Serialized graphs by file name: `model.onnx`, and any that assist it."""
+    written: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
+    """The card's fields as they were read. Fields that a later release adds must not change a bundle's checksums."""
 
     def to_files(self) -> dict[str, bytes]:
-        fields = self.card.model_dump(mode="json")
+        fields = dict(self.written or self.card.model_dump(mode="json"))
         checksums = {name: _sha256(graph) for name, graph in self.graphs.items()}
         checksums[CARD_FILE] = _fields_sha256(fields)
         card = json.dumps(fields | {"checksums": checksums}, indent=1, ensure_ascii=False)
@@ -66,7 +68,7 @@ class Bundle:
         for name, graph in graphs.items():
             if _sha256(graph) != checksums[name]:
                 raise damaged(f"{name} does not match its checksum")
-        return cls(card, graphs)
+        return cls(card, graphs, fields)
 
 
 def _sha256(content: bytes) -> str:

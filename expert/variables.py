@@ -7,6 +7,7 @@ import numpy as np
 
 from expert.errors import InputError, did_you_mean
 from expert.tables import Table, match_key
+from expert.tables.names import name_index
 from expert.types import Floats, Frozen, Problems
 
 _ID_NAME = re.compile(
@@ -62,19 +63,25 @@ def encode(table: Table, variables: Sequence[Variable]) -> tuple[Floats, Problem
     return matrix, problems
 
 
+def index_of(name: str, variables: Sequence[Variable]) -> int | None:
+    """The one variable that goes by `name`, in any spelling that a table's column may have."""
+    names = tuple(variable.name for variable in variables)
+    found = [name] if name in names else name_index(names, {}).matches(name)
+    return names.index(found[0]) if len(found) == 1 else None
+
+
 def check_known(names: Iterable[str], variables: Sequence[Variable], model: str) -> None:
-    """Refuse a name that no variable goes by, in any spelling that a table's column may have."""
-    known = Table({variable.name: () for variable in variables})
     for name in names:
-        if not known.has(name):
-            raise InputError(f"{model!r} has no input {name!r}. {did_you_mean(name, known.names)}", name)
+        if index_of(name, variables) is None:
+            known = (variable.name for variable in variables)
+            raise InputError(f"{model!r} has no input {name!r}. {did_you_mean(name, known)}", name)
 
 
 def level_indices(table: Table, name: str, levels: Sequence[str]) -> tuple[Floats, Problems]:
     """Each row's index among `levels`, with NaN and a problem for any other text."""
-    index_of = {match_key(level): index for index, level in enumerate(levels)}
+    by_key = {match_key(level): index for index, level in enumerate(levels)}
     texts = table.texts(name, verbatim=True)
-    indices = np.array([index_of.get(match_key(text or ""), np.nan) for text in texts], dtype=np.float64)
+    indices = np.array([by_key.get(match_key(text or ""), np.nan) for text in texts], dtype=np.float64)
     problems = {}
     for row in np.flatnonzero(np.isnan(indices)).tolist():
         text = texts[row]

@@ -11,7 +11,7 @@ from expert.surrogate.formula import Domain, Formula
 from expert.surrogate.model import Prediction, Surrogate
 from expert.tables import match_key, parse_number
 from expert.types import Floats, Row
-from expert.variables import Variable
+from expert.variables import Variable, index_of
 
 T = TypeVar("T")
 
@@ -33,13 +33,10 @@ def domain(model: Surrogate, column: int) -> Domain:
 
 
 def find(name: str, variables: Sequence[Variable], field: str, role: str = "input") -> int:
-    names = [variable.name for variable in variables]
-    if name in names:
-        return names.index(name)
-    keys = [match_key(known) for known in names]
-    if match_key(name) not in keys:
-        raise InputError(f"{field}: the model has no {role} {name!r}. {did_you_mean(name, names)}", field)
-    return keys.index(match_key(name))
+    if (index := index_of(name, variables)) is None:
+        known = (variable.name for variable in variables)
+        raise InputError(f"{field}: the model has no {role} {name!r}. {did_you_mean(name, known)}", field)
+    return index
 
 
 def by_column(given: Mapping[str, T], variables: Sequence[Variable], field: str, role: str = "input") -> dict[int, T]:

@@ -25,6 +25,13 @@ def test_a_bundle_reads_back_whole(bundles, name):
     assert Bundle.from_files(bundle.to_files().__getitem__, name) == bundle
 
 
+def test_a_card_from_before_a_field_was_added_keeps_its_bytes(bundles):
+    bundle = bundles["leather"].bundle
+    older = Bundle(bundle.card, bundle.graphs, bundle.card.model_dump(mode="json", exclude={"round_trips"})).to_files()
+    assert b"round_trips" not in older["card.json"]
+    assert Bundle.from_files(older.__getitem__, "x").to_files() == older
+
+
 def test_windows_line_ends_are_no_damage(files, bundles):
     files["card.json"] = files["card.json"].replace(b"\n", b"\r\n")
     assert Bundle.from_files(files.__getitem__, "x").card == bundles["leather"].bundle.card

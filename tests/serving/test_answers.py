@@ -86,6 +86,13 @@ def test_a_question_needs_no_content_type(client):
     assert client.post(path, **as_curl).json() == client.post(path, json=question).raise_for_status().json()
 
 
+def test_advice_matches_names_as_a_table_does(client):
+    loose = {"at": {"Runout, um": 80, "FEED M S": 0.27}, "change": {"Feed (m/s)": 0.25}}
+    exact = {"at": SETTING, "change": {"feed_m_s": 0.25}}
+    path = "/v1/models/leather/what-if"
+    assert client.post(path, json=loose).json() == client.post(path, json=exact).raise_for_status().json()
+
+
 def test_a_deeply_nested_spare_cell_spoils_no_other_request(client):
     rows = orjson.dumps({"rows": [row | {"note": "NEST"} for row in tile_rows()]})
     reply = client.post(INSPECT, content=rows.replace(b'"NEST"', b"[" * 900 + b"]" * 900))

@@ -82,12 +82,12 @@ def _table(model: "Model[Any]", arguments: list[str], read: "ReadOptions", calib
 
     from expert.tables import read_table
 
-    if any("=" in argument and not os.path.lexists(argument) for argument in arguments):
-        return _setting(model, assignments(arguments))
     if model.card.kind == "tiles":
         from expert.instruments.tile_sources import read_tiles
 
         table = read_tiles(arguments, model.card.frequency_hz, read=read, calibration=calibration)
+    elif any("=" in argument and not os.path.lexists(argument) for argument in arguments):
+        return _setting(model, assignments(arguments))
     elif len(arguments) == 1:
         table = read_table(arguments[0], read)
     else:
