@@ -25,10 +25,12 @@ def one_ahead(items: Iterator[T]) -> Iterator[T]:
 
 def emit_parts(parts: Iterable[Mapping[str, Any]], form: Format, output: Path | None) -> None:
     """Like `emit`, for one answer whose results come in parts. What is printed is not kept."""
+    from expert.model import is_error
+
     parts = iter(parts)
     opening = list(islice(parts, 2))
     # The columns are those of a result that is no error, so read on until there is one.
-    while all("error" in result for result in opening[-1]["results"]) and (following := next(parts, None)):
+    while all(map(is_error, opening[-1]["results"])) and (following := next(parts, None)):
         opening.append(following)
     parts = chain(opening, parts)
     if len(opening) == 1 or output is not None:

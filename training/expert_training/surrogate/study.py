@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from expert.errors import InputError, LimitError
+from expert.surrogate.model import SUFFIXES
 from expert.tables import Table, match_key
 from expert.types import Floats, Ints, Problems
 from expert.variables import Variable
@@ -89,7 +90,7 @@ def _output_names(recipe: Recipe, table: Table) -> tuple[str, ...]:
     names = tuple(dict.fromkeys(table.find_all(recipe.outputs)))
     if not names:
         raise InputError(f"Name the columns to predict with --outputs, from {', '.join(table.names)}.", "outputs")
-    taken = {match_key(name + end): f"a field of {name!r}" for name in names for end in ("_low", "_high", "_baseline")}
+    taken = {match_key(name + end): f"a field of {name!r}" for name in names for end in SUFFIXES if end}
     taken["extrapolating"] = "the extrapolation flag"
     for name in names:
         if use := taken.get(match_key(name)):
