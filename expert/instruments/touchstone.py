@@ -20,11 +20,15 @@ from expert.tables.numbers import ascii_marks
 MAX_BYTES = 32 * 2**20
 
 _SUFFIX = re.compile(r"\.(?:s(\d{1,3})p|ts)$", re.IGNORECASE)
-_OPENING = re.compile(r"\s*(!|\[version\]|#\s*[kmg]?hz\s)")
+# An option line that doesn't start with a unit could be a table's comment, so what follows it must fit too.
+_ANY_OPTIONS = r"#(?:[ \t]*(?:[kmg]?hz|[syzgh]|ma|db|ri|r[ \t]*[\d.]+)\b)*\s*(?:!|[\r\n][ \t]*\d\S*[ \t]+[-+.\d])"
+_OPENING = re.compile(rf"\s*(!|\[version\]|#\s*[kmg]?hz\s|{_ANY_OPTIONS})")
 _OPTIONS = (("ghz", "mhz", "khz", "hz"), ("s", "y", "z", "g", "h"), ("ma", "db", "ri"))  # the default comes first
 _OPTION_LINE = re.compile(r"^[ \t]*#(.*)", re.MULTILINE)
 _DATA_LINE = re.compile(r"^[ \t]*[-+.\d].*", re.MULTILINE)
 _KEYWORD = re.compile(r"\[([a-z -]{1,40})\][ \t]*(\S*)")
+_CHOICES = {"two-port data order": ("12_21", "21_12"), "matrix format": ("full", "lower", "upper")}
+_MODES = re.compile(r"\[mixed-mode order\]([^\[]*)")
 _NUMBERS_A_POINT = {1: 3, 2: 9}
 _NUMBERS_OF_NOISE = 5
 
@@ -54,18 +58,19 @@ def parse_touchstone(content: bytes, source: str) -> Sweep:
     text = _with_full_option_line(_tidy(_decode(content)), source)
     keywords = dict(_KEYWORD.findall(text))
     ports = _ports(text, keywords, source)
+    _check_keywords(text, keywords, ports, source)
+    text = _without_noise(text.removesuffix("[end] "), keywords, ports)
     triangular = keywords.get("matrix format", "full") != "full"
-    if triangular:  # the order means nothing here, but in the default order scikit-rf mirrors the empty half
-        text = text.replace("21_12", "12_21").replace("[matrix format]", "[two-port data order] 12_21\n[matrix format]")
-    stream: Any = io.StringIO(text)
+    elements = ports * (ports + 1) // 2 if triangular else ports**2
+    stream: Any = io.StringIO(_version_2_for_scikit_rf(text, elements, triangular) if "version" in keywords else text)
     stream.name = f"sweep.s{ports}p"
     try:
         with np.errstate(all="ignore"):
             parsed = Touchstone(stream)
     except (ValueError, IndexError, TypeError, UnboundLocalError) as error:
-        raise _damaged(text, ports, source) from error
-    if not _is_whole(parsed, ports * (ports + 1) // 2 if triangular else ports**2):
-        raise _damaged(text, ports, source)
+        raise _damaged(text, ports, elements, source) from error
+    if not _is_whole(parsed, elements):
+        raise _damaged(text, ports, elements, source)
     if parsed.frequency_nb not in (None, len(parsed.f)):
         raise InputError(
             f"{source} announces {parsed.frequency_nb} frequencies and holds {len(parsed.f)}. Save it again."
@@ -89,7 +94,7 @@ def _tidy(text: str) -> str:
     before, _, rest = text.partition("[begin information]")
     information, _, after = rest.partition("[end information]")
     text = before + "\n" * information.count("\n") + after
-    text = text.partition("[end]")[0].replace("]", "] ")
+    text = "".join(text.partition("[end]")[:2]).replace("]", "] ")
     # An instrument's PC may write decimal commas. Commas between numbers still fail, as they should.
     return text.replace(",", ".")
 
@@ -119,8 +124,50 @@ def _ports(text: str, keywords: dict[str, str], source: str) -> int:
     if ports not in ("1", "2"):
         raise InputError(f"{source} has {ports[:10]} ports. Save the one or two that face the sample, as .s1p or .s2p.")
     if ports == "2" and one_port_line and "version" not in keywords:
-        raise _damaged(text, 2, source)  # three lines of a one-port file would pass for one point
+        raise _damaged(text, 2, 4, source)  # three lines of a one-port file would pass for one point
     return int(ports)
+
+
+def _check_keywords(text: str, keywords: dict[str, str], ports: int, source: str) -> None:
+    """Given a word that it doesn't know, scikit-rf swaps two elements or leaves one unset, and says nothing."""
+    for keyword, choices in _CHOICES.items():
+        if keywords.get(keyword, choices[0]) not in choices:
+            raise InputError(f"{source}: [{keyword.title()}] must be {' or '.join(choices)}. Mend the line.")
+    modes = _MODES.search(text)
+    if modes and sorted(modes[1].split()) != ["s1", "s2"][:ports]:
+        raise InputError(f"{source} holds mixed-mode parameters. Save it with single-ended ones.")
+    # The examples of version 2.0 leave [End] out, so a whole last line will do.
+    if "version" in keywords and "end" not in keywords and text.rpartition("\n")[2].strip():
+        raise InputError(f"{source} stops before its [End], so its last number may be cut short. Save it again.")
+
+
+def _without_noise(text: str, keywords: dict[str, str], ports: int) -> str:
+    """In version 1, noise data may start at the sweep's last frequency, where scikit-rf looks for a lower one."""
+    if "version" in keywords:
+        return text.partition("[noise data]")[0]
+    lines, noise = text.split("\n"), None
+    while ports == 2 and len(words := lines[-1].split()) in (0, _NUMBERS_OF_NOISE) and all(map(_is_number, words)):
+        noise = float(words[0]) if words else noise
+        lines.pop()
+    last = lines[-1].split()
+    if noise is None or len(last) != _NUMBERS_A_POINT[2] or not _is_number(last[0]):
+        return text
+    return "\n".join(lines) if noise <= float(last[0]) else text
+
+
+def _version_2_for_scikit_rf(text: str, elements: int, triangular: bool) -> str:
+    """The same sweep, without the valid forms that scikit-rf misreads."""
+    head, keyword, data = text.partition("[network data]")
+    head = re.sub(r"\[version\]\s*2\.1", "[version] 2.0", head)  # scikit-rf 1.8 doesn't know 2.1
+    head = _MODES.sub(lambda modes: " ".join(modes[0].split()) + "\n", head)
+    if triangular:  # the order means nothing here, but in the default order scikit-rf mirrors the empty half
+        head = head.replace("21_12", "12_21").replace("[matrix format]", "[two-port data order] 12_21\n[matrix format]")
+    lines, count = [head, keyword], 0
+    for line in data.split("\n"):
+        count += len(line.split())
+        # A point may be split anywhere, but scikit-rf takes the line after a lone frequency for a new point.
+        lines.append(line + (" " if count % (1 + 2 * elements) == 1 else "\n"))
+    return "".join(lines)
 
 
 def _is_whole(parsed: Any, elements: int) -> bool:
@@ -134,9 +181,9 @@ def _is_whole(parsed: Any, elements: int) -> bool:
     )
 
 
-def _damaged(text: str, ports: int, source: str) -> InputError:
+def _damaged(text: str, ports: int, elements: int, source: str) -> InputError:
     """The first line at fault, which scikit-rf doesn't name."""
-    expected, last_frequency = _NUMBERS_A_POINT[ports], -math.inf
+    expected, last_frequency = 1 + 2 * elements, -math.inf
     in_data = "[network data]" not in text
     for number, line in enumerate(text.split("\n"), start=1):
         words = line.split()

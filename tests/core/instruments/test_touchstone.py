@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from expert.errors import InputError, LimitError
 from expert.instruments import touchstone as reader
 from expert.instruments.frequency import parse_frequency
-from expert.instruments.touchstone import parse_touchstone, read_touchstone
+from expert.instruments.touchstone import is_touchstone, parse_touchstone, read_touchstone
 from tests.core.instruments.fakes import TILE, touchstone
 
 S = np.array([[0.1, 0.01j], [-1, -0.1j]])
@@ -27,11 +27,17 @@ FORMS = {
     "Unicode minus": V1.replace("-", "−"),
     "comments that look like HFSS": "! Gamma 1 2 3\n! Port[9] = x\n! Port Impedance 50\n" + V1,
     "noise data": V1 + "9 0.7 0.64 69 0.38\n10 2.7 0.46 -33 0.40\n",
+    "noise data from the last frequency": V1 + "10 0.7 0.64 69 0.38\n\n11 2.7 0.46 -33 0.40\n",
+    "a resistance for each port": V1.replace("R 50", "R 50 75"),
     "a frequency twice": V1 + V1.splitlines()[-1],
     "wrapped": "# GHz S RI R 50\n10 0.1 0 -1 0\n 0 0.01 0 -0.1\n",
     "21_12": V2.format("[Two-Port Data Order] 21_12", "10 0.1 0 -1 0 0 0.01 0 -0.1"),
     "12_21": V2.format("[Two-Port Data Order] 12_21 ! not 21_12", "10 0.1 0 0 0.01 -1 0 0 -0.1"),
     "information": V2.format("[Begin Information]\n7 x\n[End Information]", "10 0.1 0 -1 0 0 0.01 0 -0.1"),
+    "a number a line": V2.format("", "10 0.1 0 -1 0 0 0.01 0 -0.1".replace(" ", "\n")),
+    "noise keyword": V2.format("", "10 0.1 0 -1 0 0 0.01 0 -0.1\n[Noise Data]\n10 2.7 0.46 -33 20"),
+    "ports reordered": V2.format("[Mixed-Mode Order]\nS2\nS1", "10 0 -0.1 0 0.01 -1 0 0.1 0"),
+    "no end": V2.format("", "10 0.1 0 -1 0 0 0.01 0 -0.1").removesuffix("[End]\n"),
     "references": V2.format("[Reference]\n50\n25", "10 0.1 0 -1 0 0 0.01 0 -0.1"),
 }
 
@@ -39,6 +45,25 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_matrix(form):
     assert parse_touchstone(FORMS[form].encode(), "a.s2p").at(10e9) == pytest.approx(S)
+
+
+@pytest.mark.parametrize("version", ["1.0", "2.0", "2.1"])
+@pytest.mark.parametrize("form", ["ri", "ma", "db"])
+@pytest.mark.parametrize("ports", [1, 2])
+def test_what_scikit_rf_writes_is_read_and_not_renormalised(ports, form, version):
+    import skrf
+
+    matrices = np.random.default_rng(0).normal(0, 0.3, (5, ports, ports, 2)) @ [1, 1j]
+    network = skrf.Network(frequency=skrf.Frequency(9, 11, 5, "MHz"), s=matrices, z0=75, name="a")
+    sweep = parse_touchstone(network.write_touchstone(return_string=True, form=form, version=version).encode(), "body")
+    assert sweep.frequencies_hz == pytest.approx(network.f)
+    assert sweep.matrices == pytest.approx(matrices)
+
+
+@pytest.mark.parametrize("options", ["#", "# S RI R 50", "# R 50.0 MHz", "#RI ! options"])
+def test_any_option_line_tells_a_nameless_file_from_a_table(options):
+    assert is_touchstone("body", f"{options}\r\n10 0.5 0.25\r\n".encode())
+    assert not is_touchstone("body", f"{options.partition('!')[0]}\ns11_re,s11_im\n0.5,0.25\n".encode())
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1251", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
@@ -70,6 +95,13 @@ def test_one_port_is_told_by_the_content_when_the_name_says_nothing():
         (V1.replace("GHz", "THz"), "stray 'thz'"),
         (V1.replace(" S ", " Y "), "holds Y parameters"),
         (FORMS["21_12"].replace("Frequencies] 1", "Frequencies] 7"), "announces 7 frequencies and holds 1"),
+        (V1 + "11 0.1 0 -1 0", "line 5: a point of a 2-port file has 9 numbers, not 5"),
+        (FORMS["21_12"].replace("21_12", "21-12"), "must be 12_21 or 21_12"),
+        (V2.format("[Matrix Format] Half", "10 1 0 2 0 3 0"), "must be full or lower or upper"),
+        (V2.format("[Matrix Format] Lower", "9 1 0 2 0 3 0\n10 1 0 2 0"), "line 8: .* has 7 numbers, not 5"),
+        (FORMS["ports reordered"].replace("S2\nS1", "D1,2 C1,2"), "mixed-mode"),
+        (FORMS["ports reordered"].replace("\nS2\nS1", " S1 S1"), "mixed-mode"),
+        (FORMS["21_12"].removesuffix("1\n[End]\n"), "cut short"),
         (FORMS["21_12"].replace("Ports] 2", "Ports] 99999"), "99999 ports"),
     ],
 )
