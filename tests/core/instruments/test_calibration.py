@@ -24,6 +24,25 @@ def test_the_matrix_comes_back_from_its_readings(polarisations):
     assert load_calibration().matrices(raw_readings(TILE, polarisations).reshape(2, 2)) == pytest.approx(TILE)
 
 
+def test_each_reading_is_corrected_as_by_scikit_rfs_one_port_calibration():
+    import skrf
+    from skrf.calibration import OnePort
+
+    def network(values):  # the four readings stand in for four frequencies
+        return skrf.Network(frequency=skrf.Frequency(1, 4, 4, "GHz"), s=np.broadcast_to(values, (1, 4)).ravel())
+
+    # scikit-rf also solves for the source's mismatch, so it needs a third standard.
+    standards = (0, -1, 0.5j)
+    theirs = OnePort(
+        measured=[network(raw_readings(standard * np.eye(2))) for standard in standards],
+        ideals=[network(standard) for standard in standards],
+    )
+    readings = np.random.default_rng(3).normal(size=(4, 2)) @ [1, 1j]
+    incident = np.array([[1, 1j], [1, -1j]])
+    echoes = incident @ calibrated(standard_rows()).matrices(readings.reshape(2, 2)).T
+    assert (echoes / incident).ravel() == pytest.approx(theirs.apply_cal(network(readings)).s.ravel())
+
+
 def test_the_distances_are_found_modulo_half_a_wavelength_with_honest_errors():
     random = np.random.default_rng(1)
     summaries = [
