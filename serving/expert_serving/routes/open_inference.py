@@ -1,33 +1,61 @@
 """The Open Inference Protocol, version 2, over REST."""
 
+import asyncio
+import zlib
 from importlib.metadata import version as installed_version
 from typing import Any
 
-from fastapi import Request, Response
+from fastapi import HTTPException, Request, Response
 from typing_extensions import TypedDict
 
-from expert.errors import ConflictError, InputError, NotFoundError
+from expert.errors import ConflictError, InputError, LimitError, NotFoundError, UnavailableError
 from expert.model import Model
 from expert_serving.answering import Question, answer, origin_of
 from expert_serving.replies import Reply
 from expert_serving.routing import new_router
 from expert_serving.service import Service, TheService
-from expert_serving.tensors import Inference, InferResponse, TensorSpec, input_specs, output_specs
+from expert_serving.settings import MAX_BODY_BYTES
+from expert_serving.tensors import (
+    DATATYPES,
+    Inference,
+    InferResponse,
+    TensorSpec,
+    input_specs,
+    output_specs,
+    split_reply,
+)
 
 router = new_router("open inference protocol")
 
 _JSON_LENGTH = "Inference-Header-Content-Length"
+_WINDOW_BITS = {"gzip": zlib.MAX_WBITS | 16, "deflate": zlib.MAX_WBITS}
+_PARAMETERS = {"type": "object", "additionalProperties": {"type": ["string", "number", "boolean"]}}
 _TENSOR = {
     "type": "object",
     "properties": {
         "name": {"type": "string"},
-        "datatype": {"enum": ["FP64", "FP32", "INT64", "INT32", "BYTES"]},
+        "datatype": {"enum": list(DATATYPES)},
+        "parameters": _PARAMETERS,
         "shape": {"type": "array", "items": {"type": "integer"}},
         "data": {"type": "array", "items": {}},
     },
     "required": ["name", "datatype", "shape"],
 }
-_REQUEST = {"type": "object", "properties": {"inputs": {"type": "array", "items": _TENSOR}}, "required": ["inputs"]}
+_OUTPUT = {
+    "type": "object",
+    "properties": {"name": {"type": "string"}, "parameters": _PARAMETERS},
+    "required": ["name"],
+}
+_REQUEST = {
+    "type": "object",
+    "properties": {
+        "id": {"type": "string"},
+        "parameters": _PARAMETERS,
+        "inputs": {"type": "array", "items": _TENSOR},
+        "outputs": {"type": "array", "items": _OUTPUT},
+    },
+    "required": ["inputs"],
+}
 _BODY = {"requestBody": {"required": True, "content": {"application/json": {"schema": _REQUEST}}}}
 
 
@@ -57,10 +85,12 @@ async def server_live() -> dict[str, bool]:
 
 @router.get("/v2/health/ready")
 async def server_ready(service: TheService) -> dict[str, bool]:
-    """The protocol says "no" with a 4xx, where `/health/ready` gives 503."""
-    if not await service.commits.is_working():
-        raise ConflictError("The journal can't be written. The service's log has the cause.")
-    return {"ready": True}
+    """The protocol says "no" with a 4xx, where `/health/ready` gives 503, and asks that all models be ready."""
+    await _check_journal(service)
+    loaded = {model.name for model in service.models.loaded()}
+    if any(name not in loaded and service.models.refusal(name) for name in service.models.store.names()):
+        raise ConflictError("A model has no version that can be loaded. The service's log has the cause.")
+    return {"live": True, "ready": True}  # the specification names the first, and KServe's client reads the second
 
 
 @router.get("/v2")
@@ -85,7 +115,13 @@ async def model_metadata(name: str, service: TheService, version: str | None = N
 @router.get("/v2/models/{name}/ready")
 @router.get("/v2/models/{name}/versions/{version}/ready", operation_id="version_ready")
 async def model_ready(name: str, service: TheService, version: str | None = None) -> Readiness:
-    return Readiness(name=_live(service, name, version).name, ready=True)
+    try:
+        model = _live(service, name, version)
+    except UnavailableError as error:
+        raise ConflictError(str(error), error.field) from error
+    if model.gives_verdicts:
+        await _check_journal(service)
+    return Readiness(name=model.name, ready=True)
 
 
 @router.post("/v2/models/{name}/infer", response_model=InferResponse, openapi_extra=_BODY)
@@ -96,14 +132,41 @@ async def model_ready(name: str, service: TheService, version: str | None = None
     operation_id="version_infer",
 )
 async def infer(name: str, request: Request, service: TheService, version: str | None = None) -> Response:
-    """As `predict`, with a tensor for each column. Inputs may be binary; outputs are JSON."""
+    """As `predict`, with a tensor for each column. Inputs and outputs may be binary."""
     model = _live(service, name, version)
     body = await request.body()
+    if (encoding := request.headers.get("Content-Encoding", "").lower()) not in ("", "identity"):
+        body = await asyncio.to_thread(_decompressed, body, encoding)
     json_length = request.headers.get(_JSON_LENGTH, str(len(body)))
     if not (json_length.isdecimal() and len(json_length) < 12 and int(json_length) <= len(body)):
         raise InputError(f"{_JSON_LENGTH} must be the length in bytes of the body's JSON part.", _JSON_LENGTH)
     inference = Inference(body, int(json_length))
-    return Reply(await answer(service, model, Question(inference, False, *origin_of(request), inference.render)))
+    question = Question(inference, False, *origin_of(request), inference.render)
+    reply, reply_json_length = split_reply(await answer(service, model, question))
+    if reply_json_length == len(reply):
+        return Reply(reply)
+    return Response(reply, headers={_JSON_LENGTH: str(reply_json_length)}, media_type="application/octet-stream")
+
+
+def _decompressed(body: bytes, encoding: str) -> bytes:
+    if encoding not in _WINDOW_BITS:
+        accepted = ", ".join(_WINDOW_BITS)
+        raise HTTPException(415, f"Content-Encoding must be one of {accepted}.", {"Accept-Encoding": accepted})
+    stream = zlib.decompressobj(_WINDOW_BITS[encoding])
+    try:
+        plain = stream.decompress(body, MAX_BODY_BYTES + 1)
+    except zlib.error as error:
+        raise InputError(f"The body is not valid {encoding}: {error}.", "body") from error
+    if len(plain) > MAX_BODY_BYTES:
+        raise LimitError(f"The body unpacks to over {MAX_BODY_BYTES >> 20} MB. Send it in smaller parts.", "body")
+    if not stream.eof or stream.unused_data:
+        raise InputError(f"The body must be one whole {encoding} stream.", "body")
+    return plain
+
+
+async def _check_journal(service: Service) -> None:
+    if not await service.commits.is_working():
+        raise ConflictError("The journal can't be written. The service's log has the cause.")
 
 
 def _live(service: Service, name: str, version: str | None) -> Model[Any]:
