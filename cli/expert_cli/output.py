@@ -1,8 +1,9 @@
 """Results go to standard output; progress, notes and warnings go to standard error."""
 
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,6 @@ from expert.progress import Progress
 from expert_cli.options import Format
 
 Rows = Sequence[Mapping[str, Any]]
-
-SIMULATED = "These figures come from a model of simulated data."
 
 
 def say(message: str) -> None:
@@ -22,37 +21,45 @@ def warn(message: str) -> None:
     say(f"Warning: {message}")
 
 
+def say_if_simulated(answer: Mapping[str, Any]) -> None:
+    if answer.get("simulated"):
+        say("These figures come from a model of simulated data.")
+
+
 def emit(answer: Mapping[str, Any], form: Format, rows: Rows | None = None, output: Path | None = None) -> None:
     """Print `answer` as JSON, or else its `rows`, which by default are its results; or write those to `output`."""
-    if answer.get("simulated"):
-        say(SIMULATED)
+    say_if_simulated(answer)
     if form is Format.json and output is None:
         write_json(answer)
         return
     rows = answer["results"] if rows is None else rows
-    if output is None and form is Format.table:
+    if output is not None:
+        write_rows(rows, output)
+    elif form is Format.table:
         print_table(rows)
-        return
-    from expert.tables.writing import csv_bytes, write_table
-
-    if output is None:
-        write_bytes(csv_bytes(rows))
     else:
-        write_table(rows, output)
-        say(f"Wrote {len(rows)} rows to {output}.")
+        from expert.tables.writing import csv_bytes
+
+        write_bytes(csv_bytes(rows))
+
+
+def write_rows(rows: Iterable[Mapping[str, Any]], output: Path, names: Sequence[str] = ()) -> None:
+    from expert.tables.writing import write_table
+
+    counter = count()
+    write_table((row for row, _ in zip(rows, counter, strict=False)), output, names)
+    say(f"Wrote {next(counter)} rows to {output}.")
 
 
 def print_table(rows: Rows) -> None:
     """Aligned columns. No cell is cut or wrapped, so the output can be searched and piped."""
-    names = list(dict.fromkeys(name for row in rows for name in row))
     columns = []
-    for name in names:
-        cells = [_printable(name), *(cell_text(row.get(name)) for row in rows)]
-        numeric = any(type(row.get(name)) in (int, float) for row in rows)
-        width = max(map(len, cells))
-        columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in cells])
-    for line in zip(*columns, strict=True):
-        print("  ".join(line).rstrip())
+    for name in dict.fromkeys(chain.from_iterable(rows)):
+        values = [row.get(name) for row in rows]
+        cells = [_printable(name), *map(cell_text, values)]
+        align, width = str.ljust if {int, float}.isdisjoint(map(type, values)) else str.rjust, max(map(len, cells))
+        columns.append([align(cell, width) for cell in cells])
+    sys.stdout.write("".join(["  ".join(line).rstrip() + "\n" for line in zip(*columns, strict=True)]))
 
 
 @contextmanager
@@ -83,20 +90,19 @@ def progress_bars() -> Iterator[Progress]:
 
 
 def cell_text(value: object) -> str:
-    match value:
-        case None:
-            return ""
-        case bool():
-            return "yes" if value else "no"
-        case float():
-            return f"{value:.5g}" if abs(value) < 1e5 else f"{value:.7g}"
-        case list() | tuple():
-            return "; ".join(map(cell_text, value))
-        case {"text": text}:
-            return cell_text(text)
-        case dict():
-            return ", ".join(f"{cell_text(key)}={cell_text(item)}" for key, item in value.items())
-    return _printable(str(value))
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return f"{value:.5g}" if abs(value) < 1e5 else f"{value:.7g}"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, (list, tuple)):
+        return "; ".join(map(cell_text, value))
+    if not isinstance(value, dict):
+        return _printable(str(value))
+    if "text" in value:
+        return cell_text(value["text"])
+    return ", ".join(f"{cell_text(key)}={cell_text(item)}" for key, item in value.items())
 
 
 def _printable(text: str) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from expert_cli.options import Format
-from expert_cli.output import SIMULATED, cell_text, emit, print_table, say, write_bytes, write_json
+from expert_cli.output import cell_text, emit, print_table, say_if_simulated, write_bytes, write_json, write_rows
 
 T = TypeVar("T")
 
@@ -26,20 +26,28 @@ def one_ahead(items: Iterator[T]) -> Iterator[T]:
 def emit_parts(parts: Iterable[Mapping[str, Any]], form: Format, output: Path | None) -> None:
     """Like `emit`, for one answer whose results come in parts. What is printed is not kept."""
     from expert.model import is_error
+    from expert.tables.writing import check_suffix
 
+    if output is not None:
+        check_suffix(output)  # before anything is recorded
     parts = iter(parts)
     opening = list(islice(parts, 2))
     # The columns are those of a result that is no error, so read on until there is one.
     while all(map(is_error, opening[-1]["results"])) and (following := next(parts, None)):
         opening.append(following)
     parts = chain(opening, parts)
-    if len(opening) == 1 or output is not None:
-        emit({**opening[0], "results": [result for part in parts for result in part["results"]]}, form, output=output)
+    if len(opening) == 1:
+        emit(opening[0], form, output=output)
+        return
+    names = dict.fromkeys(name for part in opening for result in part["results"] for name in result)
+    fields = [name for name in names if name != "error"]
+    if output is not None:
+        say_if_simulated(opening[0])
+        write_rows((result for part in parts for result in part["results"]), output, [*fields, "error"])
     elif form is Format.json:
         _emit_json(opening[0], parts)
     else:
-        names = dict.fromkeys(name for part in opening for result in part["results"] for name in result)
-        stream = Stream(form, [name for name in names if name != "error"])
+        stream = Stream(form, fields)
         for part in parts:
             stream.emit(part)
 
@@ -47,8 +55,7 @@ def emit_parts(parts: Iterable[Mapping[str, Any]], form: Format, output: Path | 
 def _emit_json(first: Mapping[str, Any], parts: Iterable[Mapping[str, Any]]) -> None:
     import orjson
 
-    if first["simulated"]:
-        say(SIMULATED)
+    say_if_simulated(first)
     write_bytes(orjson.dumps({**first, "results": []}).removesuffix(b"]}"))
     for number, part in enumerate(parts):
         write_bytes((b"," if number else b"") + orjson.dumps(part["results"])[1:-1])
@@ -66,13 +73,13 @@ class Stream:
     def emit(self, answer: Mapping[str, Any]) -> None:
         from expert.tables.writing import csv_bytes
 
-        if answer["simulated"] and not self._started:
-            say(SIMULATED)
+        if not self._started:
+            say_if_simulated(answer)
         rows = answer["results"]
         if self._form is Format.json:
             write_json(answer)
         elif self._form is Format.csv:
-            content = csv_bytes(rows, names=self._fields)
+            content = csv_bytes(rows, self._fields)
             write_bytes(content.partition(b"\n")[2] if self._started else content)
         elif len(rows) > 1:
             print_table(rows)

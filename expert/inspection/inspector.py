@@ -1,21 +1,24 @@
 """What a classifier and a tile inspector share: from a graph's outputs to labels, verdicts and reasons."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
 from expert.bundle import MODEL_FILE, Bundle
+from expert.errors import InputError
 from expert.inspection.card import ClassifierCard
 from expert.inspection.reasons import Reasons
 from expert.inspection.verdicts import verdict
-from expert.model import Answer, Model
+from expert.model import Answer, Model, check_answered, check_rows, is_error
 from expert.runtime import Session
 from expert.tables import Table, match_key
 from expert.types import Floats, Row
 
 CardT = TypeVar("CardT", bound=ClassifierCard)
+
+PART_RESULTS = 1024
 
 
 class Examined(NamedTuple):
@@ -51,6 +54,21 @@ class Inspector(Model[CardT]):
         """`examine` for each table. A subclass may share the work between them."""
         return [self.examine(table) for table in tables]
 
+    def examine_in_parts(self, table: Table) -> Iterator[tuple[Table, Examined]]:
+        """Each part of a table of any size, and its results, so that memory stays bounded.
+
+        If nothing in the table can be answered, the first error is raised and no part is given.
+        """
+        check_rows(table)
+        held, answered = [], False
+        for part in self._parts(table):
+            held.append((part, examined := self.examine(part)))
+            if answered := answered or not all(map(is_error, examined.results)):
+                yield from held
+                held = []
+        if held:
+            check_answered(held[0][1].results)
+
     def inspect(self, rows: Any) -> Answer:
         """`predict`, by the name that the command and the route have. Unlike those, it records nothing."""
         return self.predict(rows)
@@ -67,6 +85,14 @@ class Inspector(Model[CardT]):
         texts = [text and known.setdefault(match_key(text), text) for text in table.texts(self.card.label)]
         given = [{texts[row] for row in rows} - {None} for rows in self.result_rows(table)]
         return [labels.pop() if len(labels) == 1 else None for labels in given]
+
+    def _parts(self, table: Table) -> Iterator[Table]:
+        if len(table) <= PART_RESULTS:
+            yield table
+            return
+        items = self.result_rows(table)
+        for start in range(0, len(items), PART_RESULTS):
+            yield table.take([row for item in items[start : start + PART_RESULTS] for row in item])
 
     def _input_words(self) -> Sequence[str]:
         return [variable.name for variable in self.card.inputs]
@@ -92,3 +118,9 @@ class Inspector(Model[CardT]):
         reasons = self._reasons(x[:, : len(self.card.inputs)], suspects, [each == "accept" for each in verdicts])
         for result, *fields in zip(results, verdicts, unfamiliar, reasons, strict=True):
             result["verdict"], result["unfamiliar"], result["reasons"] = fields
+
+
+def as_inspector(model: Model[Any]) -> Inspector[Any]:
+    if not isinstance(model, Inspector):
+        raise InputError(f"{model.name!r} is a surrogate, which inspects nothing. Use predict.", "name")
+    return model

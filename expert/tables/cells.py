@@ -68,6 +68,8 @@ class Packed:
         import pyarrow.compute as pc
 
         strings = self._strings
+        if len(strings) and strings[0].as_py()[:1].isalpha():  # Arrow tries every cell, and is slow at each that fails
+            return None
         if decimal == ",":
             if self.may_hold(".") and "." in self.joined():
                 return None

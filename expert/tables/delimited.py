@@ -16,7 +16,7 @@ from expert.errors import InputError, LimitError
 from expert.tables import limits
 from expert.tables.cells import Cells, Packed
 from expert.tables.decoding import Decoded
-from expert.tables.formulas import unguard
+from expert.tables.formula_guard import unguard
 from expert.tables.grid import SAMPLE_ROWS, Grid, looks_numeric, transpose
 from expert.tables.options import ReadOptions
 from expert.tables.origin import Origin

@@ -145,6 +145,8 @@ class Table:
 
     def take(self, rows: Sequence[int] | Ints) -> "Table":
         """These rows, which keep their row numbers."""
+        if len(rows) and not isinstance(rows, range) and (np.diff(rows) == 1).all():
+            rows = range(rows[0], rows[-1] + 1)  # packed cells are then sliced and not copied
         columns = {name: take(cells, rows) for name, cells in self._columns.items()}
         origin = self.origin
         if origin.sheet_of_row:

@@ -1,13 +1,12 @@
 """Results as files that spreadsheets, scripts and our own reader all take the same way."""
 
 import codecs
-import csv
 import io
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -16,57 +15,58 @@ import orjson
 
 from expert.errors import InputError, LimitError
 from expert.files import write_file
-from expert.tables.formulas import guard
+from expert.tables.formula_guard import guard
 
-Rows = Sequence[Mapping[str, Any]]
+Rows = Iterable[Mapping[str, Any]]
 
-_PLAIN = frozenset((str, int, bool, type(None)))
+_SUFFIXES = (".csv", ".tsv", ".xlsx", ".json", ".jsonl")
+_NUMBERS = frozenset((float, type(None)))
+_BLOCK_ROWS = 4096
 _SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1_048_576, 16_384, 32_767
 
 
-def write_table(rows: Rows, path: str | os.PathLike[str]) -> None:
-    """Write a .csv, .tsv, .xlsx, .json or .jsonl file, whole or not at all."""
-    path = Path(path)
-    match path.suffix.lower():
-        case ".csv":
-            content = csv_bytes(rows, for_excel=True)
-        case ".tsv":
-            content = csv_bytes(rows, for_excel=True, separator="\t")
+def check_suffix(path: Path) -> str:
+    """The format that `write_table` takes the path to ask for."""
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"Can't tell what to write to {path}. End it in one of {', '.join(_SUFFIXES)}.")
+    return path.suffix.lower()
+
+
+def write_table(rows: Rows, path: str | os.PathLike[str], names: Sequence[str] = ()) -> None:
+    """Write a file, whole or not at all. Given the columns' `names`, rows are not kept once they are written out."""
+    match suffix := check_suffix(Path(path)):
         case ".xlsx":
-            content = xlsx_bytes(rows)
+            content = xlsx_bytes(rows, names)
         case ".json":
-            content = _json_line(list(rows))
+            content = b"[%b]\n" % b",".join(map(_json, rows))
         case ".jsonl":
-            content = b"".join(map(_json_line, rows))
+            content = b"".join(_json(row) + b"\n" for row in rows)
         case _:
-            raise InputError(f"Can't tell what to write to {path}. End it in .csv, .tsv, .xlsx, .json or .jsonl.")
-    write_file(path, content)
+            content = csv_bytes(rows, names, for_excel=True, separator="\t" if suffix == ".tsv" else ",")
+    write_file(Path(path), content)
 
 
-def csv_bytes(rows: Rows, *, for_excel: bool = False, separator: str = ",", names: Sequence[str] = ()) -> bytes:
+def csv_bytes(rows: Rows, names: Sequence[str] = (), *, for_excel: bool = False, separator: str = ",") -> bytes:
     """UTF-8 text with a header, by default of all the rows' names.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
     A byte-order mark trips scripts, so only a file `for_excel` has one, and only if Excel needs it: without it, Excel
     garbles what is not ASCII, and takes a file that starts with "ID" for another format.
     """
-    lines = _Lines()
-    csv.writer(lines, delimiter=separator).writerows(
-        [guard(cell) if isinstance(cell, str) else cell for cell in line] for line in _grid(rows, names)
-    )
-    content = "".join(lines).encode(errors="replace")
+    content = b"".join(_csv_lines(columns, separator) for columns in _blocks(rows, names))
     needs_mark = for_excel and (not content.isascii() or content.startswith(b"ID"))
     return codecs.BOM_UTF8 + content if needs_mark else content
 
 
-def xlsx_bytes(rows: Rows) -> bytes:
+def xlsx_bytes(rows: Rows, names: Sequence[str] = ()) -> bytes:
     """A workbook of one sheet, in which numbers are numbers and text is never a formula or a link."""
     import xlsxwriter
 
-    grid = list(_grid(rows))
-    names = grid[0] if grid else []
+    grid = [list(map(_flat, line)) for columns in _blocks(rows, names) for line in zip(*columns, strict=True)]
+    header = grid[0] if grid else []
     longest = max((len(cell) for line in grid for cell in line if isinstance(cell, str)), default=0)
-    if len(grid) > _SHEET_ROWS or len(names) > _SHEET_COLUMNS or longest > _CELL_CHARACTERS:
+    if len(grid) > _SHEET_ROWS or len(header) > _SHEET_COLUMNS or longest > _CELL_CHARACTERS:
         raise LimitError(
             f"A sheet holds {_SHEET_ROWS:,} rows, {_SHEET_COLUMNS:,} columns and {_CELL_CHARACTERS:,} characters "
             "in a cell, and this table has more. Write it as CSV."
@@ -77,8 +77,8 @@ def xlsx_bytes(rows: Rows) -> bytes:
         sheet = workbook.add_worksheet("Results")
         sheet.set_row(0, None, workbook.add_format({"bold": True}))
         sheet.freeze_panes(1, 0)
-        for column, name in enumerate(names):
-            sheet.set_column(column, column, min(max(len(name) + 2, 12), 50))
+        for column, name in enumerate(header):
+            sheet.set_column(column, column, min(max(len(str(name)) + 2, 12), 50))
         for row, line in enumerate(grid):
             for column, cell in enumerate(line):
                 if isinstance(cell, str):
@@ -88,37 +88,51 @@ def xlsx_bytes(rows: Rows) -> bytes:
     return content.getvalue()
 
 
-class _Lines(list[str]):
-    """Ends lines with LF. Told to do so itself, the csv module would leave a CR in a cell unquoted."""
-
-    def write(self, line: str) -> None:
-        self.append(line[:-2] + "\n")
-
-
-def _grid(rows: Rows, names: Sequence[str] = ()) -> Iterator[list[Any]]:
-    """The header, then a line for each row. Where rows have failed, `error` is the last column."""
-    names = list(names or dict.fromkeys(chain.from_iterable(rows)))
-    if "error" in names and any(isinstance(row.get("error"), str) for row in rows):
-        names.sort(key=lambda name: name == "error")
+def _blocks(rows: Rows, names: Sequence[str]) -> Iterator[list[list[Any]]]:
+    """The header, then some rows at a time, each as its columns. Where rows have failed, `error` is the last."""
+    if not names:
+        rows = list(rows)
+        names = list(dict.fromkeys(chain.from_iterable(rows)))
+        if "error" in names and any(isinstance(row.get("error"), str) for row in rows):
+            names.sort(key=lambda name: name == "error")
     if names:
-        yield names
-        for row in rows:
-            yield [
-                cell if type(cell) in _PLAIN or (type(cell) is float and math.isfinite(cell)) else _flat(cell)
-                for cell in map(row.get, names)
-            ]
+        yield [[name] for name in names]
+        remaining = iter(rows)
+        while block := list(islice(remaining, _BLOCK_ROWS)):
+            yield [[row.get(name) for row in block] for name in names]
+
+
+def _csv_lines(columns: list[list[Any]], separator: str) -> bytes:
+    """By the column, in a third of the time that the csv module takes."""
+    lines = map(separator.join, zip(*(_csv_cells(cells, separator) for cells in columns), strict=True))
+    # With one column, an empty cell would be an empty line, which readers skip.
+    return "".join([(line or '""') + "\n" for line in lines]).encode(errors="replace")
+
+
+def _csv_cells(cells: list[Any], separator: str) -> list[str]:
+    if _NUMBERS.issuperset(map(type, cells)):  # orjson has repr's digits, and writes NaN as it does None
+        return orjson.dumps(cells).decode()[1:-1].replace("null", "").split(",")
+    texts = [guard(cell) if isinstance(cell, str) else "" if cell is None else str(cell) for cell in map(_flat, cells)]
+    return [
+        _quoted(text) if separator in text or '"' in text or "\n" in text or "\r" in text else text for text in texts
+    ]
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
 
 
 def _flat(cell: Any) -> str | float | None:
+    """What one cell of a sheet can hold."""
+    if cell is None or isinstance(cell, (str, int)):
+        return cell
     match cell:
+        case dict() if type(text := cell.get("text")) is str:
+            return text
+        case list() | tuple():
+            return "; ".join([str(item) for item in map(_flat, cell) if item is not None])
         case float():
             return float(cell) if math.isfinite(cell) else None
-        case dict() if type(cell.get("text")) is str:
-            return cell["text"]
-        case str() | int() | None:
-            return cell
-        case list() | tuple():
-            return "; ".join(str(item) for item in map(_flat, cell) if item is not None)
         case np.generic() | np.ndarray():
             return _flat(cell.tolist())
         case Mapping():
@@ -126,5 +140,5 @@ def _flat(cell: Any) -> str | float | None:
     return str(cell)
 
 
-def _json_line(value: object) -> bytes:
-    return orjson.dumps(value, option=orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY)
+def _json(row: Mapping[str, Any]) -> bytes:
+    return orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY)

@@ -42,10 +42,8 @@ def predict(
 
     model = load(name, version)
     table = _table(model, rows, read, None)
-    if model.gives_verdicts and journal:
-        _deliver(_recorded(model, table, "local", with_ids=False), form, output)
-    else:
-        _deliver([model.predict(table)], form, output)
+    recorded = model.gives_verdicts and journal
+    _deliver(_recorded(model, table, "local", with_ids=False) if recorded else _unrecorded(model, table), form, output)
 
 
 @app.command()
@@ -65,7 +63,7 @@ def inspect(
 ) -> None:
     """Give a verdict and its reasons for each tile or row, and record it in the journal."""
     from expert.catalog import load
-    from expert_serving.journal import as_inspector
+    from expert.inspection.inspector import as_inspector
 
     if watch:
         if len(sources) > 1 or output or version is not None or not journal:
@@ -74,7 +72,7 @@ def inspect(
         return
     model = as_inspector(load(name, version))
     table = _table(model, sources, read, calibration)
-    _deliver(_recorded(model, table, station) if journal else [model.predict(table)], form, output)
+    _deliver(_recorded(model, table, station) if journal else _unrecorded(model, table), form, output)
 
 
 def _table(model: "Model[Any]", arguments: list[str], read: "ReadOptions", calibration: str | None) -> "Table":
@@ -115,6 +113,16 @@ def _recorded(model: "Model[Any]", table: "Table", station: str, with_ids: bool 
         for batch in one_ahead(batches_of(model, table, station)):
             part = journal.record(batch)
             yield part if with_ids else {**part, "results": without_ids(part["results"])}
+
+
+def _unrecorded(model: "Model[Any]", table: "Table") -> "Iterator[Answer]":
+    if model.card.kind == "surrogate":
+        yield model.predict(table)
+        return
+    from expert.inspection.inspector import as_inspector
+
+    for _, examined in one_ahead(as_inspector(model).examine_in_parts(table)):
+        yield {**model.heading(), "results": examined.results}
 
 
 def _deliver(parts: "Iterable[Answer]", form: Format, output: Path | None) -> None:

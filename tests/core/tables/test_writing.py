@@ -1,5 +1,7 @@
 import codecs
+import csv
 import io
+import math
 
 import numpy as np
 import openpyxl
@@ -62,3 +64,21 @@ def test_an_unknown_suffix_writes_nothing(tmp_path):
     with pytest.raises(InputError, match=r"\.xlsx"):
         write_table(ROWS, tmp_path / "out.doc")
     assert not list(tmp_path.iterdir())
+
+
+CELLS = st.none() | st.booleans() | st.integers() | st.floats() | st.text('a1 ,"\t\r\né', max_size=4)
+
+
+@pytest.mark.parametrize("separator", [",", "\t"])
+@given(st.lists(st.tuples(CELLS, st.none() | st.floats()), min_size=1, max_size=5), st.sampled_from([1, 2]))
+def test_the_csv_module_reads_each_cell_back(separator, lines, width):
+    rows = [dict(zip("ab"[:width], line, strict=False)) for line in lines]
+    text = csv_bytes(rows, separator=separator).decode()
+    header, *read = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
+    assert header == list(rows[0])
+    for row, cells in zip(rows, read, strict=True):
+        for value, cell in zip(row.values(), cells, strict=True):
+            if isinstance(value, float):
+                assert float(cell) == value if math.isfinite(value) else cell == ""
+            else:
+                assert cell == ("" if value is None else str(value))
