@@ -12,13 +12,13 @@ from expert.errors import UnavailableError
 
 def write_file(path: Path, content: bytes, mode: int = 0o666) -> None:
     """Replace `path` in one step: a reader sees the old content or the new."""
-    with _draft_of(path) as draft:
+    with draft_of(path) as draft:
         _write_synced(draft, content, mode)
 
 
 def write_folder(path: Path, files: Mapping[str, bytes]) -> None:
     """Create the folder `path`, which must not exist yet, with all of its files or not at all."""
-    with _draft_of(path) as draft:
+    with draft_of(path) as draft:
         draft.mkdir()
         for name, content in files.items():
             _write_synced(draft / name, content, 0o666)
@@ -26,7 +26,8 @@ def write_folder(path: Path, files: Mapping[str, bytes]) -> None:
 
 
 @contextmanager
-def _draft_of(path: Path) -> Iterator[Path]:
+def draft_of(path: Path) -> Iterator[Path]:
+    """A new name beside `path`. What the block has written and synced there then takes the place of `path`."""
     draft = path.with_name(f".draft-{uuid.uuid4().hex}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -9,11 +9,12 @@ from starlette.requests import Request
 
 from expert.catalog import load
 from expert.errors import InputError
+from expert.inspection.inspector import as_inspector
 from expert.model import Answer, Model, check_answered, check_rows
 from expert.tables import Table
 from expert_serving import metrics
 from expert_serving.access import caller_of
-from expert_serving.journal import Journal, as_inspector, batch_of, batches_of, without_ids
+from expert_serving.journal import Journal, batch_of, batches_of, without_ids
 from expert_serving.service import Service
 from expert_serving.uploads import check_size, header
 

@@ -9,17 +9,16 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from sqlite3 import Row
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from typing_extensions import TypedDict
 
+from expert.inspection.card import ClassifierCard
+from expert.inspection.inspector import as_inspector
 from expert.model import Heading, Model
 from expert.types import Floats
-from expert_serving.journal import Journal, Query, as_inspector
-
-if TYPE_CHECKING:
-    from expert.inspection.card import ClassifierCard
+from expert_serving.journal import Journal, Query
 
 WINDOW = 200
 MIN_WINDOW = 30
@@ -91,7 +90,7 @@ def check_drift(journal: Journal, model: Model[Any], window: int = WINDOW, stati
     )
 
 
-def _shifts(card: "ClassifierCard", rows: Sequence[Row]) -> list[Moved]:
+def _shifts(card: ClassifierCard, rows: Sequence[Row]) -> list[Moved]:
     """Each parameter's shift beside its limit, the worst first."""
     known = [row for row in rows if row["label"] in card.class_means]
     # Sound items are the most alike, so they show drift first. Once few are called sound, the rest still tell.
@@ -108,7 +107,7 @@ def _shifts(card: "ClassifierCard", rows: Sequence[Row]) -> list[Moved]:
     return sorted(shifts, key=_severity, reverse=True)
 
 
-def _mean_deviation(card: "ClassifierCard", rows: Sequence[Row]) -> tuple[list[float], float]:
+def _mean_deviation(card: ClassifierCard, rows: Sequence[Row]) -> tuple[list[float], float]:
     """The mean deviation of each parameter, and the limit that a steady line stays under."""
     labels = [row["label"] if row["label"] in card.class_means else card.classes[0] for row in rows]
     values: Floats = np.frombuffer(b"".join(row["parameters"] for row in rows), "<f8").reshape(len(rows), -1)
@@ -125,7 +124,7 @@ def _severity(moved: Moved) -> float:
     return abs(moved["shift"]) / moved["limit"]
 
 
-def _rate(card: "ClassifierCard", recent: Sequence[Row], earlier: Sequence[Row], verdict: Any) -> Rate:
+def _rate(card: ClassifierCard, recent: Sequence[Row], earlier: Sequence[Row], verdict: Any) -> Rate:
     if card.sound is None or not card.verdict_shares:
         return Rate(recent=None, earlier=None, training=None, raised=False)
     counts = card.class_counts
@@ -151,7 +150,7 @@ def _share(rows: Sequence[Row], verdict: str) -> float:
     return sum(row["verdict"] == verdict for row in rows) / len(rows)
 
 
-def _period(card: "ClassifierCard", rows: Sequence[Row]) -> Period:
+def _period(card: ClassifierCard, rows: Sequence[Row]) -> Period:
     return Period(
         time=rows[0]["time"],
         count=len(rows),

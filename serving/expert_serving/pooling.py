@@ -5,15 +5,13 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from itertools import islice
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
+from expert.inspection.inspector import Examined, Inspector
 from expert.model import Answer, Model, is_error
 from expert.tables import Table
 from expert.tables.cells import as_list
 from expert.types import Row
-
-if TYPE_CHECKING:
-    from expert.inspection.inspector import Examined, Inspector
 
 M = TypeVar("M")
 T = TypeVar("T")
@@ -36,7 +34,7 @@ class Pool:
             return model.predict(table)
         return {**model.heading(), "results": results}
 
-    async def examine(self, model: "Inspector[Any]", table: Table) -> "Examined":
+    async def examine(self, model: Inspector[Any], table: Table) -> Examined:
         return await self._share(type(model).examine_all, model, None, table) or model.examine(table)
 
     def _share(

@@ -128,7 +128,7 @@ def test_a_newer_schema_is_left_untouched(tmp_path):
 
 @pytest.mark.parametrize("form", ["json", "csv", "table"])
 def test_a_large_file_goes_in_parts_and_comes_out_whole(stocked_home, expert, tmp_path, monkeypatch, form):
-    monkeypatch.setattr("expert_serving.journal.entries._BATCH_ITEMS", 2)
+    monkeypatch.setattr("expert.inspection.inspector.PART_RESULTS", 2)
     # The first five tiles and the last lack a rotation, and no tile's rows are together.
     rows = tile_rows(11)
     rows = sorted([row for n, row in enumerate(rows) if n % 4 or 20 <= n < 40], key=lambda row: -row["rotation"])
@@ -149,7 +149,7 @@ def test_a_large_file_goes_in_parts_and_comes_out_whole(stocked_home, expert, tm
 
 
 def test_a_request_in_parts_is_retried_whole_and_refused_whole(client, monkeypatch):
-    monkeypatch.setattr("expert_serving.journal.entries._BATCH_ITEMS", 2)
+    monkeypatch.setattr("expert.inspection.inspector.PART_RESULTS", 2)
 
     def send(rows, key):
         return client.post(INSPECT, json={"rows": rows}, headers={"Idempotency-Key": key})

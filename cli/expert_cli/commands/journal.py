@@ -100,7 +100,10 @@ def backup(file: Annotated[Path, typer.Argument(help="A new SQLite file.")]) -> 
     from expert_serving.journal import Journal
 
     Journal().backup(file)
-    say(f"Backed up to {file}. To restore it, stop the service and put it in the place of {Journal().path}.")
+    say(
+        f"Backed up to {file}. To restore it, stop the service, move {Journal().path} away with its -wal and -shm "
+        "files, and put the copy in its place."
+    )
 
 
 @journal.command()

@@ -1,25 +1,15 @@
-"""What goes into the journal, and what comes out."""
+"""What comes out of the journal, and how it is asked for."""
 
-import hashlib
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any, Literal, cast
+from typing import Any, Literal
 
-import orjson
 from pydantic import Field, with_config
 from typing_extensions import TypedDict
 
 from expert.errors import InputError
-from expert.model import Heading, Model, check_answered, check_rows, is_error
-from expert.tables import Table
-from expert.types import Floats, Frozen, Row
-
-if TYPE_CHECKING:
-    from expert.inspection.inspector import Examined, Inspector
+from expert.types import Frozen, Row
 
 MAX_ID = 2**63 - 1
-_BATCH_ITEMS = 1024
 
 
 def timestamp(moment: datetime | None = None) -> str:
@@ -28,96 +18,6 @@ def timestamp(moment: datetime | None = None) -> str:
         return (moment.astimezone(UTC) if moment else datetime.now(UTC)).isoformat(timespec="microseconds")
     except (OverflowError, ValueError, OSError) as error:
         raise InputError(f"The time {moment} is out of range. Write it like 2026-03-01T06:00.", "time") from error
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Inspections that are recorded together or not at all."""
-
-    heading: Heading
-    label_column: str
-    results: list[Row]
-    parameters: Floats
-    measurements: list[bytes]
-    """For each result, a JSON list of the column names and then its rows."""
-    station: str
-    key: str | None = None
-    """A batch whose key was seen before gets the earlier answer, and no new record."""
-    files: tuple[bytes, ...] = ()
-    """Digests of the watched files that this batch deals with."""
-    parts: int = 1
-    """How many batches the request was cut into."""
-
-    def records(self, time: str) -> Iterator[tuple[Any, ...]]:
-        """The rows of the `inspections` table."""
-        shared = time, self.station, *self.heading.values(), self.label_column
-        parameters = self.parameters.astype("<f8", copy=False)
-        for result, values, measurement in zip(self.results, parameters, self.measurements, strict=True):
-            summary = result.get("tile"), result.get("label"), result.get("verdict")
-            yield *shared, *summary, values.tobytes(), orjson.dumps(result).decode(), measurement.decode()
-
-    def fingerprint(self) -> bytes:
-        """Of the measurements and not the request's bytes, which differ each time a file is uploaded."""
-        return hashlib.sha256(b"".join([b"%d" % self.parts, *self.measurements])).digest()
-
-
-def batch_of(
-    model: Model[Any], table: Table, station: str, key: str | None = None, examined: "Examined | None" = None
-) -> Batch:
-    """Inspect `table`, unless it is `examined`. The verdicts are not to be shown until the journal has them."""
-    inspector = as_inspector(model)
-    check_rows(table)
-    results, items, parameters = examined or inspector.examine(table)
-    rows = table.to_tuples()
-    try:
-        measurements = [orjson.dumps([table.names, *map(rows.__getitem__, item)], default=str) for item in items]
-    except orjson.JSONEncodeError as error:
-        raise InputError(f"{table.source} has a cell that can't be recorded: {error}.", "rows") from error
-    return Batch(model.heading(), inspector.card.label, results, parameters, measurements, station, key)
-
-
-def batches_of(model: Model[Any], table: Table, station: str, key: str | None = None) -> Iterator[Batch]:
-    """Inspect a table of any size in parts, to bound both the memory and the time that other stations wait to write.
-
-    If nothing in it can be answered, the first error is raised and no batch is given.
-    """
-    if len(table) <= _BATCH_ITEMS:
-        parts: Iterable[Table] = [table]
-        count = 1
-    else:
-        items = as_inspector(model).result_rows(table)
-        starts = range(0, len(items), _BATCH_ITEMS)
-        parts = (table.take([row for item in items[start : start + _BATCH_ITEMS] for row in item]) for start in starts)
-        count = len(starts)
-    held, answered = [], False
-    for number, part in enumerate(parts):
-        # No header holds a line break, so no client's key can be taken for a later part's.
-        batch = batch_of(model, part, station, f"{key}\n{number}" if key and number else key)
-        held.append(batch if count == 1 else replace(batch, parts=count))
-        answered = answered or not all(map(is_error, batch.results))
-        if answered:
-            yield from held
-            held = []
-    if held:
-        check_answered(held[0].results)
-
-
-def measured_rows(measurement: str) -> list[Row]:
-    names, *rows = orjson.loads(measurement)
-    return [dict(zip(names, row, strict=True)) for row in rows]
-
-
-def without_ids(results: list[Row]) -> list[Row]:
-    """`predict` records its verdicts too, but answers the same whenever it is asked the same."""
-    for result in results:
-        del result["id"]
-    return results
-
-
-def as_inspector(model: Model[Any]) -> "Inspector[Any]":
-    if model.card.kind == "surrogate":
-        raise InputError(f"{model.name!r} is a surrogate, which inspects nothing. Use predict.", "name")
-    return cast("Inspector[Any]", model)
 
 
 @with_config(extra="allow")

@@ -1,18 +1,27 @@
 """Grouped commits: requests that arrive while the disk is busy share the next sync."""
 
 import asyncio
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from time import perf_counter
 
-from expert.errors import UnavailableError
+from expert.errors import ConflictError, UnavailableError
 from expert.model import Answer
-from expert_serving.journal.entries import Batch
+from expert_serving.journal.batches import Batch
 from expert_serving.journal.journal import Journal
+from expert_serving.journal.writer import BusyError
 from expert_serving.logs import log
+
+_QUICK_SECONDS = 0.002
 
 
 class GroupCommit:
-    """Records batches for one event loop. A lone request waits for nothing but its own commit."""
+    """Records batches for one event loop. A lone request waits for nothing but its own commit.
+
+    Commits are made in a thread, so that the loop goes on answering. But on a quick disk, waking that thread and being
+    woken by it takes longer than the sync. So while requests come one at a time, the loop commits them itself.
+    """
 
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
@@ -20,6 +29,8 @@ class GroupCommit:
         self._waiting: list[tuple[Batch, asyncio.Future[Answer]]] = []
         self._committing: asyncio.Task[None] | None = None
         self._failed = False
+        self._had_company = False
+        self._usual_seconds = 0.0
 
     async def record(self, batch: Batch) -> Answer:
         answer: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
@@ -40,21 +51,33 @@ class GroupCommit:
         self._journal.close()
 
     async def _commit_waiting(self) -> None:
-        loop = asyncio.get_running_loop()
         while self._waiting:
             batches, answers = zip(*self._waiting, strict=True)
             self._waiting = []
-            outcomes: list[Answer | Exception]
+            outcomes: Sequence[Answer | Exception]
             try:
-                outcomes = [*await loop.run_in_executor(self._thread, self._journal.record_all, batches)]
+                outcomes = await self._commit(batches)
                 self._failed = False
             except Exception as error:
                 outcomes = [error] * len(batches)
                 self._failed = True
                 log("journal failed", "error", reason=str(error))
+            self._had_company = len(batches) > 1 or bool(self._waiting)
             for answer, outcome in zip(answers, outcomes, strict=True):
                 if isinstance(outcome, Exception):
                     answer.set_exception(outcome)
                 else:
                     answer.set_result(outcome)
         self._committing = None
+
+    async def _commit(self, batches: Sequence[Batch]) -> list[Answer | ConflictError]:
+        if len(batches) == 1 and not self._had_company and self._usual_seconds < _QUICK_SECONDS:
+            with suppress(BusyError):
+                return self._timed(batches, False)
+        return await asyncio.get_running_loop().run_in_executor(self._thread, self._timed, batches, True)
+
+    def _timed(self, batches: Sequence[Batch], wait: bool) -> list[Answer | ConflictError]:
+        started = perf_counter()
+        outcomes = self._journal.record_all(batches, wait=wait)
+        self._usual_seconds += (perf_counter() - started - self._usual_seconds) / 16
+        return outcomes

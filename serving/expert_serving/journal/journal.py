@@ -1,8 +1,6 @@
 """Recording, listing, labelling and maintaining the journal."""
 
 import sqlite3
-import threading
-import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from datetime import datetime
@@ -13,18 +11,17 @@ import numpy as np
 import orjson
 
 from expert.errors import ConflictError, InputError, NotFoundError, UnavailableError
+from expert.files import draft_of
 from expert.home import home
 from expert.model import Answer
 from expert.tables import match_key
 from expert.types import Row
-from expert_serving.journal.entries import MAX_ID, Batch, Entry, Query, measured_rows, timestamp
-from expert_serving.journal.schema import connect, transaction
+from expert_serving.journal.batches import Batch, measured_rows
+from expert_serving.journal.entries import MAX_ID, Entry, Query, timestamp
+from expert_serving.journal.recording import insert, recall
+from expert_serving.journal.schema import connect
+from expert_serving.journal.writer import Writer
 
-_INSERT = """
-    INSERT INTO inspections (
-        time, station, model, version, simulated, label_column, tile, label, verdict, parameters, result, measurement
-    ) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
-"""
 _LISTED = "id time station model version tile label verdict confirmed_label confirmed_by confirmed_time".split()  # noqa: SIM905
 _PAGE = 2000
 
@@ -34,14 +31,10 @@ class Journal:
 
     def __init__(self, path: Path | None = None) -> None:
         self.path = path or home() / "journal.db"
-        self._writing = threading.Lock()
-        self._writer: sqlite3.Connection | None = None
+        self._writer = Writer(self.path)
 
     def close(self) -> None:
-        with self._writing:
-            if self._writer:
-                self._writer.close()
-            self._writer = None
+        self._writer.close()
 
     def check(self) -> None:
         """Raise unless the journal can be opened and written."""
@@ -57,10 +50,10 @@ class Journal:
             raise outcome
         return outcome
 
-    def record_all(self, batches: Sequence[Batch]) -> list[Answer | ConflictError]:
-        """Like `record`, with one commit, and so one wait for the disk, for them all."""
-        with self._write() as connection:
-            return [_recall(connection, batch) or _insert(connection, batch) for batch in batches]
+    def record_all(self, batches: Sequence[Batch], *, wait: bool = True) -> list[Answer | ConflictError]:
+        """Like `record`, with one commit for them all. `wait` is as for `Writer.transaction`."""
+        with self._write(wait=wait) as connection:
+            return [recall(connection, batch) or insert(connection, batch) for batch in batches]
 
     def entries(self, query: Query, limit: int | None = None) -> Iterator[Entry]:
         """Newest first."""
@@ -157,13 +150,14 @@ class Journal:
         """A consistent copy in one file, taken while stations go on recording."""
         if target.exists() or not target.parent.is_dir():
             raise InputError(f"{target} must be a new file in an existing folder. Choose another path.", "target")
-        draft = target.with_name(f".draft-{uuid.uuid4().hex}")
-        try:
-            with self._failures(), closing(connect(self.path)) as source, closing(sqlite3.connect(draft)) as copy:
-                source.backup(copy)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        with (
+            draft_of(target) as draft,
+            self._failures(),
+            closing(connect(self.path)) as source,
+            closing(sqlite3.connect(draft)) as copy,
+        ):
+            source.backup(copy)
+            copy.execute("PRAGMA journal_mode = DELETE")  # a file in WAL mode can't be read from read-only media
 
     def _read(self, sql: str, *values: Any) -> list[sqlite3.Row]:
         if not self.path.exists():
@@ -172,11 +166,9 @@ class Journal:
             return connection.execute(sql, values).fetchall()
 
     @contextmanager
-    def _write(self) -> Iterator[sqlite3.Connection]:
-        with self._writing, self._failures():
-            self._writer = self._writer or connect(self.path)
-            with transaction(self._writer):
-                yield self._writer
+    def _write(self, *, wait: bool = True) -> Iterator[sqlite3.Connection]:
+        with self._failures(), self._writer.transaction(wait=wait) as connection:
+            yield connection
 
     @contextmanager
     def _failures(self) -> Iterator[None]:
@@ -187,41 +179,3 @@ class Journal:
                 f"The journal {self.path} can't be used ({error}), and no verdict is given unless it is recorded. "
                 "If the disk is full, free some space; then try again."
             ) from error
-
-
-def _insert(connection: sqlite3.Connection, batch: Batch) -> Answer:
-    time, model, results = timestamp(), batch.heading["model"], batch.results
-    connection.executemany(_INSERT, batch.records(time))
-    last_id = connection.execute("SELECT last_insert_rowid()").fetchone()[0]
-    first_id = last_id - len(results) + 1  # the write lock is held, so the ids run on without a gap
-    if batch.key is not None:
-        request = batch.station, model, batch.key, time, batch.fingerprint(), first_id, last_id
-        connection.execute("INSERT INTO requests VALUES (?, ?, ?, ?, ?, ?, ?)", request)
-    for digest in batch.files:
-        connection.execute("INSERT OR IGNORE INTO watched_files VALUES (?, ?)", (model, digest))
-    for inspection_id, result in enumerate(results, start=first_id):
-        result["id"] = inspection_id
-    return {**batch.heading, "results": results}
-
-
-def _recall(connection: sqlite3.Connection, batch: Batch) -> Answer | ConflictError | None:
-    """The answer that was given to an earlier request with this batch's key."""
-    if batch.key is None:
-        return None
-    model = batch.heading["model"]
-    earlier = connection.execute(
-        "SELECT * FROM requests WHERE station = ? AND model = ? AND key = ?", (batch.station, model, batch.key)
-    ).fetchone()
-    if earlier is None:
-        return None
-    if earlier["fingerprint"] != batch.fingerprint():
-        return ConflictError(
-            "This Idempotency-Key was used for another measurement. Use a new key for each request.",
-            "Idempotency-Key",
-        )
-    rows = connection.execute(
-        "SELECT id, version, simulated, result FROM inspections WHERE id BETWEEN ? AND ? ORDER BY id",
-        (earlier["first_id"], earlier["last_id"]),
-    ).fetchall()
-    results = [orjson.loads(row["result"]) | {"id": row["id"]} for row in rows]
-    return {"model": model, "version": rows[0]["version"], "simulated": bool(rows[0]["simulated"]), "results": results}

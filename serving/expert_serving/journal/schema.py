@@ -1,15 +1,13 @@
 """The journal's SQLite schema, and opening a file of any released version."""
 
 import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-
-from filelock import FileLock
 
 from expert.errors import UnavailableError
 
-_BUSY_SECONDS = 30
+BUSY_SECONDS = 30
+LOG_BYTES = 8 * 2**20
+"""The write-ahead log is moved into the file when it passes this size."""
 
 # Step n takes a file from version n to n + 1. A released step is never edited.
 _MIGRATIONS = (
@@ -36,8 +34,9 @@ _MIGRATIONS = (
         measurement TEXT NOT NULL              -- JSON: the column names, then each row
     );
     CREATE INDEX by_model ON inspections (model);
+    CREATE INDEX by_tile ON inspections (tile) WHERE tile IS NOT NULL;
     CREATE INDEX to_review ON inspections (model) WHERE verdict = 'review' AND confirmed_label IS NULL;
-    CREATE INDEX labelled ON inspections (model) WHERE confirmed_label IS NOT NULL;
+    CREATE INDEX confirmed ON inspections (model) WHERE confirmed_label IS NOT NULL;
 
     CREATE TABLE requests (                    -- those that came with an idempotency key
         station TEXT NOT NULL,
@@ -63,11 +62,13 @@ SCHEMA_VERSION = len(_MIGRATIONS)
 def connect(path: Path) -> sqlite3.Connection:
     """A connection in autocommit mode whose commits survive a power cut."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    connection = sqlite3.connect(path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+    connection = sqlite3.connect(path, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False)
     try:
         connection.row_factory = sqlite3.Row
         connection.execute("PRAGMA synchronous = FULL")
-        connection.execute("PRAGMA journal_size_limit = 67108864")
+        connection.execute("PRAGMA fullfsync = ON")  # on macOS, a plain sync stops at the drive's cache
+        connection.execute("PRAGMA wal_autocheckpoint = 0")  # see `Writer`
+        connection.execute(f"PRAGMA journal_size_limit = {LOG_BYTES}")
         mode = connection.execute("PRAGMA journal_mode").fetchone()[0]
         if _version(connection, path) < SCHEMA_VERSION or mode != "wal":
             _prepare(connection, path)
@@ -75,18 +76,6 @@ def connect(path: Path) -> sqlite3.Connection:
         connection.close()
         raise
     return connection
-
-
-@contextmanager
-def transaction(connection: sqlite3.Connection) -> Iterator[None]:
-    # IMMEDIATE takes the write lock first. A reader that asks for it later fails without waiting.
-    connection.execute("BEGIN IMMEDIATE")
-    try:
-        yield
-        connection.execute("COMMIT")
-    finally:
-        if connection.in_transaction:
-            connection.execute("ROLLBACK")
 
 
 def _version(connection: sqlite3.Connection, path: Path) -> int:
@@ -100,6 +89,8 @@ def _version(connection: sqlite3.Connection, path: Path) -> int:
 
 
 def _prepare(connection: sqlite3.Connection, path: Path) -> None:
+    from filelock import FileLock
+
     # Workers start together, and SQLite does not wait its turn to change the journal mode.
     with FileLock(f"{path}.lock"):
         connection.execute("PRAGMA journal_mode = WAL")

@@ -8,9 +8,9 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from expert.errors import ConflictError
+from expert.inspection.inspector import as_inspector
 from expert.model import Model
 from expert.types import Frozen, Row
-from expert_serving.journal import as_inspector
 from expert_serving.routing import new_router
 from expert_serving.service import TheService
 

@@ -1,0 +1,77 @@
+"""What goes into the journal."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+
+from expert.errors import InputError
+from expert.inspection.inspector import Examined, as_inspector
+from expert.model import Heading, Model, check_rows
+from expert.tables import Table
+from expert.types import Floats, Row
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Inspections that are recorded together or not at all."""
+
+    heading: Heading
+    label_column: str
+    results: list[Row]
+    parameters: Floats
+    measurements: list[bytes]
+    """For each result, a JSON list of the column names and then its rows."""
+    request_rows: int
+    """Of the whole request, which may be several batches."""
+    station: str
+    key: str | None = None
+    """A batch whose key was seen before gets the earlier answer, and no new record."""
+    files: tuple[bytes, ...] = ()
+    """Digests of the watched files that this batch deals with."""
+
+    def fingerprint(self) -> bytes:
+        """Of the measurements and not the request's bytes, which differ each time a file is uploaded."""
+        return hashlib.sha256(b"".join([b"%d" % self.request_rows, *self.measurements])).digest()
+
+
+def batch_of(
+    model: Model[Any],
+    table: Table,
+    station: str,
+    key: str | None = None,
+    examined: Examined | None = None,
+    request_rows: int | None = None,
+) -> Batch:
+    """Inspect `table`, unless it is `examined`. The verdicts are not to be shown until the journal has them."""
+    inspector = as_inspector(model)
+    check_rows(table)
+    results, items, parameters = examined or inspector.examine(table)
+    rows = table.to_tuples()
+    try:
+        measurements = [orjson.dumps([table.names, *map(rows.__getitem__, item)], default=str) for item in items]
+    except orjson.JSONEncodeError as error:
+        raise InputError(f"{table.source} has a cell that can't be recorded: {error}.", "rows") from error
+    label = inspector.card.label
+    return Batch(model.heading(), label, results, parameters, measurements, request_rows or len(table), station, key)
+
+
+def batches_of(model: Model[Any], table: Table, station: str, key: str | None = None) -> Iterator[Batch]:
+    """A batch for each part of a table of any size, so that other stations can record in between."""
+    for number, (part, examined) in enumerate(as_inspector(model).examine_in_parts(table)):
+        # No header holds a line break, so no client's key can be taken for a later part's.
+        yield batch_of(model, part, station, f"{key}\n{number}" if key and number else key, examined, len(table))
+
+
+def measured_rows(measurement: str) -> list[Row]:
+    names, *rows = orjson.loads(measurement)
+    return [dict(zip(names, row, strict=True)) for row in rows]
+
+
+def without_ids(results: list[Row]) -> list[Row]:
+    """`predict` records its verdicts too, but answers the same whenever it is asked the same."""
+    for result in results:
+        del result["id"]
+    return results
