@@ -16,6 +16,8 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _IDLE_S = 60  # after which a process that a killed parent has left behind ends itself
 _CONNECT_S = 10
 _NO_WORKER_S = 120
+_POLL_S = 0.2
+_LOST = object()  # a result that went with its worker, and that the scheduler will have computed again
 
 
 def run_here(work: Callable[[Task], Result], tasks: Mapping[str, Task]) -> Iterator[tuple[str, Result | Exception]]:
@@ -68,24 +70,45 @@ def run_on_dask(
     """Tasks and results travel through the scheduler, which gives a dead worker's tasks to another."""
     import distributed
 
-    logging.getLogger("distributed").setLevel(logging.ERROR)
+    for logger in ("distributed", "distributed.client"):  # their errors reach the user as ours, without tracebacks
+        logging.getLogger(logger).setLevel(logging.CRITICAL)
+    # Made in two steps to be closed on failure: one with a bad address stays open, and holds up Python's exit.
+    client = distributed.Client.__new__(distributed.Client)
     try:
-        client = distributed.Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
+        distributed.Client.__init__(client, scheduler, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:  # the last is for tls:// with no certificates
+        client.close()
         raise UnavailableError(f"Can't reach a Dask scheduler at {scheduler}: {error}", "scheduler") from error
     with client:
         running = {client.submit(work, task, pure=False): name for name, task in tasks.items()}
         staffed = time.monotonic()
         while running and time.monotonic() - staffed < _NO_WORKER_S:
-            with suppress(TimeoutError), client.as_current():
-                distributed.wait(list(running), timeout=2, return_when="FIRST_COMPLETED")
-            for future in [future for future in running if future.done()]:
-                try:
-                    result = future.result()
-                except Exception as error:
-                    result = error
-                yield running.pop(future), result
-            with suppress(OSError, RuntimeError):  # the scheduler has gone
-                staffed = time.monotonic() if client.nthreads() else staffed
+            time.sleep(_POLL_S)  # `distributed.wait` raises for all the tasks once one is cancelled
+            for future in list(running):
+                if future.done() and (result := _collected(future, scheduler)) is not _LOST:
+                    yield running.pop(future), result
+            if running and client.status == "running":
+                with suppress(OSError, RuntimeError):  # the scheduler has gone
+                    staffed = time.monotonic() if client.nthreads() else staffed
         for name in running.values():
             yield name, UnavailableError(f"{scheduler} has had no worker for {_NO_WORKER_S} s. Start `dask worker`.")
+
+
+def _collected(future: Any, scheduler: str) -> Any:
+    """The result or the error of a task that is done, or `_LOST`."""
+    from distributed import KilledWorker
+
+    try:
+        # A result stays on its worker. If that dies, Dask waits for another, however long that takes.
+        return future.result(timeout=_NO_WORKER_S)
+    except KilledWorker:
+        return UnavailableError("Each Dask worker that took it died, perhaps for lack of memory. See their logs.")
+    except Exception as error:
+        if future.cancelled():
+            return UnavailableError(f"The Dask scheduler at {scheduler} went away, or cancelled the task. Run again.")
+        if isinstance(error, RuntimeError) and "deserialization of the task graph" in str(error):
+            return UnavailableError(
+                f"The Dask scheduler at {scheduler} can't read the task. Install this release of "
+                "shopfloor-expert[cluster] there, as on the workers."
+            )
+        return _LOST if isinstance(error, TimeoutError) and future.status != "error" else error
