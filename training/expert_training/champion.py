@@ -42,7 +42,8 @@ def mend(store: ModelStore, registry: "Registry", name: str) -> None:
     """Finish whatever a crash, an outage or another machine has left."""
     with suppress(ConflictError, BundleError):  # the champion's number is an import's, or it is damaged in MLflow
         follow(store, registry, name)
-    if len(store.history(name)) != _agreed(store, name).promotions:
+    promotions = len(store.history(name))
+    if promotions and (promotions != _agreed(store, name).promotions or registry.champion(name) is None):
         publish(store, registry, name)
 
 
@@ -52,7 +53,7 @@ def follow(store: ModelStore, origin: Origin, name: str) -> bool:
     if champion is None:
         return False
     history = store.history(name)
-    unmoved = history and champion.run_id == _agreed(store, name).run_id
+    unmoved = history and _identity(champion) == _agreed(store, name).run_id
     if unmoved and (history[-1].version != champion.version or _is_whole(store, name)):  # or else fetch it again
         return False
     store.add(name, champion.version, *origin.download(name, champion.version))
@@ -79,6 +80,10 @@ def publish(store: ModelStore, registry: "Registry", name: str) -> bool:
     return True
 
 
+def _identity(champion: Champion) -> str:
+    return champion.run_id or f"version {champion.version}"
+
+
 def _is_whole(store: ModelStore, name: str) -> bool:
     try:
         store.bundle(name)
@@ -99,5 +104,5 @@ def _agreed(store: ModelStore, name: str) -> _Agreed:
 
 
 def _agree(store: ModelStore, name: str, champion: Champion) -> None:
-    agreed = _Agreed(run_id=champion.run_id, promotions=len(store.history(name)))
+    agreed = _Agreed(run_id=_identity(champion), promotions=len(store.history(name)))
     write_file(_agreed_file(store, name), agreed.model_dump_json().encode())

@@ -74,6 +74,7 @@ def train(recipe: Recipe | str | os.PathLike[str], table: Any = None, progress: 
     name, registry = recipe.name, Registry()
     with store.lock(name):
         check_distinct(name, registry.names())
+        registry.check_free(name)
         mend(store, registry, name)
         with registry.run(name, "train", {}) as run_id:
             version = register(store, registry, run_id, recipe, trained, {})

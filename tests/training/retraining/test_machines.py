@@ -4,11 +4,12 @@ import socket
 import pytest
 
 from benchmarks.services import mlflow_server
-from expert.errors import UnavailableError
+from expert.errors import BundleError, UnavailableError
 from expert.store import ModelStore
 from expert_training import pull, retrain, rollback, train
 from expert_training.retraining.cluster import run_in_processes
 from expert_training.tracking import server
+from expert_training.tracking.registry import Registry
 from tests.training.retraining.oven import RECIPE, runs
 
 
@@ -53,6 +54,16 @@ def test_a_station_follows_a_real_server(home, tmp_path, monkeypatch):
         on("station")
         assert [moved.changed for moved in pull()] == [True, False]
         assert station.live_version("oven") == 1
+
+        # A file that the server has lost is damage, for the trainer as for a station.
+        for graph in (tmp_path / "artifacts").rglob("model.onnx"):
+            graph.unlink()
+        for origin in (Registry(), server.Server(uri)):
+            with pytest.raises(BundleError, match="damaged"):
+                origin.download("печь", 1)
+        monkeypatch.setattr(server, "_PAGE_SIZE", 10**6)
+        with pytest.raises(UnavailableError, match="max_results"):
+            pull()
     assert not (tmp_path / "trainer" / "mlflow.db").exists()
 
 

@@ -24,6 +24,7 @@ BUNDLE_FOLDER = "data/bundle"
 class Champion(NamedTuple):
     version: int
     run_id: str
+    """Empty if the version was registered by hand, with no run."""
 
 
 class Origin(Protocol):

@@ -7,17 +7,18 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib.metadata import version as installed
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 import mlflow.pyfunc
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param
 from mlflow.exceptions import MlflowException
+from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 from sqlalchemy.exc import SQLAlchemyError
 
 from expert.bundle import CARD_FILE, Bundle
-from expert.errors import NotFoundError
+from expert.errors import BundleError, ConflictError, NotFoundError
 from expert.store import REPORT_FILE, Promotion
 from expert_training.tracking.embedded import artifact_root, open_embedded
 from expert_training.tracking.location import (
@@ -49,7 +50,7 @@ class Version(NamedTuple):
 def _reported() -> Iterator[None]:
     try:
         yield
-    except (MlflowException, SQLAlchemyError, sqlite3.Error, OSError) as error:
+    except (MlflowException, SQLAlchemyError, sqlite3.Error, OSError, ImportError) as error:  # drivers load late
         raise out_of_reach(error) from error
 
 
@@ -86,16 +87,20 @@ class Registry:
 
     @_reported()
     def versions(self, name: str) -> list[Version]:
-        """Oldest first."""
-        # A model's name holds no quote, and some databases compare names without their case.
-        found = _pages(self._client.search_model_versions, filter_string=f"name = '{name}'")
-        return sorted(Version(int(v.version), v.run_id, v.tags) for v in found if v.name == name)
+        """Those that came from a run, oldest first. One that was registered by hand may have none."""
+        return sorted(Version(int(v.version), v.run_id, v.tags) for v in self._all_versions(name) if v.run_id)
+
+    @_reported()
+    def check_free(self, name: str) -> None:
+        """On a shared server, training under another's name would take over their model and its alias."""
+        if self._all_versions(name) and KIND_TAG not in self._client.get_registered_model(name).tags:
+            raise ConflictError(f"MLflow has a model {name!r} that `expert` did not train. Use another name.", "name")
 
     @_reported()
     def champion(self, name: str) -> Champion | None:
         with _ignoring("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):  # no such model; no such alias
             found = self._client.get_model_version_by_alias(name, CHAMPION)
-            return Champion(int(found.version), found.run_id)
+            return Champion(int(found.version), found.run_id or "")
         return None
 
     @_reported()
@@ -110,10 +115,10 @@ class Registry:
 
     @_reported()
     def download(self, name: str, version: int) -> tuple[Bundle, bytes]:
-        run_id = next((found.run_id for found in self.versions(name) if found.number == version), None)
-        if run_id is None:
+        if all(int(found.version) != version for found in self._all_versions(name)):
             raise NotFoundError(f"MLflow has no version {version} of {name!r}.", "version")
-        return read_version(lambda file: self.artifact(run_id, f"model/{BUNDLE_FOLDER}/{file}"), name, version)
+        root = self._client.get_model_version_download_uri(name, str(version))
+        return read_version(lambda file: self._read(root, f"{BUNDLE_FOLDER}/{file}") or b"", name, version)
 
     def holds(self, name: str, version: int, bundle: Bundle) -> bool:
         """Whether that version is this bundle. An imported one may share a number with another."""
@@ -121,8 +126,13 @@ class Registry:
 
     @_reported()
     def artifact(self, run_id: str, path: str) -> bytes:
-        with tempfile.TemporaryDirectory() as folder:
-            return Path(self._client.download_artifacts(run_id, path, folder)).read_bytes()
+        with _ignoring("RESOURCE_DOES_NOT_EXIST"):
+            if (content := self._read(self._client.get_run(run_id).info.artifact_uri, path)) is not None:
+                return content
+        raise BundleError(
+            f"MLflow no longer has {path} of the run {run_id}, as after `mlflow gc`. "
+            "Restore it from a backup, or train and promote a new version."
+        )
 
     @_reported()
     def latest_run(self, name: str, tag: str) -> str | None:
@@ -153,6 +163,9 @@ class Registry:
 
     @_reported()
     def finish(self, run_id: str) -> None:
+        # Someone may have tidied away the run of a job that crashed, and MLflow changes no deleted run.
+        if self._client.get_run(run_id).info.lifecycle_stage == "deleted":
+            self._client.restore_run(run_id)
         self._client.set_terminated(run_id)
 
     @_reported()
@@ -194,8 +207,26 @@ class Registry:
     @_reported()
     def remove_version(self, name: str, version: int) -> None:
         self._client.delete_model_version(name, str(version))
-        if not self.versions(name):
+        if not self._all_versions(name):
             self._client.delete_registered_model(name)
+
+    def _all_versions(self, name: str) -> list[Any]:
+        # A model's name holds no quote, and some databases compare names without their case.
+        found = _pages(self._client.search_model_versions, filter_string=f"name = '{name}'")
+        return [version for version in found if version.name == name]
+
+    @_reported()
+    def _read(self, root: str, path: str) -> bytes | None:
+        """None if the file is gone. The client's own download reports an outage as a missing file."""
+        repository = get_artifact_repository(root, tracking_uri=self._client.tracking_uri)
+        with tempfile.TemporaryDirectory() as folder:
+            try:
+                return Path(repository.download_artifacts(path, folder)).read_bytes()
+            except MlflowException:
+                parent, _, file = path.rpartition("/")
+                if any(PurePosixPath(entry.path).name == file for entry in repository.list_artifacts(parent or None)):
+                    raise
+                return None
 
     def _experiment(self, name: str) -> str:
         title = _experiment_name(name)

@@ -3,6 +3,7 @@
 import base64
 import json
 import os
+from contextlib import suppress
 from http.client import HTTPException
 from typing import Any
 from urllib.error import HTTPError
@@ -27,7 +28,7 @@ class Server:
         names = []
         query = {"max_results": _PAGE_SIZE}
         while True:
-            page = self._api("search", query)
+            page = self._api("search", query, absent=())
             for model in page.get("registered_models", ()):
                 if any(tag["key"] == KIND_TAG for tag in model.get("tags", ())):
                     names.append(model["name"])
@@ -46,14 +47,14 @@ class Server:
 
         return read_version(read, name, version)
 
-    def _api(self, route: str, query: dict[str, Any]) -> dict[str, Any]:
+    def _api(self, route: str, query: dict[str, Any], absent: tuple[bytes, ...] = _ABSENT) -> dict[str, Any]:
         try:
-            return json.loads(self._get(f"api/2.0/mlflow/registered-models/{route}", query) or b"{}")
+            return json.loads(self._get(f"api/2.0/mlflow/registered-models/{route}", query, absent) or b"{}")
         except ValueError as error:
             raise out_of_reach("what answers there is not an MLflow server") from error
 
-    def _get(self, route: str, query: dict[str, Any]) -> bytes:
-        """The body, which is empty if MLflow has no such thing."""
+    def _get(self, route: str, query: dict[str, Any], absent: tuple[bytes, ...] = _ABSENT) -> bytes:
+        """The body, which is empty if MLflow answers with one of the `absent` error codes."""
         try:
             request = Request(f"{self._uri}/{route}?{urlencode(query)}")
             if self._authorization:
@@ -63,11 +64,20 @@ class Server:
         except HTTPError as error:
             with error:
                 body = error.read()
-            if any(code in body for code in _ABSENT):
+            if any(code in body for code in absent):
                 return b""
-            raise out_of_reach(error) from error
+            raise out_of_reach(_refusal(error, body)) from error
         except (OSError, HTTPException, ValueError) as error:
             raise out_of_reach(error) from error
+
+
+def _refusal(error: HTTPError, body: bytes) -> str:
+    """MLflow gives its reason in the body: as JSON, or as plain text for a host that it doesn't allow."""
+    if error.headers.get_content_type() == "text/plain":
+        return f"{error} ({body.decode(errors='replace').strip()})"
+    with suppress(ValueError, LookupError, TypeError):
+        return f"{error} ({json.loads(body)['message']})"
+    return str(error)
 
 
 def _authorization(user: str, password: str) -> str | None:
