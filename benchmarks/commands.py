@@ -48,9 +48,9 @@ def main() -> None:
             # In a process of its own: a child's peak memory is never reported below its parent's.
             subprocess.run([sys.executable, "-c", WRITE_TILES, str(count), file], check=True)
             task, read = f"`expert inspect`, {count:,} tiles", f"import pandas; pandas.read_csv({file!r})"
-            for form in ("json", "csv"):
+            for form in ("json", "csv", "table"):
                 inspect = ["inspect", "tiles", file, "--format", form]
-                rows.append(row(f"{task}, as {form.upper()}", inspect, "`pandas.read_csv` alone", read, 3))
+                rows.append(row(f"{task}, `--format {form}`", inspect, "`pandas.read_csv` alone", read, 3))
     print(machine())
     print_markdown(["Command", "Seconds", "Peak MB", "Peer", "Its seconds", "Ratio"], rows)
 

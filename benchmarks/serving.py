@@ -22,7 +22,7 @@ from benchmarks.services import free_port
 from expert.store import ModelStore
 from expert_datasets.tiles import simulate_tiles
 
-ROUNDS, SECONDS = 3, 3
+ROUNDS, LATENCY_ROUNDS, SECONDS = 3, 9, 3
 PREDICT, INSPECT = "/v1/models/leather/predict", "/v1/models/tiles/inspect"
 
 
@@ -34,9 +34,18 @@ def bare_app():
 
     session, app = Session(Path(os.environ["BARE_GRAPH"]).read_bytes()), FastAPI()
 
+    log = open(os.environ["BARE_LOG"], "wb", buffering=0)  # noqa: SIM115, PTH123
+
     @app.post("/invocations")
     async def invocations(body: dict[str, list[list[float]]]) -> dict:
         return {name: values.tolist() for name, values in session.run(np.array(body["inputs"])).items()}
+
+    @app.post("/synced")
+    async def synced(body: dict[str, list[list[float]]]) -> dict:
+        answer = await invocations(body)
+        log.write(orjson.dumps([body, answer]))
+        os.fsync(log.fileno())
+        return answer
 
     return app
 
@@ -58,8 +67,8 @@ def start_mlflow(stack: ExitStack, graph: Path, folder: Path) -> Running:
     return stack.enter_context(serving([sys.executable, "-m", "mlflow", "models", "serve", *options], port, "/ping"))
 
 
-def start_bare(stack: ExitStack, graph: Path) -> Running:
-    port, os.environ["BARE_GRAPH"] = free_port(), str(graph)
+def start_bare(stack: ExitStack, graph: Path, log: Path) -> Running:
+    port, os.environ["BARE_GRAPH"], os.environ["BARE_LOG"] = free_port(), str(graph), str(log)
     options = ["--factory", "benchmarks.serving:bare_app", "--port", str(port), "--no-access-log"]
     return stack.enter_context(serving([sys.executable, "-m", "uvicorn", *options], port, "/openapi.json"))
 
@@ -78,16 +87,17 @@ def compared(task: str, ours: float, mlflow: float, bare: float | None = None) -
     return [task, f"{ours:,.0f}", f"{mlflow:,.0f}", f"{ours / mlflow:.1f}", f"{bare:,.0f}" if bare else ""]
 
 
-def sync_ms(folder: Path) -> float:
-    """What the disk takes to make one page durable: the floor under a journalled verdict."""
-    seconds = []
-    with (folder / "sync-probe").open("wb", buffering=0) as file:
-        for _ in range(1000):
-            started = time.perf_counter()
-            file.write(bytes(4096))
-            os.fsync(file.fileno())
-            seconds.append(time.perf_counter() - started)
-    return 1000 * float(np.percentile(seconds, 99))
+def latencies(*contenders: tuple[Running, str, object]) -> list[str]:
+    """On one connection. The machine's stalls come in spells, so the servers take many short turns."""
+    rounds = [
+        [hammer(server.port, path, orjson.dumps(body), 1, SECONDS) for server, path, body in contenders]
+        for _ in range(LATENCY_ROUNDS)
+    ]
+    return [
+        f"{statistics.median(each.median_ms for each in own):.1f} ms median, "
+        + "{1:.1f} ms p99 ({0:.1f} to {2:.1f})".format(*np.percentile([each.p99_ms for each in own], [0, 50, 100]))
+        for own in zip(*rounds, strict=True)
+    ]
 
 
 def latency_beside(ours: Running, tile: bytes, path: str, body: object) -> str:
@@ -130,7 +140,7 @@ def main() -> None:
         features = onnx.load(tiles).graph.input[0].type.tensor_type.shape.dim[1].dim_value
         ours = start_ours(stack)
         peer, tile_peer = (start_mlflow(stack, graph, home / f"peer-{graph.parts[-3]}") for graph in (leather, tiles))
-        bare = start_bare(stack, leather)
+        bare, tile_bare = (start_bare(stack, graph, home / f"{graph.parts[-3]}.log") for graph in (leather, tiles))
 
         def leather_rates(count: int, connections: int) -> list[float]:
             peers = ((server, "/invocations", {"inputs": settings[:count]}) for server in (peer, bare))
@@ -139,7 +149,7 @@ def main() -> None:
         single = leather_rates(1, 16)
         matrix = {"inputs": random.normal(0, 0.01, (1, features)).round(5).tolist()}
         inspecting = rates(16, (ours, INSPECT, {"rows": tile}), (tile_peer, "/invocations", matrix))
-        alone = hammer(ours.port, INSPECT, tile_body, 1, 5)
+        alone, bare_alone = latencies((ours, INSPECT, {"rows": tile}), (tile_bare, "/synced", matrix))
         before = ours.megabytes()
         hammer(ours.port, PREDICT, one_row, 16, 300, 150_000)
         hammer(ours.port, INSPECT, tile_body, 16, 300, 50_000)
@@ -165,11 +175,7 @@ def main() -> None:
                 ],
                 ["Memory", f"{before:.0f} MB", f"MLflow {peer_megabytes:.0f} MB"],
                 ["Memory after 200,000 more requests", f"{after:.0f} MB", ""],
-                [
-                    "One tile, one connection",
-                    f"{alone.median_ms:.1f} ms median, {alone.p99_ms:.1f} ms p99",
-                    f"a bare disk sync {sync_ms(home):.1f} ms p99",
-                ],
+                ["One tile, one connection", alone, f"the bare classifier and a disk sync: {bare_alone}"],
                 [
                     "... while two clients `solve`",
                     latency_beside(ours, tile_body, "/v1/models/coating/solve", solve),

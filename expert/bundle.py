@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from expert.card import FORMAT_VERSION, Card
-from expert.errors import BundleError, invalid
+from expert.errors import BundleError, check_format, invalid
 from expert.kinds import model_class
 
 CARD_FILE = "card.json"
@@ -47,11 +47,7 @@ class Bundle:
 
         try:
             fields = json.loads(read(CARD_FILE))
-            if fields["format_version"] > FORMAT_VERSION:
-                raise BundleError(
-                    f"The bundle {source} has format {fields['format_version']}, and this release reads up to "
-                    f"{FORMAT_VERSION}. Upgrade shopfloor-expert."
-                )
+            check_format(fields["format_version"], FORMAT_VERSION, f"The bundle {source}")
             checksums = fields.pop("checksums")
             if checksums.pop(CARD_FILE) != _fields_sha256(fields):
                 raise damaged(f"{CARD_FILE} does not match its checksum")

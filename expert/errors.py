@@ -1,6 +1,6 @@
 """The errors that users see. The command and the service each have one handler for them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
@@ -39,8 +39,18 @@ class BundleError(ExpertError):
     """A bundle is damaged, of a newer format, or disagrees with the model it was exported from."""
 
 
+class NewerFormatError(BundleError):
+    """It was stored by a later release. It is whole, and must be left as it is."""
+
+
 class UnavailableError(ExpertError):
     """Something that the work needs is out of reach: a disk, a server or an optional package."""
+
+
+def check_format(found: object, known: int, source: str) -> None:
+    if isinstance(found, int) and found > known:
+        message = f"{source} has format {found}, and this release reads up to {known}. Upgrade shopfloor-expert."
+        raise NewerFormatError(message, "format_version")
 
 
 def did_you_mean(wrong: str, known: Iterable[str]) -> str:
@@ -50,6 +60,10 @@ def did_you_mean(wrong: str, known: Iterable[str]) -> str:
         return f"Did you mean {' or '.join(repr(by_key[key]) for key in near)}?"
     listed = ", ".join(repr(name) for name in list(by_key.values())[:30])
     return f"Choose from {listed}{', ...' if len(by_key) > 30 else ''}." if listed else "There are none."
+
+
+def some_of(names: Sequence[str], most: int) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def invalid(error: "ValidationError", source: str) -> InputError:

@@ -1,8 +1,8 @@
 """What every model that answers has in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 from typing_extensions import TypedDict
 
@@ -14,7 +14,14 @@ from expert.types import Problems, Row
 if TYPE_CHECKING:
     from expert.bundle import Bundle
 
+
+class _Part(Protocol):
+    @property
+    def results(self) -> list[Row]: ...
+
+
 CardT = TypeVar("CardT", bound=Card)
+PartT = TypeVar("PartT", bound=_Part)
 
 
 class Heading(TypedDict):
@@ -27,6 +34,11 @@ class Heading(TypedDict):
 
 class Answer(Heading):
     results: list[Row]
+
+
+class NotedAnswer(Answer):
+    notes: list[str]
+    """What the reader skipped or assumed in a file."""
 
 
 class Model(ABC, Generic[CardT]):
@@ -66,7 +78,11 @@ class Model(ABC, Generic[CardT]):
         check_rows(table)
         results = self.results(table)
         check_answered(results)
-        return {**self.heading(), "results": results}
+        return with_notes({**self.heading(), "results": results}, table)
+
+
+def with_notes(answer: Answer, table: Table) -> Answer:
+    return NotedAnswer(**answer, notes=list(table.notes)) if table.notes else answer
 
 
 def check_rows(table: Table) -> None:
@@ -77,6 +93,19 @@ def check_rows(table: Table) -> None:
 def check_answered(results: list[Row]) -> None:
     if all(map(is_error, results)):
         raise InputError(results[0]["error"], "rows")
+
+
+def once_answered(parts: Iterable[PartT]) -> Iterator[PartT]:
+    """`check_answered` for results that come in parts: none is given until one has a result that is no error."""
+    remaining, held = iter(parts), []
+    for part in remaining:
+        held.append(part)
+        if not all(map(is_error, part.results)):
+            break
+    else:
+        check_answered(held[0].results)
+    yield from held
+    yield from remaining
 
 
 def is_error(result: Row) -> bool:

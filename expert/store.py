@@ -21,6 +21,7 @@ from expert.errors import (
     BundleError,
     ConflictError,
     InputError,
+    NewerFormatError,
     NotFoundError,
     UnavailableError,
     did_you_mean,
@@ -117,6 +118,8 @@ class ModelStore:
         if folder.exists():
             try:
                 stored = Bundle.read(folder)
+            except NewerFormatError:
+                raise
             except BundleError:
                 shutil.rmtree(folder)
             else:

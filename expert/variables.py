@@ -1,6 +1,5 @@
 """A model's inputs and outputs, and how a table becomes the matrix that a graph takes."""
 
-import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -10,10 +9,8 @@ from expert.tables import Table, match_key
 from expert.tables.names import name_index
 from expert.types import Floats, Frozen, Problems
 
-_ID_NAME = re.compile(
-    r"(.*[ _-])?id|no\.?|nr\.?|#|№|n°|index|row|run|sample|serial|replicate|trial|unnamed.*|номер|№ п/п"
-    r"|(run|sample|serial|trial|part|row|experiment)[ _-]?(no\.?|nr\.?|number|#|order)"
-)
+# No measurement is this large, and below it no graph overflows.
+_LARGEST_VALUE = 1e30
 
 
 class Variable(Frozen):
@@ -90,16 +87,9 @@ def level_indices(table: Table, name: str, levels: Sequence[str]) -> tuple[Float
     return indices, problems
 
 
-def why_not_an_input(table: Table, name: str) -> str | None:
-    """Why a column is left out of the default inputs, if it is."""
-    filled = [text for text in table.texts(name) if text is not None]
-    if 2 * len(filled) < len(table):
-        return "most of it is empty"
-    if _ID_NAME.fullmatch(match_key(name)):
-        return "its name is that of an id"
-    if not table.is_numeric(name):
-        return "its text hardly repeats" if len(set(filled)) > max(len(filled) / 2, 3) else None
-    values = table.numbers(name)[0]
-    # A setting can count up too (passes 1, 2, 3...), but then it is not the first of several columns.
-    counts_rows = name == table.names[0] and len(table.names) > 2 and len(table) >= 10
-    return "it counts the rows" if counts_rows and values[0] in (0, 1) and (np.diff(values) == 1).all() else None
+def too_large(table: Table, names: Sequence[str], x: Floats) -> Problems:
+    return {
+        row: f"{table.where(row, names[column])}: {x[row, column]:g} is too large. "
+        "Check its unit. If it marks a missing reading, empty the cell."
+        for row, column in np.argwhere(np.abs(x) > _LARGEST_VALUE).tolist()
+    }

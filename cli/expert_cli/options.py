@@ -18,6 +18,8 @@ class Format(StrEnum):
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A model's name; see `expert models list`.")]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the results.")]
 VersionOption = Annotated[int | None, typer.Option("--version", help="A stored version, not the live one.")]
+Sources = Annotated[list[str], typer.Argument(metavar="FILE... | FOLDER", help="Tables, readings or .s2p files.")]
+Calibration = Annotated[str | None, typer.Option(metavar="NAME", help="The stored calibration for raw readings.")]
 
 
 def assignments(arguments: Iterable[str] | None) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Printing answers as they come: the parts of a large batch, or a watched folder's tiles."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from pathlib import Path
@@ -10,17 +11,18 @@ from expert_cli.output import cell_text, emit, print_table, say_if_simulated, wr
 
 T = TypeVar("T")
 
+_ITEMS_AHEAD = 3
 
-def one_ahead(items: Iterator[T]) -> Iterator[T]:
-    """Make the next item in a thread while this one is used: graphs and disk writes leave the interpreter free."""
+
+def ahead(items: Iterator[T]) -> Iterator[T]:
+    """Make the next few items in a thread while this one is used: graphs and disk writes leave the interpreter free."""
     from concurrent.futures import ThreadPoolExecutor
 
     with ThreadPoolExecutor(1) as thread:
-        item = next(items, None)
-        while item is not None:
-            following = thread.submit(next, items, None)
+        coming = deque(thread.submit(next, items, None) for _ in range(_ITEMS_AHEAD))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(thread.submit(next, items, None))
             yield item
-            item = following.result()
 
 
 def emit_parts(parts: Iterable[Mapping[str, Any]], form: Format, output: Path | None) -> None:
@@ -56,7 +58,8 @@ def _emit_json(first: Mapping[str, Any], parts: Iterable[Mapping[str, Any]]) -> 
     import orjson
 
     say_if_simulated(first)
-    write_bytes(orjson.dumps({**first, "results": []}).removesuffix(b"]}"))
+    heading = {name: value for name, value in first.items() if name != "results"}
+    write_bytes(orjson.dumps(heading | {"results": []}).removesuffix(b"]}"))
     for number, part in enumerate(parts):
         write_bytes((b"," if number else b"") + orjson.dumps(part["results"])[1:-1])
     write_bytes(b"]}\n")

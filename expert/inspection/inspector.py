@@ -11,7 +11,7 @@ from expert.errors import InputError
 from expert.inspection.card import ClassifierCard
 from expert.inspection.reasons import Reasons
 from expert.inspection.verdicts import verdict
-from expert.model import Answer, Model, check_answered, check_rows, is_error
+from expert.model import Answer, Model, check_rows
 from expert.runtime import Session
 from expert.tables import Table, match_key
 from expert.types import Floats, Row
@@ -54,20 +54,15 @@ class Inspector(Model[CardT]):
         """`examine` for each table. A subclass may share the work between them."""
         return [self.examine(table) for table in tables]
 
-    def examine_in_parts(self, table: Table) -> Iterator[tuple[Table, Examined]]:
-        """Each part of a table of any size, and its results, so that memory stays bounded.
-
-        If nothing in the table can be answered, the first error is raised and no part is given.
-        """
+    def parts(self, table: Table) -> Iterator[Table]:
+        """A table of any size in parts that are examined alone, so that memory stays bounded."""
         check_rows(table)
-        held, answered = [], False
-        for part in self._parts(table):
-            held.append((part, examined := self.examine(part)))
-            if answered := answered or not all(map(is_error, examined.results)):
-                yield from held
-                held = []
-        if held:
-            check_answered(held[0][1].results)
+        if len(table) <= PART_RESULTS:
+            yield table
+            return
+        items = self.result_rows(table)
+        for start in range(0, len(items), PART_RESULTS):
+            yield table.take([row for item in items[start : start + PART_RESULTS] for row in item])
 
     def inspect(self, rows: Any) -> Answer:
         """`predict`, by the name that the command and the route have. Unlike those, it records nothing."""
@@ -85,14 +80,6 @@ class Inspector(Model[CardT]):
         texts = [text and known.setdefault(match_key(text), text) for text in table.texts(self.card.label)]
         given = [{texts[row] for row in rows} - {None} for rows in self.result_rows(table)]
         return [labels.pop() if len(labels) == 1 else None for labels in given]
-
-    def _parts(self, table: Table) -> Iterator[Table]:
-        if len(table) <= PART_RESULTS:
-            yield table
-            return
-        items = self.result_rows(table)
-        for start in range(0, len(items), PART_RESULTS):
-            yield table.take([row for item in items[start : start + PART_RESULTS] for row in item])
 
     def _input_words(self) -> Sequence[str]:
         return [variable.name for variable in self.card.inputs]

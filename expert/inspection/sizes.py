@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from expert.inspection.card import Gauge, TileCard
-from expert.inspection.tile_table import CHARACTERISTICS
+from expert.instruments.tile_columns import CHARACTERISTICS
 from expert.runtime import Session
 from expert.types import Floats, Row
 

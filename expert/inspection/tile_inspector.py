@@ -14,7 +14,7 @@ from expert.inspection.newton import solve_pairs
 from expert.inspection.parameters import PARAMETERS
 from expert.inspection.sizes import SIZING_FILE, Sizer
 from expert.inspection.tile_table import Tiles, gather_tiles, group_rows
-from expert.model import Answer, check_answered, check_rows
+from expert.model import Answer, check_answered, check_rows, with_notes
 from expert.tables import Table, as_table, match_key
 from expert.types import Complexes, Floats, Row
 
@@ -78,7 +78,7 @@ class TileInspector(Inspector[TileCard]):
             tiles = [tile for tile, result in enumerate(results) if result.get("label") == name]
             for tile, found in zip(tiles, solve_pairs(polynomials, examined.parameters[tiles]).tolist(), strict=True):
                 results[tile] |= zip(blank, [None if np.isnan(value) else value for value in found], strict=True)
-        return {**self.heading(), "results": results}
+        return with_notes({**self.heading(), "results": results}, table)
 
     def result_rows(self, table: Table) -> list[list[int]]:
         return group_rows(table)[1]

@@ -3,12 +3,9 @@
 from typing import NamedTuple
 
 from expert.instruments.phasors import ELEMENTS, read_phasors
+from expert.instruments.tile_columns import ROTATIONS, reported_errors
 from expert.tables import Table
 from expert.types import Complexes, Floats, Problems
-
-ROTATIONS = [0, 90, 180, 270]
-LABEL, SOUND = "defect", "sound"
-CHARACTERISTICS = ("defect_size", "defect_place")
 
 
 class Tiles(NamedTuple):
@@ -40,7 +37,7 @@ def gather_tiles(table: Table) -> Tiles:
     rotations, faults = table.numbers("rotation")
     s, cell_faults = read_phasors(table, ELEMENTS)
     faults = cell_faults | faults
-    reported = {row: text for row, text in enumerate(table.texts("error")) if text} if table.has("error") else {}
+    reported = reported_errors(table)
     rotation_of = rotations.tolist().__getitem__
     problems: Problems = {}
     in_turn: list[int] = []

@@ -2,16 +2,15 @@
 
 from typing import Any
 
-from expert.errors import InputError
+from expert.errors import InputError, some_of
+from expert.instruments.tile_columns import CHARACTERISTICS, LABEL
 from expert.tables import Table, match_key
-
-MEASURES = ("defect_size", "defect_place")
 
 
 def label_columns(tiles: list[str | None], labels: Table) -> tuple[dict[str, Any], list[str]]:
     """The label columns for rows that name these `tiles`, and notes on what didn't pair up."""
-    columns: dict[str, list[Any]] = {"defect": labels.texts("defect")}
-    for name in filter(labels.has, MEASURES):
+    columns: dict[str, list[Any]] = {LABEL: labels.texts(LABEL)}
+    for name in filter(labels.has, CHARACTERISTICS):
         values, problems = labels.numbers(name)
         written = labels.texts(name)
         if faults := [fault for row, fault in problems.items() if written[row]]:
@@ -31,7 +30,7 @@ def label_columns(tiles: list[str | None], labels: Table) -> tuple[dict[str, Any
         "Measured, but not labelled in": [str(tile) for tile, row in found.items() if row is None],
         "Not measured, but labelled in": [tile for tile, row in row_of.items() if row not in used],
     }
-    notes = [f"{what} {labels.source}: {_some(names)}." for what, names in unpaired.items() if names]
+    notes = [f"{what} {labels.source}: {some_of(names, 5)}." for what, names in unpaired.items() if names]
     rows = [found.get(tile) for tile in tiles]
     return {name: [None if row is None else cells[row] for row in rows] for name, cells in columns.items()}, notes
 
@@ -50,7 +49,3 @@ def _rows_by_tile(labels: Table, entries: list[tuple[Any, ...]]) -> dict[str, in
 def _loose(tile: str) -> str:
     """A spreadsheet turns the name 007 into 7, and Windows ignores the case of file names."""
     return tile.lstrip("0") if tile.isdecimal() else match_key(tile)
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

@@ -15,7 +15,8 @@ from expert.errors import InputError, LimitError
 from expert.instruments.calibration import READINGS, holds_readings, read_readings
 from expert.instruments.calibration_store import load_calibration
 from expert.instruments.phasors import ELEMENTS, ENDINGS, has_phasor, phasor_columns, read_phasors
-from expert.instruments.tile_labels import MEASURES, label_columns
+from expert.instruments.tile_columns import CHARACTERISTICS, LABEL, reported_errors
+from expert.instruments.tile_labels import label_columns
 from expert.instruments.touchstone import is_touchstone, parse_touchstone, read_touchstone
 from expert.tables import ReadOptions, Table, read_bytes, read_table
 from expert.types import Complexes, Problems
@@ -24,7 +25,7 @@ MAX_FILES = 100_000
 
 _TILE_FILE = re.compile(r"(.+)_(0{1,3}|0?90|180|270)\.(?:s2p|ts)", re.IGNORECASE)
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".json", ".jsonl"}
-_LABELS = ("defect", *MEASURES)
+_LABELS = (LABEL, *CHARACTERISTICS)
 _NOT_READ = np.full((1, 4), complex(np.nan, np.nan))
 
 
@@ -187,9 +188,8 @@ def _table_rows(table: Table, frequency_hz: float | None, calibration: str | Non
     else:
         matrices, problems = read_phasors(table, ELEMENTS)
     rotations, faults = table.numbers("rotation")
-    reported = {row: text for row, text in enumerate(table.texts("error")) if text} if table.has("error") else {}
     cells = {"tile": table.texts("tile", verbatim=True), "rotation": rotations.tolist(), **_other_cells(table)}
-    return _Rows(cells, matrices, problems | faults | reported, table.notes)
+    return _Rows(cells, matrices, problems | faults | reported_errors(table), table.notes)
 
 
 def _other_cells(table: Table) -> dict[str, list[Any]]:
@@ -198,7 +198,7 @@ def _other_cells(table: Table) -> dict[str, list[Any]]:
     known = {table.find(name) for name in ("tile", "rotation", "error", *_LABELS, *measurements) if table.has(name)}
     names = [*filter(table.has, _LABELS), *(name for name in table.names if name not in known)]
     cells: dict[str, list[Any]] = {name: table.texts(name) for name in names}
-    for name in cells.keys() & MEASURES:  # read as numbers here, where their own file's decimal mark is known
+    for name in cells.keys() & CHARACTERISTICS:  # as numbers, while their own file's decimal mark is known
         values, problems = table.numbers(name)
         cells[name] = [cells[name][row] if row in problems else value for row, value in enumerate(values.tolist())]
     return cells

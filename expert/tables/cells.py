@@ -183,13 +183,14 @@ def canonical(cells: Cells, values: Floats, bad: list[int]) -> list[Any]:
     """Plain JSON values that don't depend on how the file was saved."""
     if not holds_quantities(cells, values, bad):
         return texts_of(cells, verbatim=True)
-    plain: list[Any] = values.tolist()
-    for row in np.flatnonzero((values == np.trunc(values)) & (np.abs(values) < 1e15)).tolist():
+    whole = (values == np.trunc(values)) & (np.abs(values) < 1e15)
+    plain: list[Any] = (values.astype(np.int64) if whole.all() else values).tolist()
+    for row in () if whole.all() else np.flatnonzero(whole).tolist():
         plain[row] = int(plain[row])
-    for row, text in zip(bad, texts_of(take(cells, bad), verbatim=True), strict=True):
+    for row, text in zip(bad, texts_of(take(cells, bad), verbatim=True) if bad else (), strict=True):
         plain[row] = None if is_gap(text or "") else text
     may_be_ids = np.flatnonzero((values >= 1) | (values == 0))
-    texts = texts_of(take(cells, may_be_ids), verbatim=True)
+    texts = texts_of(take(cells, may_be_ids), verbatim=True) if len(may_be_ids) else []
     if ids := _ids(set(filter(None, texts))):
         for row, text in zip(may_be_ids.tolist(), texts, strict=True):
             plain[row] = text if text in ids else plain[row]

@@ -10,13 +10,14 @@ from starlette.requests import Request
 from expert.catalog import load
 from expert.errors import InputError
 from expert.inspection.inspector import as_inspector
-from expert.model import Answer, Model, check_answered, check_rows
+from expert.model import Answer, Model, check_answered, check_rows, with_notes
 from expert.tables import Table
 from expert_serving import metrics
 from expert_serving.access import caller_of
 from expert_serving.journal import Journal, batch_of, batches_of, without_ids
+from expert_serving.json_bodies import check_size
 from expert_serving.service import Service
-from expert_serving.uploads import check_size, header
+from expert_serving.uploads import header
 
 _INLINE_BYTES = 4096
 _STATION_BYTES = 2**20
@@ -55,9 +56,10 @@ class Question:
     def reply(self, answer: Answer) -> tuple[bytes, dict[str, int]]:
         return self.render(answer), metrics.outcomes(answer["results"])
 
-    def reply_recorded(self, parts: list[Answer]) -> tuple[bytes, dict[str, int]]:
+    def reply_recorded(self, table: Table, parts: list[Answer]) -> tuple[bytes, dict[str, int]]:
         results = [result for part in parts for result in part["results"]]
-        return self.reply({**parts[0], "results": results if self.is_inspection else without_ids(results)})
+        whole: Answer = {**parts[0], "results": results if self.is_inspection else without_ids(results)}
+        return self.reply(with_notes(whole, table))
 
 
 async def answer(service: Service, model: Model[Any], question: Question) -> bytes:
@@ -96,7 +98,7 @@ async def _answer_inline(model: Model[Any], question: Question, service: Service
     examined = await service.pool.examine(as_inspector(model), table)
     check_answered(examined.results)
     batch = batch_of(model, table, question.station, question.idempotency_key, examined)
-    return question.reply_recorded([await service.commits.record(batch)])
+    return question.reply_recorded(table, [await service.commits.record(batch)])
 
 
 def _answer_blocking(model: Model[Any], question: Question, journal: Journal) -> tuple[bytes, dict[str, int]]:
@@ -104,7 +106,7 @@ def _answer_blocking(model: Model[Any], question: Question, journal: Journal) ->
     if not question.is_recorded(model):
         return question.reply(model.predict(table))
     batches = batches_of(model, table, question.station, question.idempotency_key)
-    return question.reply_recorded([journal.record(batch) for batch in batches])
+    return question.reply_recorded(table, [journal.record(batch) for batch in batches])
 
 
 def _answer_alone(name: str, version: int, question: Question) -> tuple[bytes, dict[str, int]]:

@@ -3,6 +3,7 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
+from typing import Any
 
 from fastapi import FastAPI, Request
 
@@ -11,6 +12,16 @@ from expert_serving.replies import REFUSALS, Reply, refusal
 from expert_serving.routes import ROUTERS, answers
 from expert_serving.service import Service
 from expert_serving.settings import Settings
+
+
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """Keys are checked in the gateway, where FastAPI can't see it. Generated clients must know of them."""
+        described = super().openapi()
+        key = {"type": "http", "scheme": "bearer", "description": "From `expert keys add`, where keys are in use."}
+        described["components"]["securitySchemes"] = {"key": key}
+        described["security"] = [{"key": []}, {}]
+        return described
 
 
 def create_app(settings: Settings | None = None) -> Gateway:
@@ -25,10 +36,9 @@ def create_app(settings: Settings | None = None) -> Gateway:
     async def refuse(request: Request, error: Exception) -> Reply:
         return refusal(error)
 
-    app = FastAPI(
+    app = _App(
         title="shopfloor-expert",
         version=version("shopfloor-expert"),
-        description="Where the service has API keys, send one as `Authorization: Bearer KEY`.",
         lifespan=lifespan,
         docs_url=None,  # both stock pages load their scripts from the internet
         redoc_url=None,

@@ -1,8 +1,10 @@
-"""The shapes of `predict` and `inspect` answers, for the OpenAPI description. The core builds them as plain dicts."""
+"""For the OpenAPI description: the shapes of the tables and answers that are read and built without FastAPI."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
+
+from expert_serving.settings import MAX_ROWS
 
 
 class _Open(BaseModel):
@@ -47,6 +49,7 @@ class _Answer(_Open):
     model: str
     version: int
     simulated: bool
+    notes: list[str] = Field(default=[], description="What the reader skipped or assumed in a file, if anything.")
 
 
 class PredictAnswer(_Answer):
@@ -68,3 +71,27 @@ ANSWER_PARAMETERS = {
         ]
     ]
 }
+
+
+def table_body(json_example: dict[str, Any]) -> dict[str, Any]:
+    """The `openapi_extra` of a route that calls `receive_upload`, which FastAPI can't see into."""
+    row = {"type": "object", "additionalProperties": {"type": ["number", "string", "null"]}}
+    rows = {"type": "array", "items": row, "minItems": 1, "maxItems": MAX_ROWS}
+    split = {
+        "type": "object",
+        "properties": {
+            "columns": {"type": "array", "items": {"type": "string"}},
+            "data": {"type": "array", "items": {"type": "array", "items": row["additionalProperties"]}},
+        },
+        "required": ["columns", "data"],
+    }
+    forms = {"rows": rows, "dataframe_records": rows, "dataframe_split": split}
+    json = {"anyOf": [{"type": "object", "properties": {key: form}, "required": [key]} for key, form in forms.items()]}
+    file = {"type": "string", "format": "binary"}
+    form = {"type": "object", "properties": {"file": file, "sheet": {"type": "string"}}, "required": ["file"]}
+    content = {
+        "application/json": {"schema": json, "example": json_example},
+        "multipart/form-data": {"schema": form},
+        "text/csv": {"schema": {"type": "string"}},
+    }
+    return {"requestBody": {"required": True, "content": content}}

@@ -10,10 +10,11 @@ import orjson
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from expert.errors import InputError, did_you_mean, invalid
+from expert.instruments.tile_columns import S_COLUMNS
 from expert.model import Answer, Model
 from expert.surrogate.model import Surrogate
 from expert.tables import Table
-from expert_serving.uploads import check_size, parse_json
+from expert_serving.json_bodies import check_size, parse_json
 
 _DTYPES = {"BOOL": "?", "FP16": "<f2", "FP32": "<f4", "FP64": "<f8"} | {
     f"{sign}INT{8 * size}": f"<{code}{size}" for sign, code in (("", "i"), ("U", "u")) for size in (1, 2, 4, 8)
@@ -21,7 +22,6 @@ _DTYPES = {"BOOL": "?", "FP16": "<f2", "FP32": "<f4", "FP64": "<f8"} | {
 DATATYPES = (*_DTYPES, "BF16", "BYTES")
 _JSON_LENGTH = struct.Struct("<Q")
 _BLANKS = {"BYTES": "", "BOOL": False, "FP64": None}
-_S_COLUMNS = [f"s{ports}_{part}" for ports in (11, 12, 21, 22) for part in ("re", "im")]
 
 
 class _Message(BaseModel):
@@ -74,7 +74,7 @@ class InferResponse(_Message):
 
 def input_specs(model: Model[Any]) -> list[TensorSpec]:
     if model.card.kind == "tiles":
-        return _specs({"tile": "BYTES"} | dict.fromkeys(["rotation", *_S_COLUMNS], "FP64"))
+        return _specs({"tile": "BYTES"} | dict.fromkeys(["rotation", *S_COLUMNS], "FP64"))
     return _specs({each.name: "FP64" if each.levels is None else "BYTES" for each in model.card.inputs})
 
 

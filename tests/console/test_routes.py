@@ -33,7 +33,7 @@ def test_check_says_what_the_command_says(client, expert, tmp_path, monkeypatch,
     content = "Run;Ток;Слой\n1;1,5;20\n2;2,5;n/a\n".encode("cp1251")
     (tmp_path / "runs.csv").write_bytes(content)
     checked = client.post("/v1/tables/check", files={"file": ("runs.csv", content)}).json()
-    assert list(checked.pop("not_inputs")) == ["Run"]
+    assert list(checked["not_inputs"]) == ["Run"]
     assert checked == expert("check", "runs.csv", "--format", "json").json
     assert client.post("/v1/tables/check", files={"file": ("empty.csv", b"")}).status_code == 422
 

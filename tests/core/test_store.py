@@ -19,6 +19,14 @@ def test_a_stored_version_is_not_live_until_it_is_set(stocked_home, bundles):
     assert [(each.version, each.reason) for each in store.history("leather")] == [(1, "first version"), (2, "better")]
 
 
+def test_a_later_releases_version_is_not_taken_for_damage(stocked_home, bundles):
+    card = stocked_home / "models/leather/1/card.json"
+    card.write_bytes(later := card.read_bytes().replace(b'"format_version": 1', b'"format_version": 2'))
+    with pytest.raises(BundleError, match="Upgrade"):
+        ModelStore().add("leather", 1, bundles["leather"].bundle)
+    assert card.read_bytes() == later
+
+
 def test_a_damaged_version_cannot_go_live_and_adding_it_again_mends_it(stocked_home, bundles):
     store = ModelStore()
     store.add("leather", 2, bundles["leather"].bundle)

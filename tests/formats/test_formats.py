@@ -59,7 +59,7 @@ def test_an_exported_model_is_imported(stored):
 def test_the_journal_is_whole_and_takes_more(expected):
     journal, tiles = Journal(), Table.from_rows(expected["asked"]["tiles"])
     assert_holds(list(journal.entries(Query())), expected["journal"])
-    assert [row["defect"] for row in journal.labelled_rows("tiles")] == ["chip"] * 4
+    assert [row["defect"] for row in journal.confirmed_rows("tiles")] == ["chip"] * 4
     for key, ids in (("key-1", [1, 2]), ("key-2", [3, 4])):
         answer = journal.record(batch_of(load("tiles"), tiles, "line-1", key))
         assert [result["id"] for result in answer["results"]] == ids

@@ -191,3 +191,18 @@ def test_tiles_that_share_a_run_stay_apart_even_under_one_name(stocked_home, mon
         assert pooled.parameters == pytest.approx(alone.parameters, nan_ok=True)
         for field in ("tile", "error", "label", "verdict"):
             assert [result.get(field) for result in pooled.results] == [result.get(field) for result in alone.results]
+
+
+@pytest.mark.parametrize(("name", "action"), [("leather", "predict"), ("tiles", "inspect"), ("tiles", "predict")])
+def test_an_answer_says_what_the_reader_skipped(client, expert, tmp_path, monkeypatch, name, action):
+    monkeypatch.setattr("expert.inspection.inspector.PART_RESULTS", 1)
+    monkeypatch.chdir(tmp_path)
+    tidy = csv_bytes(tile_rows(2) if name == "tiles" else [SETTING] * 3)
+    (tmp_path / "shift.csv").write_bytes(untidy := b"Night shift\n" + tidy)
+    before, after = (
+        client.post(f"/v1/models/{name}/{action}", files={"file": ("shift.csv", content)}).json()
+        for content in (tidy, untidy)
+    )
+    assert "notes" not in before
+    assert after["notes"] == ["shift.csv: skipped row 1 above the data ('Night shift')."]
+    assert expert(action, name, "shift.csv", "--format", "json").json["notes"] == after["notes"]

@@ -63,18 +63,18 @@ def test_pages_cover_every_entry_once_newest_first(client):
 
 def test_labels_are_confirmed_corrected_and_exported_for_training(client, expert, tmp_path):
     results = client.post(INSPECT, json={"rows": tile_rows(3)}).json()["results"]
-    assert client.post("/v1/inspections/1/label", json={}).json()["confirmed_label"] == results[0]["label"]
-    assert "Did you mean 'crack'" in client.post("/v1/inspections/2/label", json={"label": "crak"}).json()["error"]
-    assert client.post("/v1/inspections/2/label", json={"label": " CRACK"}).json()["confirmed_label"] == "crack"
+    assert client.post("/v1/inspections/1/confirm", json={}).json()["confirmed_label"] == results[0]["label"]
+    assert "Did you mean 'crack'" in client.post("/v1/inspections/2/confirm", json={"label": "crak"}).json()["error"]
+    assert client.post("/v1/inspections/2/confirm", json={"label": " CRACK"}).json()["confirmed_label"] == "crack"
     assert expert("journal", "confirm", 2, "blister", "--new-class").code == 0
-    assert client.post("/v1/inspections/9/label", json={}).status_code == 404
+    assert client.post("/v1/inspections/9/confirm", json={}).status_code == 404
     assert [entry["id"] for entry in listed(client, confirmed=False)] == [3]
 
-    assert expert("journal", "export", tmp_path / "labels.csv", "--labelled", "--model", "tiles").code == 0
+    assert expert("journal", "export", tmp_path / "labels.csv", "--confirmed", "--model", "tiles").code == 0
     table = read_table(tmp_path / "labels.csv")
     assert table.texts("defect") == [results[0]["label"]] * 4 + ["blister"] * 4
     assert table.numbers("s12_im")[0].tolist() == [row["s12_im"] for row in tile_rows(3)[:8]]
-    assert client.get("/v1/models/tiles/labelled").content == (tmp_path / "labels.csv").read_bytes()
+    assert client.get("/v1/models/tiles/confirmed").content == (tmp_path / "labels.csv").read_bytes()
 
 
 def test_the_command_records_lists_and_exports(stocked_home, expert, tmp_path):
@@ -94,7 +94,7 @@ def test_the_command_records_lists_and_exports(stocked_home, expert, tmp_path):
     assert read_table(tmp_path / "all.xlsx").texts("tile") == [row["tile"] for row in rows[:-1]]
 
 
-def test_pruning_goes_by_age_keeps_labelled_items_and_reuses_no_id(stocked_home, expert, monkeypatch):
+def test_pruning_goes_by_age_keeps_confirmed_items_and_reuses_no_id(stocked_home, expert, monkeypatch):
     monkeypatch.setattr("expert_serving.journal.journal._PAGE", 2)
     journal, model = Journal(), load("tiles")
     journal.record(batch_of(model, Table.from_rows(tile_rows(7)), "a", key="old"))
@@ -105,7 +105,7 @@ def test_pruning_goes_by_age_keeps_labelled_items_and_reuses_no_id(stocked_home,
     assert expert("journal", "prune", "--older-than", "1d", "--format", "json").json == {"deleted": 0}
     assert journal.prune(between) == 6
     assert [entry["id"] for entry in journal.entries(Query())] == [8, 2]
-    assert journal.prune(between + timedelta(days=1), labelled_too=True) == 2
+    assert journal.prune(between + timedelta(days=1), confirmed_too=True) == 2
     assert journal.record(batch_of(model, Table.from_rows(tile_rows(1)), "a", key="old"))["results"][0]["id"] == 9
 
 
@@ -128,13 +128,15 @@ def test_a_newer_schema_is_left_untouched(tmp_path):
 
 @pytest.mark.parametrize("form", ["json", "csv", "table"])
 def test_a_large_file_goes_in_parts_and_comes_out_whole(stocked_home, expert, tmp_path, monkeypatch, form):
-    monkeypatch.setattr("expert.inspection.inspector.PART_RESULTS", 2)
     # The first five tiles and the last lack a rotation, and no tile's rows are together.
     rows = tile_rows(11)
     rows = sorted([row for n, row in enumerate(rows) if n % 4 or 20 <= n < 40], key=lambda row: -row["rotation"])
     write_table(rows, tmp_path / "tiles.csv")
-    in_parts = expert("predict", "tiles", tmp_path / "tiles.csv", "--format", form)
     whole = expert("predict", "tiles", tmp_path / "tiles.csv", "--format", form, "--no-journal")
+    monkeypatch.setattr("expert.inspection.inspector.PART_RESULTS", 2)
+    in_parts = expert("predict", "tiles", tmp_path / "tiles.csv", "--format", form)
+    assert expert("predict", "tiles", tmp_path / "tiles.csv", "--format", form, "--no-journal").out == in_parts.out
+    assert expert("predict", "tiles", tmp_path / "tiles.csv", "--out", tmp_path / "out.doc").code == 2
     assert "6 of 11" in in_parts.err
     assert len(list(Journal().entries(Query()))) == 11
 
@@ -145,6 +147,8 @@ def test_a_large_file_goes_in_parts_and_comes_out_whole(stocked_home, expert, tm
     if form == "json":
         assert in_parts.json.keys() == whole.json.keys()
     if form == "csv":
+        assert expert("predict", "tiles", tmp_path / "tiles.csv", "--out", tmp_path / "out.csv").code == 0
+        assert (tmp_path / "out.csv").read_text() == in_parts.out
         assert in_parts.out.splitlines()[0] == whole.out.splitlines()[0]
 
 

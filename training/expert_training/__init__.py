@@ -41,6 +41,7 @@ for _variable, _value in {
     "MLFLOW_UV_AUTO_DETECT": "false",  # it would copy the working folder's project files into the model
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "3",  # the default takes minutes to say that a server is down
     "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",  # seconds; a server that hangs must not hold up a rollback for long
 }.items():
     os.environ.setdefault(_variable, _value)
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from expert.errors import InputError
 from expert.tables import Table, match_key
+from expert.tables.checking import why_not_an_input
 from expert.types import Floats, Ints, Problems
-from expert.variables import Variable, level_indices, why_not_an_input
+from expert.variables import Variable, level_indices
 from expert_training.recipe import Recipe
 
 _ROWS_NAMED = 20

@@ -1,6 +1,6 @@
 """The check that an exported graph is the model that was fitted."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,16 +8,22 @@ from numpy.typing import ArrayLike
 from expert.errors import BundleError
 from expert.runtime import Session
 from expert.types import Floats
+from expert.variables import Variable
 
 _BATCH_SIZES = (1, 2, 7, 64)
 _TOLERANCE = 1e-6
+_PROBES = 200
 
 
-def probe_points(x: Floats, seed: int, count: int = 200) -> Floats:
-    """Points off the training set `x`: between pairs of its rows, and a little past them."""
+def probe_points(x: Floats, seed: int, inputs: Sequence[Variable] = ()) -> Floats:
+    """Points off the training set `x`, whose first columns are `inputs`: between its rows, and a little past them."""
     rng = np.random.default_rng(seed)
-    first, second = x[rng.integers(len(x), size=(2, count))]
-    return first + rng.uniform(-0.25, 1.25, size=first.shape) * (second - first)
+    first, second = x[rng.integers(len(x), size=(2, _PROBES))]
+    probes = first + rng.uniform(-0.25, 1.25, size=first.shape) * (second - first)
+    for column, variable in enumerate(inputs):
+        if variable.levels:
+            probes[:, column] = probes[:, column].round().clip(0, len(variable.levels) - 1)
+    return probes
 
 
 def check_parity(graph: bytes, x: Floats, expected: Mapping[str, ArrayLike]) -> None:

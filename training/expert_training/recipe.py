@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, ValidationError, model_
 
 from expert.card import Kind
 from expert.catalog import check_free_name
-from expert.errors import InputError, invalid
+from expert.errors import InputError, check_format, invalid
 from expert.tables import ReadOptions
 from expert.types import Frozen
 
@@ -96,12 +96,7 @@ class Recipe(Frozen):
 
 def make_recipe(fields: Mapping[str, Any], source: str) -> Recipe:
     """The recipe with these fields; `source` says in a refusal where they came from."""
-    version = fields.get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(
-            f"{source} has format {version}, and this release reads up to {FORMAT_VERSION}. Upgrade shopfloor-expert.",
-            "format_version",
-        )
+    check_format(fields.get("format_version"), FORMAT_VERSION, source)
     try:
         return Recipe.model_validate(fields)
     except ValidationError as error:

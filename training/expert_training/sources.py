@@ -4,15 +4,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-import orjson
-
 import expert_datasets
 from expert.errors import InputError
 from expert.tables import Table, as_table, read_table
+from expert_training.kept_table import KEPT_TABLE, kept_table
 from expert_training.recipe import BUILTIN, Recipe
-
-KEPT_TABLE = "training.table"
-"""The file, kept with each run, that holds the exact table. A recipe can name it as its `data`."""
 
 
 def read_rows(recipe: Recipe, rows: Any = None) -> Table:
@@ -30,15 +26,6 @@ def read_rows(recipe: Recipe, rows: Any = None) -> Table:
     if recipe.kind == "tiles":
         return _read_tiles(recipe, path)
     return read_table(path, recipe.read)
-
-
-def kept_table(content: bytes, source: str) -> Table:
-    """The table that `table_json` wrote."""
-    try:
-        fields = orjson.loads(content)
-        return Table(fields["columns"], source, units=fields["units"])
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{source} is damaged ({error}). Download it again from its run.") from error
 
 
 def _read_tiles(recipe: Recipe, path: Path) -> Table:

@@ -4,11 +4,10 @@ import hashlib
 from dataclasses import dataclass
 from importlib.metadata import version
 
-import orjson
-
 from expert.bundle import Bundle
 from expert.card import Provenance
 from expert.tables import Table
+from expert_training.kept_table import table_json
 from expert_training.recipe import Recipe
 
 _LIBRARIES = ("shopfloor-expert", "numpy", "scipy", "scikit-learn", "torch", "onnx", "onnxruntime")
@@ -22,11 +21,6 @@ class Trained:
     """The table as it was given to the pipeline."""
     bundle: Bundle
     report_html: str
-
-
-def table_json(table: Table) -> bytes:
-    """The table's exact content, whatever kind of file it came from."""
-    return orjson.dumps({"format_version": 1, "columns": table.to_columns(), "units": table.units})
 
 
 def provenance(table: Table, recipe: Recipe) -> Provenance:

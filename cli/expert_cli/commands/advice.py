@@ -2,24 +2,19 @@
 
 import re
 from collections.abc import Iterable
-from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Final
+from typing import Annotated
 
 import typer
 
 from expert.errors import InputError
+from expert_cli.advice_view import emit_settings, grid_rows, say_setting, short, slice_rows, slope_rows
 from expert_cli.options import Format, FormatOption, ModelName, VersionOption, assignments
 from expert_cli.output import emit, say, warn
-
-if TYPE_CHECKING:
-    from expert.advice import Contour, Profile, Solution, Suggestion
-    from expert.types import Row
 
 app = typer.Typer()
 
 _BOUND = re.compile(r"([^=]+?)\s*([<>≤≥])=?([^=<>]*)")
-_BAND: Final = ("low", "high", "baseline")
 
 TargetOption = Annotated[
     list[str] | None,
@@ -60,20 +55,20 @@ def what_if(
         answer = advice.what_if(model, setting, assignments(change))
         for moved in answer["changes"]:
             share = "" if moved["change_percent"] is None else f" ({moved['change_percent']:+.2f} %)"
-            say(f"{moved['input']}: {_short(moved['before'])} -> {_short(moved['after'])}{share}")
+            say(f"{moved['input']}: {short(moved['before'])} -> {short(moved['after'])}{share}")
         emit(answer, form)
     elif contour:
         grid = advice.contour(model, *contour, setting)
-        _say_setting(
+        say_setting(
             {key: value for key, value in grid["at"].items() if key not in (grid["x"]["input"], grid["y"]["input"])}
         )
-        emit(grid, form, _grid_rows(grid))
+        emit(grid, form, grid_rows(grid))
     else:
         profile = advice.profile(model, setting)
-        _say_setting(profile["at"])
+        say_setting(profile["at"])
         if profile["prediction"]["extrapolating"]:
             warn("This setting is outside the data.")
-        emit(profile, form, _slice_rows(profile) if slices else _slope_rows(profile))
+        emit(profile, form, slice_rows(profile) if slices else slope_rows(profile))
 
 
 @app.command()
@@ -104,7 +99,7 @@ def solve(
         extrapolate=extrapolate,
     )
     say(answer["message"])
-    _emit_settings(answer, form)
+    emit_settings(answer, form)
 
 
 @app.command()
@@ -122,7 +117,7 @@ def suggest(
     from expert.catalog import load
 
     answer = advice.suggest(load(name, version), _ranges(target), _ranges(fix), count=count, extrapolate=extrapolate)
-    _emit_settings(answer, form)
+    emit_settings(answer, form)
 
 
 @app.command()
@@ -168,75 +163,3 @@ def _ranges(arguments: Iterable[str] | None) -> dict[str, str]:
             raise InputError(f"{bound[1]!r} is given the same kind of bound twice. Give it once.", bound[1])
         ends[end] = bound[3]
     return assignments([*plain, *(f"{name}={e.get('min', '')}..{e.get('max', '')}" for name, e in bounds.items())])
-
-
-def _emit_settings(answer: "Solution | Suggestion", form: Format) -> None:
-    """On a terminal each setting is a column, since a row of them would not fit."""
-    results = answer["results"]
-    if form is Format.table:
-        results = _side_by_side(results, () if answer["targets"] else ("in_spec", "chance_in_spec"))
-    emit(answer, form, results)
-    for note in answer["notes"]:
-        say(note)
-
-
-def _side_by_side(results: "list[Row]", hidden: Iterable[str]) -> "list[Row]":
-    first = results[0]
-    outputs = [name for name in first if all(f"{name}_{part}" in first for part in _BAND)]
-    folded = {*hidden} | {f"{name}_{part}" for name in outputs for part in _BAND} | {f"{name}_window" for name in first}
-
-    def cell(result: "Row", name: str) -> object:
-        if name == "chance_in_spec":
-            return f"{result[name]:.0%}"
-        if name in outputs:
-            return f"{_short(result[name])} ({_short(result[f'{name}_low'])} to {_short(result[f'{name}_high'])})"
-        if window := result.get(f"{name}_window"):
-            return f"{_short(result[name])} [{_short(window[0])} to {_short(window[1])}]"
-        return _short(result[name])
-
-    corner = "[window] (90 % interval)" if any(f"{name}_window" in first for name in first) else "(90 % interval)"
-    return [
-        {corner: name} | {f"setting {number}": cell(result, name) for number, result in enumerate(results, start=1)}
-        for name in first
-        if name not in folded
-    ]
-
-
-def _short(value: object) -> object:
-    """Five digits, with no exponent for an everyday number."""
-    return f"{float(f'{value:.5g}'):.12g}" if isinstance(value, float) else value
-
-
-def _say_setting(at: "Row") -> None:
-    if at:
-        say("At " + ", ".join(f"{name}={_short(value)}" for name, value in at.items()))
-
-
-def _slope_rows(profile: "Profile") -> "list[Row]":
-    return [
-        {"input": each["input"], "output": output, "slope": curve["slope"], "elasticity": curve["elasticity"]}
-        for each in profile["slices"]
-        for output, curve in each["outputs"].items()
-    ]
-
-
-def _slice_rows(profile: "Profile") -> "list[Row]":
-    rows = []
-    for each in profile["slices"]:
-        for index, value in enumerate(each["values"]):
-            row: Row = {"input": each["input"], "input_value": value}
-            for output, curve in each["outputs"].items():
-                row[output] = curve["value"][index]
-                row |= {f"{output}_{part}": curve[part][index] for part in _BAND}
-            rows.append(row | {"extrapolating": each["extrapolating"][index]})
-    return rows
-
-
-def _grid_rows(grid: "Contour") -> "list[Row]":
-    x, y = grid["x"], grid["y"]
-    return [
-        {x["input"]: across, y["input"]: up}
-        | {output: surface[row][column] for output, surface in grid["outputs"].items()}
-        | {"extrapolating": grid["extrapolating"][row][column]}
-        for (row, up), (column, across) in product(enumerate(y["values"]), enumerate(x["values"]))
-    ]

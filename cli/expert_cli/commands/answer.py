@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from expert.errors import InputError
-from expert_cli.options import Format, FormatOption, ModelName, VersionOption, assignments
+from expert_cli.options import Calibration, Format, FormatOption, ModelName, Sources, VersionOption, assignments
 from expert_cli.output import say, warn
 from expert_cli.read_options import with_read_options
-from expert_cli.streams import Stream, emit_parts, one_ahead
+from expert_cli.streams import Stream, ahead, emit_parts
 
 if TYPE_CHECKING:
     from expert.model import Answer, Model
@@ -42,20 +42,21 @@ def predict(
 
     model = load(name, version)
     table = _table(model, rows, read, None)
-    recorded = model.gives_verdicts and journal
-    _deliver(_recorded(model, table, "local", with_ids=False) if recorded else _unrecorded(model, table), form, output)
+    is_recorded = model.gives_verdicts and journal
+    parts = _recorded(model, table, "local", with_ids=False) if is_recorded else _unrecorded(model, table)
+    _deliver(parts, table, form, output)
 
 
 @app.command()
 @with_read_options
 def inspect(
     name: ModelName,
-    sources: Annotated[list[str], typer.Argument(metavar="FILE... | FOLDER", help="Tables, readings or .s2p files.")],
+    sources: Sources,
     form: FormatOption = Format.table,
     output: Output = None,
     watch: Annotated[bool, typer.Option("--watch", help="Stay, and take .s2p files as they appear.")] = False,
     station: Station = "local",
-    calibration: Annotated[str | None, typer.Option(help="The stored calibration for raw readings.")] = None,
+    calibration: Calibration = None,
     version: VersionOption = None,
     journal: Journalled = True,
     *,
@@ -72,7 +73,7 @@ def inspect(
         return
     model = as_inspector(load(name, version))
     table = _table(model, sources, read, calibration)
-    _deliver(_recorded(model, table, station) if journal else _unrecorded(model, table), form, output)
+    _deliver(_recorded(model, table, station) if journal else _unrecorded(model, table), table, form, output)
 
 
 def _table(model: "Model[Any]", arguments: list[str], read: "ReadOptions", calibration: str | None) -> "Table":
@@ -110,7 +111,7 @@ def _recorded(model: "Model[Any]", table: "Table", station: str, with_ids: bool 
     from expert_serving.journal import Journal, batches_of, without_ids
 
     with closing(Journal()) as journal:
-        for batch in one_ahead(batches_of(model, table, station)):
+        for batch in ahead(batches_of(model, table, station)):
             part = journal.record(batch)
             yield part if with_ids else {**part, "results": without_ids(part["results"])}
 
@@ -120,13 +121,15 @@ def _unrecorded(model: "Model[Any]", table: "Table") -> "Iterator[Answer]":
         yield model.predict(table)
         return
     from expert.inspection.inspector import as_inspector
+    from expert.model import once_answered
 
-    for _, examined in one_ahead(as_inspector(model).examine_in_parts(table)):
+    inspector = as_inspector(model)
+    for examined in ahead(once_answered(map(inspector.examine, inspector.parts(table)))):
         yield {**model.heading(), "results": examined.results}
 
 
-def _deliver(parts: "Iterable[Answer]", form: Format, output: Path | None) -> None:
-    from expert.model import is_error
+def _deliver(parts: "Iterable[Answer]", table: "Table", form: Format, output: Path | None) -> None:
+    from expert.model import is_error, with_notes
 
     errors: list[str] = []
     count = 0
@@ -136,7 +139,7 @@ def _deliver(parts: "Iterable[Answer]", form: Format, output: Path | None) -> No
         for part in parts:
             count += len(part["results"])
             errors.extend(result["error"] for result in part["results"] if is_error(result))
-            yield part
+            yield with_notes(part, table)
 
     emit_parts(noting_errors(), form, output)
     for error in errors[:_ERRORS_SHOWN]:

@@ -37,6 +37,9 @@ def check(
     bad_cells, in_all = description["bad_cells"], description["bad_cell_count"]
     sections: dict[str, list[Row]] = {
         "Columns": [column | {"levels": column["levels"][:5]} for column in columns],
+        "Not inputs, unless --inputs names them": [
+            {"column": name, "why": why} for name, why in description["not_inputs"].items()
+        ],
         "First rows": description["preview"][:_FIRST_ROWS],
         "Rows left out": [_given(dict(row)) for row in description["left_out"]],
         "Notes": [{"note": note} for note in description["notes"]],

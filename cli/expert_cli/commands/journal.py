@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from expert_serving.journal import Entry, Query
 
 app = typer.Typer()
-journal = typer.Typer(name="journal", help="List, label, export, back up and prune inspections.", no_args_is_help=True)
+journal = typer.Typer(name="journal", help="List, confirm, export, back up or prune inspections.", no_args_is_help=True)
 app.add_typer(journal)
 
 _AGE = re.compile(r"(\d{1,5}) ?([hdw]?)")
@@ -73,8 +73,8 @@ def confirm(
 def export(
     file: Annotated[Path, typer.Argument(help="A .csv, .xlsx or .jsonl file.")],
     model: Model = None,
-    labelled: Annotated[
-        bool, typer.Option("--labelled", help="A model's confirmed inspections, as a table for `retrain --data`.")
+    confirmed: Annotated[
+        bool, typer.Option("--confirmed", help="A model's confirmed inspections, as a table for `retrain --data`.")
     ] = False,
     station: Station = None,
     tile: Tile = None,
@@ -87,9 +87,9 @@ def export(
     from expert_serving.journal import Journal
 
     query = _query(since, until, model=model, station=station, tile=tile, verdict=verdict)
-    if labelled and model is None:
-        raise InputError("--labelled makes a training table for one model. Name it with --model.", "model")
-    rows = Journal().labelled_rows(model, query) if labelled and model else Journal().flat_rows(query)
+    if confirmed and model is None:
+        raise InputError("--confirmed makes a training table for one model. Name it with --model.", "model")
+    rows = Journal().confirmed_rows(model, query) if confirmed and model else Journal().flat_rows(query)
     write_table(rows, file)
     say(f"Wrote {len(rows)} rows to {file}.")
 
@@ -109,13 +109,13 @@ def backup(file: Annotated[Path, typer.Argument(help="A new SQLite file.")]) -> 
 @journal.command()
 def prune(
     older_than: Annotated[str, typer.Option(metavar="AGE", help="Such as 90d, or a time.")],
-    labelled_too: Annotated[bool, typer.Option("--labelled-too", help="Also those kept as training data.")] = False,
+    confirmed_too: Annotated[bool, typer.Option("--confirmed-too", help="Also those kept as training data.")] = False,
     form: FormatOption = Format.table,
 ) -> None:
     """Delete old inspections. The file keeps its size, and uses the space again."""
     from expert_serving.journal import Journal
 
-    pruned = {"deleted": Journal().prune(_moment(older_than), labelled_too=labelled_too)}
+    pruned = {"deleted": Journal().prune(_moment(older_than), confirmed_too=confirmed_too)}
     emit(pruned, form, [pruned])
 
 

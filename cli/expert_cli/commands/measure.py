@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from expert_cli.options import Format, FormatOption
+from expert_cli.options import Calibration, Format, FormatOption
 from expert_cli.output import emit, say
 from expert_cli.read_options import with_read_options
 
@@ -35,7 +35,7 @@ def measure(
     incident: Annotated[
         str | None, typer.Option(metavar="RATIO", help="The incident E2/E1 for the ellipse: 0 by default, 1j circular.")
     ] = None,
-    calibration: Annotated[str | None, typer.Option(metavar="NAME", help="The calibration for raw readings.")] = None,
+    calibration: Calibration = None,
     s_sd: Annotated[float | None, typer.Option(help="Standard deviation of each real and imaginary part.")] = None,
     thickness_sd_mm: Annotated[float | None, typer.Option(help="Standard deviation of the thickness.")] = None,
     offset_sd_mm: Annotated[float | None, typer.Option(help="Standard deviation of each offset.")] = None,

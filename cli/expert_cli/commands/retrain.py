@@ -72,7 +72,7 @@ def confirmed_rows(name: str) -> "list[Row]":
     from expert_serving.journal import Journal
 
     with closing(Journal()) as journal:
-        return journal.labelled_rows(name) if journal.path.exists() else []
+        return journal.confirmed_rows(name)
 
 
 def summary(results: "list[Retrained]") -> dict[str, Any]:

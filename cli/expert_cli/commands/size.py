@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from expert.errors import InputError
-from expert_cli.options import Format, FormatOption, ModelName, VersionOption
+from expert_cli.options import Calibration, Format, FormatOption, ModelName, Sources, VersionOption
 from expert_cli.output import emit, say
 from expert_cli.read_options import with_read_options
 
@@ -19,10 +19,10 @@ app = typer.Typer()
 @with_read_options
 def size(
     name: ModelName,
-    sources: Annotated[list[str], typer.Argument(metavar="FILE... | FOLDER", help="Tables, readings or .s2p files.")],
+    sources: Sources,
     defect: Annotated[str | None, typer.Option(help="Size every tile as this type. By default, as labelled.")] = None,
     form: FormatOption = Format.table,
-    calibration: Annotated[str | None, typer.Option(help="The stored calibration for raw readings.")] = None,
+    calibration: Calibration = None,
     version: VersionOption = None,
     *,
     read: "ReadOptions",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from expert_cli.card_view import print_card, print_remarks, quality_rows
-from expert_cli.options import Format, FormatOption, assignments
+from expert_cli.options import Calibration, Format, FormatOption, assignments
 from expert_cli.output import emit, progress_bars, say
 from expert_cli.read_options import with_read_options
 
@@ -117,7 +117,7 @@ def tiles(
     frequency: Annotated[
         str | None, typer.Option(metavar="10GHz", help="Where to read Touchstone files; by default 10GHz.")
     ] = None,
-    calibration: Annotated[str | None, typer.Option(metavar="NAME", help="A stored one, for raw readings.")] = None,
+    calibration: Calibration = None,
     seed: Seed = None,
     simulated: Simulated = False,
     form: FormatOption = Format.table,

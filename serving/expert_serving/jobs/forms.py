@@ -4,15 +4,13 @@ from typing import Any
 
 import orjson
 from pydantic import ValidationError
-from starlette.datastructures import UploadFile
-from starlette.formparsers import MultiPartException
 from starlette.requests import Request
 
 from expert.errors import InputError, did_you_mean, invalid
 from expert.tables import ReadOptions
 from expert_serving.jobs.records import Files, Retraining, Training
-from expert_serving.settings import MAX_FILES
-from expert_serving.uploads import Upload, parse_json
+from expert_serving.json_bodies import parse_json
+from expert_serving.uploads import Upload, receive_form
 
 _TASKS: dict[str, type[Training | Retraining]] = {"train": Training, "retrain": Retraining}
 _FILE_FIELDS = {"train": ("file", "labels"), "retrain": ("file", "labels", "withdraw")}
@@ -55,18 +53,7 @@ def _json(body: bytes) -> tuple[dict[str, Any], Files]:
 
 
 async def _form(request: Request) -> tuple[dict[str, Any], Files]:
-    texts: dict[str, list[str]] = {}
-    files: Files = {}
-    try:
-        async with request.form(max_files=MAX_FILES) as form:
-            # A browser sends the controls that were left empty too.
-            for name, value in form.multi_items():
-                if isinstance(value, UploadFile) and (value.filename or value.size):
-                    files.setdefault(name, []).append((value.filename or name, await value.read()))
-                elif isinstance(value, str) and value:
-                    texts.setdefault(name, []).append(value)
-    except (MultiPartException, ValueError, LookupError) as error:
-        raise InputError(f"The upload is not valid multipart/form-data: {error}", "file") from error
+    files, texts = await receive_form(request)
     fields: dict[str, Any] = {
         name: values if name in ("inputs", "outputs") else values[-1]
         for name, values in texts.items()

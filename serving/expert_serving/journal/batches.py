@@ -2,14 +2,15 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
 
 import orjson
 
 from expert.errors import InputError
 from expert.inspection.inspector import Examined, as_inspector
-from expert.model import Heading, Model, check_rows
+from expert.model import Heading, Model, check_rows, once_answered
 from expert.tables import Table
 from expert.types import Floats, Row
 
@@ -38,12 +39,7 @@ class Batch:
 
 
 def batch_of(
-    model: Model[Any],
-    table: Table,
-    station: str,
-    key: str | None = None,
-    examined: Examined | None = None,
-    request_rows: int | None = None,
+    model: Model[Any], table: Table, station: str, key: str | None = None, examined: Examined | None = None
 ) -> Batch:
     """Inspect `table`, unless it is `examined`. The verdicts are not to be shown until the journal has them."""
     inspector = as_inspector(model)
@@ -54,15 +50,18 @@ def batch_of(
         measurements = [orjson.dumps([table.names, *map(rows.__getitem__, item)], default=str) for item in items]
     except orjson.JSONEncodeError as error:
         raise InputError(f"{table.source} has a cell that can't be recorded: {error}.", "rows") from error
-    label = inspector.card.label
-    return Batch(model.heading(), label, results, parameters, measurements, request_rows or len(table), station, key)
+    return Batch(model.heading(), inspector.card.label, results, parameters, measurements, len(table), station, key)
 
 
 def batches_of(model: Model[Any], table: Table, station: str, key: str | None = None) -> Iterator[Batch]:
     """A batch for each part of a table of any size, so that other stations can record in between."""
-    for number, (part, examined) in enumerate(as_inspector(model).examine_in_parts(table)):
+
+    def inspect(number: int, part: Table) -> Batch:
         # No header holds a line break, so no client's key can be taken for a later part's.
-        yield batch_of(model, part, station, f"{key}\n{number}" if key and number else key, examined, len(table))
+        batch = batch_of(model, part, station, f"{key}\n{number}" if key and number else key)
+        return replace(batch, request_rows=len(table))
+
+    return once_answered(map(inspect, count(), as_inspector(model).parts(table)))
 
 
 def measured_rows(measurement: str) -> list[Row]:

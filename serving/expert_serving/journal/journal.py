@@ -100,7 +100,7 @@ class Journal:
         sql = "SELECT DISTINCT confirmed_label FROM inspections WHERE model = ? AND confirmed_label IS NOT NULL"
         return [label for (label,) in self._read(sql, model)]
 
-    def labelled_rows(self, model: str, query: Query | None = None) -> list[Row]:
+    def confirmed_rows(self, model: str, query: Query | None = None) -> list[Row]:
         """The confirmed inspections as training rows, oldest first. `inspection_id` is unique across stations."""
         columns = "verdict, label_column, confirmed_label, measurement, (SELECT journal FROM identity) AS journal"
         query = (query or Query()).model_copy(update={"model": model, "confirmed": True})
@@ -131,11 +131,11 @@ class Journal:
         marks = ", ".join("?" * len(digests))
         return bool(self._read(f"SELECT 1 FROM watched_files WHERE model = ? AND digest IN ({marks})", model, *digests))
 
-    def prune(self, until: datetime, *, labelled_too: bool = False) -> int:
-        """Delete older inspections, and say how many. Labelled ones are training data, and stay by default."""
+    def prune(self, older_than: datetime, *, confirmed_too: bool = False) -> int:
+        """Delete older inspections, and say how many. Confirmed ones are training data, and stay by default."""
         with self._write() as connection:
-            connection.execute("DELETE FROM requests WHERE time < ?", (timestamp(until),))
-        query = Query(until=until, confirmed=None if labelled_too else False)
+            connection.execute("DELETE FROM requests WHERE time < ?", (timestamp(older_than),))
+        query = Query(until=older_than, confirmed=None if confirmed_too else False)
         condition, values = query.where()
         deleted, before = 0, None
         # A page at a time, found outside the write lock, so that stations can record in between.

@@ -3,6 +3,7 @@
 import sqlite3
 from itertools import chain
 
+import numpy as np
 import orjson
 
 from expert.errors import ConflictError
@@ -65,11 +66,10 @@ def recall(connection: sqlite3.Connection, batch: Batch) -> Answer | ConflictErr
 def _rows(batch: Batch, time: str) -> list[tuple[object, ...]]:
     heading, parameters = batch.heading, batch.parameters.astype("<f8", copy=False)
     shared = time, batch.station, heading["model"], heading["version"], int(heading["simulated"]), batch.label_column
-    return [
-        (*shared, *map(result.get, ("tile", "label", "verdict")), values.tobytes(), _json(result), measurement.decode())
-        for result, values, measurement in zip(batch.results, parameters, batch.measurements, strict=True)
-    ]
-
-
-def _json(value: object) -> str:
-    return orjson.dumps(value).decode()
+    columns = (
+        *([result.get(name) for result in batch.results] for name in ("tile", "label", "verdict")),
+        map(np.ndarray.tobytes, parameters),
+        map(bytes.decode, map(orjson.dumps, batch.results)),
+        map(bytes.decode, batch.measurements),
+    )
+    return [shared + own for own in zip(*columns, strict=True)]

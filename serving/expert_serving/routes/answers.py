@@ -18,9 +18,9 @@ from expert.tables import Table
 from expert_serving.answering import Question, answer, origin_of
 from expert_serving.replies import Reply
 from expert_serving.routing import new_router
-from expert_serving.schemas import ANSWER_PARAMETERS, InspectAnswer, PredictAnswer
+from expert_serving.schemas import ANSWER_PARAMETERS, InspectAnswer, PredictAnswer, table_body
 from expert_serving.service import service_of
-from expert_serving.uploads import Upload, receive_upload, table_body
+from expert_serving.uploads import Upload, receive_upload
 
 router = new_router("answers")
 

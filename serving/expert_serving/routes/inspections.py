@@ -54,24 +54,24 @@ def inspection(id: int, service: TheService) -> Entry:
     return service.journal.entry(id)
 
 
-@router.post("/v1/inspections/{id}/label")
-def label(id: int, body: Confirmation, request: Request, service: TheService) -> Entry:
+@router.post("/v1/inspections/{id}/confirm")
+def confirm(id: int, body: Confirmation, request: Request, service: TheService) -> Entry:
     """Confirm or correct an inspection's label. Retraining learns from these."""
     inspector = caller_of(request).name or body.inspector or "local"
     return labels.confirm(service.journal, id, body.label, inspector, new_class=body.new_class)
 
 
 @router.delete("/v1/inspections", dependencies=[ENGINEER])
-def prune(until: datetime, service: TheService, labelled_too: bool = False) -> Pruned:
-    """Delete inspections from before `until`. Labelled ones are training data, and stay by default."""
-    return Pruned(deleted=service.journal.prune(until, labelled_too=labelled_too))
+def prune(older_than: datetime, service: TheService, confirmed_too: bool = False) -> Pruned:
+    """Delete inspections from before that time. Confirmed ones are training data, and stay by default."""
+    return Pruned(deleted=service.journal.prune(older_than, confirmed_too=confirmed_too))
 
 
-@router.get("/v1/models/{name}/labelled", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
-async def labelled(name: str, service: TheService) -> Response:
+@router.get("/v1/models/{name}/confirmed", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+async def confirmed(name: str, service: TheService) -> Response:
     """The confirmed inspections as a training table, for `expert retrain --data` on another machine."""
     service.models.get(name)
-    content = await service.in_thread(lambda: csv_bytes(service.journal.labelled_rows(name), for_excel=True))
+    content = await service.in_thread(lambda: csv_bytes(service.journal.confirmed_rows(name), for_excel=True))
     return Response(content, media_type="text/csv; charset=utf-8")
 
 

@@ -13,11 +13,12 @@ from expert.instruments.setup import CalibrationSetup, Setup
 from expert.tables import ReadOptions
 from expert.types import Row
 from expert_serving.access import ENGINEER
+from expert_serving.json_bodies import parse_json
 from expert_serving.replies import Reply
 from expert_serving.routing import new_router
-from expert_serving.schemas import RowError
+from expert_serving.schemas import RowError, table_body
 from expert_serving.service import TheService
-from expert_serving.uploads import Upload, parse_json, receive_upload, table_body
+from expert_serving.uploads import Upload, receive_upload
 
 router = new_router("microwave")
 

@@ -3,23 +3,17 @@
 from fastapi import Request, Response
 from pydantic import Field
 
-from expert.tables import describe
-from expert.tables.checking import Description
+from expert.tables import Description, describe
 from expert.tables.writing import csv_bytes
 from expert.types import Frozen, Row
-from expert.variables import why_not_an_input
 from expert_serving.answering import THREAD_BYTES
+from expert_serving.json_bodies import check_size
 from expert_serving.routing import new_router
+from expert_serving.schemas import table_body
 from expert_serving.service import TheService
-from expert_serving.uploads import Upload, check_size, receive_upload, table_body
+from expert_serving.uploads import Upload, receive_upload
 
 router = new_router("tables")
-
-
-class Checked(Description):
-    """`not_inputs` says, by column, why training would leave it out unless it were named as an input."""
-
-    not_inputs: dict[str, str]
 
 
 class Rows(Frozen):
@@ -27,7 +21,7 @@ class Rows(Frozen):
 
 
 @router.post("/v1/tables/check", openapi_extra=table_body({"rows": [{"runout_um": 80, "feed_m_s": "0,27"}]}))
-async def check(request: Request, service: TheService) -> Checked:
+async def check(request: Request, service: TheService) -> Description:
     """How a table is read, as `expert check` tells it. Nothing is stored."""
     upload = await receive_upload(request)
     if upload.size <= THREAD_BYTES:
@@ -43,7 +37,5 @@ async def as_csv(body: Rows, service: TheService) -> Response:
     return Response(content, media_type="text/csv; charset=utf-8")
 
 
-def _check(upload: Upload) -> Checked:
-    table = upload.table()
-    not_inputs = {name: why for name in table.names if (why := why_not_an_input(table, name))}
-    return {**describe(table), "not_inputs": not_inputs}
+def _check(upload: Upload) -> Description:
+    return describe(upload.table())

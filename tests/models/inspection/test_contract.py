@@ -8,8 +8,8 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from expert.runtime import Session
 from expert_models.graph import Graph
-from expert_models.inspection.challengers import BoostedTrees, ExtraTrees, Perceptron, SupportVectors
 from expert_models.inspection.learned_intervals import LearnedIntervals
+from expert_models.inspection.learners import MLP, Boosting, ExtraTrees, SupportVectors
 from expert_models.inspection.published import IntervalRules, NearestMean
 
 ESTIMATORS = [
@@ -18,9 +18,9 @@ ESTIMATORS = [
     IntervalRules(search=True),
     LearnedIntervals(rounds=20),
     SupportVectors(),
-    ExtraTrees(n_trees=5),
-    BoostedTrees(rounds=10, learning_rate=0.5),
-    Perceptron(steps=30),
+    ExtraTrees(trees=5),
+    Boosting(rounds=10, learning_rate=0.5),
+    MLP(steps=30),
 ]
 pytestmark = pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
 

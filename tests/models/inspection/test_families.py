@@ -11,9 +11,9 @@ from sklearn.svm import SVC
 
 from expert.runtime import Session
 from expert_models.graph import Graph
-from expert_models.inspection.challengers import SupportVectors
 from expert_models.inspection.envelope import Envelope
 from expert_models.inspection.learned_intervals import LearnedIntervals
+from expert_models.inspection.learners import SupportVectors
 from expert_models.inspection.published import IntervalRules, NearestMean
 from expert_models.inspection.sizing import _surprise
 from expert_models.inspection.view import View

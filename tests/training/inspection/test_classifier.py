@@ -7,7 +7,7 @@ import pytest
 
 from expert.errors import InputError
 from expert.tables import Table
-from expert_training.inspection.families import FAMILIES, find_family
+from expert_training.families import CLASSIFIER_FAMILIES, find_family
 from expert_training.inspection.policy import ASSURANCE, defective_needed, escapes_allowed
 from expert_training.pipelines import fit
 from tests.training.inspection.tools import changed, field, figure, opened, train, trained
@@ -42,7 +42,7 @@ def chosen():
 def test_cross_validation_picks_and_shows_every_family(chosen):
     model, unseen = opened(chosen), welds(400, 1)
     assert np.mean(field(model.results(unseen), "label") == model.true_labels(unseen)) > 0.96
-    assert {score.family for score in model.card.scores} >= set(FAMILIES) - {"blend"}
+    assert {score.family for score in model.card.scores} >= set(CLASSIFIER_FAMILIES) - {"blend"}
     losses = [score for score in model.card.scores if score.metric == "log loss"]
     assert min(losses, key=lambda score: score.value).family == model.card.family
     assert (chosen.recipe.label, chosen.recipe.sound) == ("state", "good")
@@ -79,7 +79,7 @@ def test_a_bad_row_keeps_its_place(chosen):
     assert indices == [[0], [1], [2], [3], [4]]
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", CLASSIFIER_FAMILIES)
 def test_any_family_can_be_forced(family):
     model = classifier(welds(40, 0), family=family.upper().replace("-", "_"), sound="good")
     assert model.card.family == family
@@ -88,9 +88,13 @@ def test_any_family_can_be_forced(family):
 
 
 def test_family_names_are_matched_leniently():
-    assert [find_family(name) for name in ("Support Vectors", "extra_trees", "auto")] == ["svm", "trees", None]
-    with pytest.raises(InputError, match=", ".join(FAMILIES)):
-        find_family("oracle")
+    assert [find_family(name, CLASSIFIER_FAMILIES) for name in ("Support Vectors", "extra_trees", "auto")] == [
+        "svm",
+        "extra-trees",
+        None,
+    ]
+    with pytest.raises(InputError, match=", ".join(CLASSIFIER_FAMILIES)):
+        find_family("kriging", CLASSIFIER_FAMILIES)
 
 
 def test_two_classes_without_a_sound_one_get_no_verdict():
@@ -103,7 +107,9 @@ def test_two_classes_without_a_sound_one_get_no_verdict():
 def test_repeated_rows_with_random_labels_score_no_better_than_chance():
     random = np.random.default_rng(0)
     columns = {name: random.normal(size=100) for name in "abc"} | {"state": random.choice(["x", "y"], 100)}
-    card = classifier(Table({name: cells.repeat(4).tolist() for name, cells in columns.items()}), family="trees").card
+    card = classifier(
+        Table({name: cells.repeat(4).tolist() for name, cells in columns.items()}), family="extra-trees"
+    ).card
     assert figure(card, "type", "accuracy").value < 0.62
     assert any("hardly better" in warning for warning in card.warnings)
 
@@ -120,7 +126,9 @@ def test_a_group_stays_in_one_fold():
     batch = np.arange(60).repeat(5)
     state = random.choice(["x", "y"], 60)[batch].tolist()
     table = Table({"a": batch + random.normal(0, 0.01, 300), "batch": batch, "state": state})
-    leaky, honest = (classifier(table, family="trees", inputs=("a",), group=group).card for group in (None, "batch"))
+    leaky, honest = (
+        classifier(table, family="extra-trees", inputs=("a",), group=group).card for group in (None, "batch")
+    )
     assert figure(honest, "type", "accuracy").value < 0.7 < 0.95 < figure(leaky, "type", "accuracy").value
 
 

@@ -31,7 +31,7 @@ def test_nor_do_they_change_a_training(model, taught, unseen):
     assert_same(again.results(unseen), model.results(unseen))
 
 
-@pytest.mark.parametrize("family", ["interval", "learned-intervals", "svm", "trees"])
+@pytest.mark.parametrize("family", ["interval", "learned-intervals", "svm", "extra-trees"])
 def test_a_constant_phase_changes_nothing_even_at_180_degrees(taught, unseen, family):
     taught, unseen = taught.take(range(400)), unseen.take(range(400))
     plain = train(taught, family=family)

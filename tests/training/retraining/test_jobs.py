@@ -33,7 +33,7 @@ def test_the_whole_loop_over_http(serve):
 
     new = parts(200, 2, wobble=4)
     for result, row in zip(inspect(new)["results"], new, strict=True):
-        client.post(f"/v1/inspections/{result['id']}/label", json={"label": row["state"]}).raise_for_status()
+        client.post(f"/v1/inspections/{result['id']}/confirm", json={"label": row["state"]}).raise_for_status()
     job = finished(client, client.post("/v1/jobs", json={"action": "retrain", "name": "parts"}).json())
     assert [(result["promoted"], result["new_rows"]) for result in job["result"]["results"]] == [(True, 200)], str(job)
     wait_for(lambda: inspect(new[:1])["version"] == 2)

@@ -13,11 +13,11 @@ from expert.progress import silent
 from expert.tables import Table, read_table
 from expert_datasets import load
 from expert_models.surrogate.quadratic import Quadratic
+from expert_training.families import SURROGATE_FAMILIES, find_family
 from expert_training.pipelines import fit
 from expert_training.recipe import Recipe
 from expert_training.surrogate import selection
 from expert_training.surrogate.candidates import Candidate
-from expert_training.surrogate.families import FAMILIES, find_family
 from expert_training.surrogate.study import read_study
 
 rng = np.random.default_rng(0)
@@ -49,7 +49,7 @@ def test_the_leather_table_alone_gives_the_formula_off_the_grid():
     card, answer = trained.bundle.card, open_model(trained.bundle, "m", 1).evaluate(OFF_GRID)
     assert rms(answer.value[:, 0] - step_height_um(*OFF_GRID.T)) < 0.5
     assert not answer.extrapolating.any()
-    assert {score.family for score in card.scores} >= set(FAMILIES)
+    assert {score.family for score in card.scores} >= set(SURROGATE_FAMILIES)
     assert figure(card, "rmse").value < figure(card, "rmse").baseline_value / 2
     assert trained.recipe.inputs == ("runout_um", "feed_m_s")
     assert set(trained.bundle.graphs) == {"model.onnx", "inverse.onnx"}
@@ -70,7 +70,7 @@ def test_fifteen_simulated_rows_and_the_formula_beat_either_alone():
     assert ours < min(others) / 2
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", SURROGATE_FAMILIES)
 def test_a_forced_family_is_used_and_its_seed_decides_every_byte(family):
     first, second = (train(PLAIN, family=family.upper(), seed=3) for _ in range(2))
     assert first.bundle.to_files() == second.bundle.to_files()
@@ -79,7 +79,7 @@ def test_a_forced_family_is_used_and_its_seed_decides_every_byte(family):
 
 
 def test_families_go_by_their_usual_names():
-    assert [find_family(name) for name in ("Gaussian process", "extra_trees", "Polynomial")] == [
+    assert [find_family(name, SURROGATE_FAMILIES) for name in ("Gaussian process", "extra_trees", "Polynomial")] == [
         "gp",
         "extra-trees",
         "quadratic",

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from scipy.special import log_softmax
 
 from expert.types import Floats, Ints
-from expert_training.inspection.families import BLEND, LEARNERS
+from expert_training.families import BLEND, LEARNERS
 
 _MOST_MEMBERS = 3
 # What one more member must take off the summed log loss, to pay for its fitted weight and its time at the station.

@@ -8,10 +8,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from expert.errors import InputError, LimitError, did_you_mean
-from expert.inspection.classifier import too_large
 from expert.tables import Table, match_key
 from expert.types import Floats, Ints
-from expert.variables import Variable
+from expert.variables import Variable, too_large
 from expert_models.inspection.view import View
 from expert_training.columns import (
     choose_inputs,

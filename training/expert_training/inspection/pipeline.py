@@ -12,9 +12,9 @@ from expert.progress import Progress, silent
 from expert.tables import Table
 from expert_models.inspection.base import class_statistics
 from expert_models.inspection.published import IntervalRules
+from expert_training.families import CLASSIFIER_FAMILIES, find_family
 from expert_training.inspection import quality
 from expert_training.inspection.examples import table_examples
-from expert_training.inspection.families import find_family
 from expert_training.inspection.report import inspection_report
 from expert_training.inspection.sizing import fit_sizing
 from expert_training.inspection.study import Study, run_study
@@ -55,7 +55,7 @@ def fit_tiles(recipe: Recipe, table: Table, progress: Progress = silent) -> Trai
 
 
 def _with_family(recipe: Recipe) -> Recipe:
-    return recipe.model_copy(update={"family": find_family(recipe.family)})
+    return recipe.model_copy(update={"family": find_family(recipe.family, CLASSIFIER_FAMILIES)})
 
 
 def _trained(study: Study, recipe: Recipe, table: Table, card: ClassifierCard, graphs: dict[str, bytes]) -> Trained:
@@ -65,10 +65,7 @@ def _trained(study: Study, recipe: Recipe, table: Table, card: ClassifierCard, g
 
 def _export(study: Study, input_name: str, seed: int) -> bytes:
     x = study.space.x
-    probes = probe_points(x, seed)
-    for column, variable in enumerate(study.examples.inputs):
-        if variable.levels:
-            probes[:, column] = probes[:, column].round().clip(0, len(variable.levels) - 1)
+    probes = probe_points(x, seed, study.examples.inputs)
     graph = study.judge.export(input_name, x.shape[1])
     check_parity(graph, probes, study.judge.outputs(probes))
     return graph

@@ -8,7 +8,7 @@ import numpy as np
 from expert.inspection.parameters import PARAMETERS
 from expert.types import Bools, Floats, Ints
 from expert_models.inspection.published import IntervalRules, best_threshold
-from expert_training.inspection.families import INTERVAL_SUBSET
+from expert_training.families import INTERVAL_SUBSET
 from expert_training.inspection.quality import SOUND_OR_DEFECTIVE, TYPE
 from expert_training.inspection.study import Study
 from expert_training.inspection.trials import Fold

@@ -6,8 +6,8 @@ from expert.card import Quality, Score
 from expert.inspection.card import VERDICTS, Verdict
 from expert.types import Floats
 from expert_models.inspection.subsets import EXACT_COLUMNS, EXACT_CONDITIONS, SHORTLIST
+from expert_training.families import BLEND, INTERVAL_SUBSET, NEAREST_MEAN
 from expert_training.inspection.choice import calibrate
-from expert_training.inspection.families import BLEND, INTERVAL_SUBSET, NEAREST_MEAN
 from expert_training.inspection.policy import ASSURANCE, FALSE_REJECT_RATE, defective_needed
 from expert_training.inspection.study import Study
 from expert_training.recipe import Recipe

@@ -10,7 +10,7 @@ from expert.inspection.features import TERMS
 from expert.instruments.phasors import ELEMENTS
 from expert_models.inspection.learned_intervals import LearnedIntervals
 from expert_models.inspection.view import View
-from expert_training.inspection.families import INTERVAL_SUBSET
+from expert_training.families import INTERVAL_SUBSET
 from expert_training.inspection.published import accuracy_by_kind, subset_curves
 from expert_training.inspection.study import Study
 from expert_training.report import Report, plot_text

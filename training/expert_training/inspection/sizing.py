@@ -11,7 +11,7 @@ from expert.inspection.card import Gauge, Polynomials
 from expert.inspection.features import FEATURES, INVARIANT_COLUMNS
 from expert.inspection.newton import solve_pairs
 from expert.inspection.parameters import PARAMETERS
-from expert.inspection.tile_table import CHARACTERISTICS
+from expert.instruments.tile_columns import CHARACTERISTICS
 from expert.progress import Progress, track
 from expert.types import Bools, Floats
 from expert_models.graph import Graph

@@ -7,8 +7,8 @@ import numpy as np
 
 from expert.progress import Progress, track
 from expert_models.inspection.judge import Judge, Member
+from expert_training.families import BLEND, ENVELOPE, INTERVAL, INTERVAL_SUBSET, LEARNERS, NEAREST_MEAN
 from expert_training.inspection.examples import Examples, Space
-from expert_training.inspection.families import BLEND, ENVELOPE, INTERVAL, INTERVAL_SUBSET, LEARNERS, NEAREST_MEAN
 from expert_training.inspection.policy import Evidence, Outcome, Policy
 from expert_training.inspection.trials import (
     Fold,

@@ -6,13 +6,13 @@ import numpy as np
 
 from expert.errors import InputError
 from expert.inspection.card import Reference
-from expert.inspection.classifier import too_large
 from expert.inspection.features import FEATURES, INVARIANT_COLUMNS, NOVELTY_COLUMNS, READABLE_COLUMNS, TileFeatures
 from expert.inspection.parameters import PARAMETERS
-from expert.inspection.tile_table import CHARACTERISTICS, LABEL, SOUND, Tiles, gather_tiles
+from expert.inspection.tile_table import Tiles, gather_tiles
+from expert.instruments.tile_columns import CHARACTERISTICS, LABEL, SOUND
 from expert.tables import Table, match_key
 from expert.types import Floats, Ints, Problems
-from expert.variables import Variable
+from expert.variables import Variable, too_large
 from expert_models.inspection.tile_reference import fit_reference
 from expert_models.inspection.view import View
 from expert_training.columns import few_rows_warnings, fold_groups, left_out_warnings

@@ -8,13 +8,13 @@ import numpy as np
 from expert.progress import Progress, track
 from expert.types import Floats, Ints
 from expert_models.inspection.base import ScoringClassifier
-from expert_models.inspection.challengers import BoostedTrees, ExtraTrees, Perceptron, SupportVectors
 from expert_models.inspection.envelope import Envelope
 from expert_models.inspection.learned_intervals import LearnedIntervals
+from expert_models.inspection.learners import MLP, Boosting, ExtraTrees, SupportVectors
 from expert_models.inspection.published import IntervalRules, NearestMean
 from expert_models.inspection.view import View
+from expert_training.families import INTERVAL, INTERVAL_SUBSET, LEARNED_INTERVALS, NEAREST_MEAN
 from expert_training.inspection.examples import Examples, Space
-from expert_training.inspection.families import INTERVAL, INTERVAL_SUBSET, LEARNED_INTERVALS, NEAREST_MEAN
 
 
 class Fold(NamedTuple):
@@ -44,9 +44,9 @@ def fit_family(family: str, examples: Examples, space: Space, rows: Ints, seed: 
         INTERVAL_SUBSET: (space.published, IntervalRules(examples.sound, search=True)),
         LEARNED_INTERVALS: (space.readable, LearnedIntervals()),
         "svm": (space.scaled, SupportVectors()),
-        "trees": (space.scaled, ExtraTrees(random_state=seed)),
-        "boosting": (space.scaled, BoostedTrees(random_state=seed)),
-        "mlp": (space.scaled, Perceptron(random_state=seed)),
+        "extra-trees": (space.scaled, ExtraTrees(random_state=seed)),
+        "boosting": (space.scaled, Boosting(random_state=seed)),
+        "mlp": (space.scaled, MLP(random_state=seed)),
     }[family]
     return view, estimator.fit(view(space.x[rows]), examples.y[rows])
 

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from expert.inspection.card import UNNAMED_DEFECT, ClassifierCard
+from expert.instruments.tile_columns import SIZE
 from expert.model import is_error
 from expert.tables import match_key
 from expert.types import Bools, Floats, Row
@@ -16,7 +17,6 @@ from expert_training.retraining.items import Item
 # Added to every loss, so that two models that are both all but exact come out equal.
 _NEGLIGIBLE_SHARE_OF_SD = 0.005
 _NEGLIGIBLE_BRIER = 0.002
-_SIZE = "defect_size"
 
 Measures: TypeAlias = dict[tuple[str, str], float]
 """By target and metric."""
@@ -88,11 +88,11 @@ class Labels:
 
         truth = [compared(item.rows[0][card.label]) for item in items]
         defective = np.array([label != sound for label in truth])
-        sized = defective & np.array([item.rows[0].get(_SIZE) is not None for item in items])
+        sized = defective & np.array([item.rows[0].get(SIZE) is not None for item in items])
         sizes = None
         if card.kind == "tiles" and sized.any():
-            answers = [{_SIZE: result.get(_SIZE), "extrapolating": False} for result in results]
-            sizes = Quantities.of(answers, items, [_SIZE], sized)
+            answers = [{SIZE: result.get(SIZE), "extrapolating": False} for result in results]
+            sizes = Quantities.of(answers, items, [SIZE], sized)
             sizes.errors[~sized] = np.nan
         return cls(
             card.label,

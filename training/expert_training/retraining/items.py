@@ -12,9 +12,8 @@ import orjson
 
 from expert.card import Card
 from expert.inspection.card import ClassifierCard
-from expert.inspection.tile_table import LABEL, ROTATIONS
 from expert.instruments.phasors import ELEMENTS, has_phasor, phasor_columns, read_phasors
-from expert.instruments.tile_labels import MEASURES
+from expert.instruments.tile_columns import CHARACTERISTICS, ROTATIONS, S_COLUMNS
 from expert.surrogate.card import SurrogateCard
 from expert.tables import Table, match_key
 from expert.types import Floats, Problems, Row
@@ -23,7 +22,6 @@ from expert_training.recipe import Recipe
 INSPECTION_ID = "inspection_id"
 _IN_SOURCE = "in_source_file"
 _BOOKKEEPING = {INSPECTION_ID, _IN_SOURCE, "inspection_verdict", "error"}
-_PHASORS = tuple(f"{element}_{part}" for element in ELEMENTS for part in ("re", "im"))
 
 
 class Item(NamedTuple):
@@ -62,8 +60,8 @@ class Layout:
             assert isinstance(card, ClassifierCard)
             targets, labels, outputs = (card.label,), {card.label}, ()
         if card.kind == "tiles":
-            inputs, texts = ("rotation", *_PHASORS), frozenset({"tile", *labels, *group})
-            return cls(card.kind, inputs, targets, ("tile", *MEASURES, *group), texts, next(iter(group), None))
+            inputs, texts = ("rotation", *S_COLUMNS), frozenset({"tile", *labels, *group})
+            return cls(card.kind, inputs, targets, ("tile", *CHARACTERISTICS, *group), texts, next(iter(group), None))
         variables = [variable for variable in card.inputs if table.has(variable.name)]
         inputs = tuple(variable.name for variable in variables)
         optional = tuple(name for name in group if name not in inputs)
@@ -80,7 +78,10 @@ class Layout:
         """The table's usable items, and why any other rows can't be used."""
         self._check_columns(table)
         columns, problems = self.cells(table)
-        groups = _tiles(table, columns, problems) if self.kind == "tiles" else [[row] for row in range(len(table))]
+        if self.kind == "tiles":
+            groups = _tiles(table, self.targets[0], columns, problems)
+        else:
+            groups = [[row] for row in range(len(table))]
         for row, *_ in groups:
             if all(columns[name][row] is None for name in self.targets):
                 problems.setdefault(row, f"{table.where(row, self.targets[0])}: there is nothing to learn from")
@@ -134,8 +135,8 @@ class Layout:
                 taken.add(name)
             rows += [row | added for row in item.rows]
         used = {name for row in rows for name, cell in row.items() if cell is not None}
-        names = [*self.required, *(name for name in (INSPECTION_ID, _IN_SOURCE, *MEASURES) if name in used)]
-        names = list(dict.fromkeys([*(name for name in self.optional if name not in MEASURES), *names]))
+        names = [*self.required, *(name for name in (INSPECTION_ID, _IN_SOURCE, *CHARACTERISTICS) if name in used)]
+        names = list(dict.fromkeys([*(name for name in self.optional if name not in CHARACTERISTICS), *names]))
         return Table({name: [row.get(name) for row in rows] for name in names}, source, units=self.units)
 
     def unused(self, table: Table) -> list[str]:
@@ -171,12 +172,11 @@ def _plain(values: Floats) -> list[float | None]:
     return [value if math.isfinite(value) else None for value in np.asarray(values).tolist()]
 
 
-def _tiles(table: Table, columns: dict[str, list[Any]], problems: Problems) -> list[list[int]]:
+def _tiles(table: Table, label: str, columns: dict[str, list[Any]], problems: Problems) -> list[list[int]]:
     """Each tile's rows, by rotation. A name may come again, further down, for another tile."""
     rows_of: dict[tuple[Any, Any], list[int]] = {}
     for row, named in enumerate(zip(columns["tile"], columns.get(INSPECTION_ID, [None] * len(table)), strict=True)):
         rows_of.setdefault(named, []).append(row)
-    label = next(name for name in columns if match_key(name) == LABEL)
     tiles = []
     for (name, _), rows in rows_of.items():
         fours = [sorted(rows[i : i + 4], key=lambda r: columns["rotation"][r] or 0) for i in range(0, len(rows), 4)]

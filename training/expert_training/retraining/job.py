@@ -56,7 +56,7 @@ def retrain(
     """Retrain these models, by default all, and promote each challenger that passes the gate.
 
     New rows come from each recipe's own file, from `data` (a file, or a list of files, tables or DataFrames) and from
-    `confirmed`, which gives a model's labelled inspections as `Journal.labelled_rows` does. `withdraw` lists wrong
+    `confirmed`, which gives a model's confirmed inspections as `Journal.confirmed_rows` does. `withdraw` lists wrong
     rows. `read` and `labels` say how to read those files.
 
     With one model, bad input raises an error. With several, that model's outcome is "failed" and the rest go on.

@@ -18,11 +18,11 @@ from expert_models.surrogate.mlp import MLP
 from expert_models.surrogate.quadratic import Quadratic
 from expert_models.surrogate.rbf import RBFNetwork
 from expert_training.recipe import Recipe
-from expert_training.surrogate.families import STEPPED
 from expert_training.surrogate.study import Study
 
 _MOST_CENTRES = 500
 _WIDE_RATIO = 3
+_STEPPED = ("extra-trees", "boosting")  # their surfaces are staircases
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Candidate:
 
     @property
     def smooth(self) -> bool:
-        return self.name not in STEPPED
+        return self.name not in _STEPPED
 
 
 def line_up(recipe: Recipe, study: Study, y: Floats) -> list[Candidate]:

@@ -14,11 +14,11 @@ from expert.surrogate.card import Analysis, SurrogateCard
 from expert.tables import Table
 from expert_models.surrogate.process import ProcessModel
 from expert_models.surrogate.support import Support
+from expert_training.families import SURROGATE_FAMILIES, find_family
 from expert_training.parity import check_parity, probe_points
 from expert_training.recipe import Recipe
 from expert_training.surrogate import remarks
 from expert_training.surrogate.analysis import analyse
-from expert_training.surrogate.families import find_family
 from expert_training.surrogate.inverse import with_inverse
 from expert_training.surrogate.report import write_report
 from expert_training.surrogate.selection import Selection, rms, select
@@ -29,7 +29,7 @@ _ROWS_ON_CARD = 2000
 
 
 def fit_surrogate(recipe: Recipe, table: Table, progress: Progress = silent) -> Trained:
-    family = find_family(recipe.family) if recipe.family else None
+    family = find_family(recipe.family, SURROGATE_FAMILIES)
     study = read_study(recipe, table)
     names = {"inputs": tuple(v.name for v in study.inputs), "outputs": tuple(v.name for v in study.outputs)}
     recipe = recipe.model_copy(update={"family": family, **names})
@@ -50,10 +50,7 @@ def _export(study: Study, selections: Sequence[Selection], seed: int) -> bytes:
     support = Support(study.coding(study.settings), study.coding.numeric)
     model = ProcessModel(study.coding, [selection.model for selection in selections], support)
     graph = model.to_onnx()
-    probes = probe_points(study.settings, seed)
-    for column, variable in enumerate(study.inputs):
-        if variable.levels:
-            probes[:, column] = probes[:, column].round().clip(variable.low, variable.high)
+    probes = probe_points(study.settings, seed, study.inputs)
     check_parity(graph, probes, model.predict(probes)._asdict())
     return graph
 

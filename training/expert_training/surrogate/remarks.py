@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from expert.errors import some_of
 from expert.surrogate.card import Analysis
 from expert_training.surrogate.analysis import suspect_rows
 from expert_training.surrogate.selection import Selection, rms
@@ -25,7 +26,7 @@ def notes(study: Study, analyses: Sequence[Analysis], selections: Sequence[Selec
             yield f"The quadratic for {analysis.output!r} shows {verdict} lack of fit ({figures})."
     for output, selection in enumerate(selections):
         if len(suspects := study.row_numbers[study.rows_with(output)[suspect_rows(selection)]]):
-            rows = _some([str(row) for row in suspects])
+            rows = some_of([str(row) for row in suspects], _NAMED)
             yield f"Suspect rows for {study.outputs[output].name!r}, kept but worth checking: {rows}."
     if floored := [repr(variable.name) for variable in study.outputs if variable.low >= 0]:
         yield f"Never measured below 0, so never predicted below 0: {', '.join(floored)}."
@@ -39,7 +40,7 @@ def warnings(study: Study, analyses: Sequence[Analysis], selections: Sequence[Se
     for terms, outputs in outputs_by_terms.items():
         yield (
             f"The design is too poor for a full quadratic in {', '.join(outputs)}. These terms can't be estimated, "
-            f"and are left out of it: {_some(terms)}. Add settings, with at least three levels of each input."
+            f"and are left out of it: {some_of(terms, _NAMED)}. Add settings, with at least three levels of each input."
         )
     for variable, selection in zip(study.outputs, selections, strict=True):
         if variable.low < variable.high and rms(selection.errors) > _UNEXPLAINED * variable.sd:
@@ -47,7 +48,3 @@ def warnings(study: Study, analyses: Sequence[Analysis], selections: Sequence[Se
                 f"The model predicts {variable.name!r} hardly better than its mean does, or worse. "
                 "Look for a missing input, a wrong row or a noisy measurement before using it."
             )
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED} more" if len(names) > _NAMED else "")

@@ -10,7 +10,7 @@ from expert.errors import InputError, LimitError
 from expert.surrogate.model import SUFFIXES
 from expert.tables import Table, match_key
 from expert.types import Floats, Ints, Problems
-from expert.variables import Variable
+from expert.variables import Variable, too_large
 from expert_models.surrogate.coding import Coding
 from expert_training import columns
 from expert_training.recipe import Recipe
@@ -18,7 +18,6 @@ from expert_training.recipe import Recipe
 _FEWEST_ROWS = 6
 _FEWEST_GROUPS = 3
 _MOST_COLUMNS = 300
-_LARGEST = 1e30
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,8 @@ def read_study(recipe: Recipe, table: Table) -> Study:
     output_names = _output_names(recipe, table)
     input_names, notes = columns.choose_inputs(table, recipe, output_names)
     for name in (*input_names, *output_names):
-        _check_size(table, name)
+        if faults := too_large(table, [name], table.numbers(name)[0][:, None]):
+            raise InputError(faults[min(faults)], name)
     inputs, settings, problems = columns.read_inputs(table, input_names, recipe)
     values, gaps = zip(*(_read_output(table, name) for name in output_names), strict=True)
     measured = np.column_stack(values)
@@ -107,13 +107,6 @@ def _read_output(table: Table, name: str) -> tuple[Floats, Problems]:
             name,
         )
     return values, faults
-
-
-def _check_size(table: Table, name: str) -> None:
-    values = table.numbers(name)[0]
-    for row in np.flatnonzero(np.abs(values) > _LARGEST):
-        fault = f"{values[row]:g} is past the limit of {_LARGEST:g}. If it marks a missing reading, empty the cell."
-        raise InputError(f"{table.where(int(row), name)}: {fault}", name)
 
 
 def _check_enough(table: Table, recipe: Recipe, output: str, groups: Ints, left_out: Sequence[str]) -> None:

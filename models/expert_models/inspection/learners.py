@@ -1,4 +1,4 @@
-"""The challengers: support vectors, extra trees, boosted trees and a network. They expect scaled columns."""
+"""The general learners: support vectors, extra trees, boosted trees and a network. They expect scaled columns."""
 
 from itertools import combinations
 from typing import TYPE_CHECKING
@@ -59,23 +59,23 @@ class SupportVectors(ScoringClassifier):
 class ExtraTrees(ScoringClassifier):
     """The log of the trees' mean class shares."""
 
-    def __init__(self, n_trees: int = 100, random_state: int = 0) -> None:
-        self.n_trees = n_trees
+    def __init__(self, trees: int = 100, random_state: int = 0) -> None:
+        self.trees = trees
         self.random_state = random_state
 
     def _fit(self, x: Floats, y: Ints) -> None:
-        rows, leaves = _even_sample(y, _MOST_TREE_ROWS), _most_leaves(self.n_trees, len(self.classes_))
-        forest = ExtraTreesClassifier(self.n_trees, max_features=0.3, max_leaf_nodes=leaves)
+        rows, leaves = _even_sample(y, _MOST_TREE_ROWS), _most_leaves(self.trees, len(self.classes_))
+        forest = ExtraTreesClassifier(self.trees, max_features=0.3, max_leaf_nodes=leaves)
         self.forest_ = forest.set_params(random_state=self.random_state).fit(x[rows], y[rows])
 
     def _scores(self, x: Floats) -> Floats:
         return np.log(self.forest_.predict_proba(x) + _LEAST_SHARE)
 
     def graph(self, x: Tensor) -> Tensor:
-        return (tree_sum(x, self.forest_.estimators_) / self.n_trees + _LEAST_SHARE).op("Log")
+        return (tree_sum(x, self.forest_.estimators_) / self.trees + _LEAST_SHARE).op("Log")
 
 
-class BoostedTrees(ScoringClassifier):
+class Boosting(ScoringClassifier):
     """Newton boosting with one randomised tree a round for all classes.
 
     scikit-learn's grows a tree for each class, which takes several times as long and is no more accurate.
@@ -116,7 +116,7 @@ class BoostedTrees(ScoringClassifier):
         return tree_sum(x, self.trees_, self.values_) + self.offsets_
 
 
-class Perceptron(ScoringClassifier):
+class MLP(ScoringClassifier):
     """The mean logits of a few small networks."""
 
     def __init__(self, steps: int = 250, random_state: int = 0) -> None:
@@ -150,9 +150,9 @@ class Perceptron(ScoringClassifier):
         return self.network_.graph(x).reduce("Mean", 0)
 
 
-def _most_leaves(n_trees: int, n_classes: int) -> int:
+def _most_leaves(trees: int, n_classes: int) -> int:
     """For each tree, so that the graph stays within a few MB. A leaf takes its values and about 36 bytes."""
-    return max(int(_TREE_BYTES / n_trees / (36 + 8 * n_classes)), 2)
+    return max(int(_TREE_BYTES / trees / (36 + 8 * n_classes)), 2)
 
 
 def _even_sample(y: Ints, most: int) -> Ints:

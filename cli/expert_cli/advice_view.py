@@ -1,0 +1,86 @@
+"""Settings, slices and grids as rows, for people and for CSV."""
+
+from collections.abc import Iterable
+from itertools import product
+from typing import TYPE_CHECKING, Final
+
+from expert_cli.options import Format
+from expert_cli.output import emit, say
+
+if TYPE_CHECKING:
+    from expert.advice import Contour, Profile, Solution, Suggestion
+    from expert.types import Row
+
+_BAND: Final = ("low", "high", "baseline")
+
+
+def emit_settings(answer: "Solution | Suggestion", form: Format) -> None:
+    """On a terminal each setting is a column, since a row of them would not fit."""
+    results = answer["results"]
+    if form is Format.table:
+        results = _side_by_side(results, () if answer["targets"] else ("in_spec", "chance_in_spec"))
+    emit(answer, form, results)
+    for note in answer["notes"]:
+        say(note)
+
+
+def _side_by_side(results: "list[Row]", hidden: Iterable[str]) -> "list[Row]":
+    first = results[0]
+    outputs = [name for name in first if all(f"{name}_{part}" in first for part in _BAND)]
+    folded = {*hidden} | {f"{name}_{part}" for name in outputs for part in _BAND} | {f"{name}_window" for name in first}
+
+    def cell(result: "Row", name: str) -> object:
+        if name == "chance_in_spec":
+            return f"{result[name]:.0%}"
+        if name in outputs:
+            return f"{short(result[name])} ({short(result[f'{name}_low'])} to {short(result[f'{name}_high'])})"
+        if window := result.get(f"{name}_window"):
+            return f"{short(result[name])} [{short(window[0])} to {short(window[1])}]"
+        return short(result[name])
+
+    corner = "[window] (90 % interval)" if any(f"{name}_window" in first for name in first) else "(90 % interval)"
+    return [
+        {corner: name} | {f"setting {number}": cell(result, name) for number, result in enumerate(results, start=1)}
+        for name in first
+        if name not in folded
+    ]
+
+
+def short(value: object) -> object:
+    """Five digits, with no exponent for an everyday number."""
+    return f"{float(f'{value:.5g}'):.12g}" if isinstance(value, float) else value
+
+
+def say_setting(at: "Row") -> None:
+    if at:
+        say("At " + ", ".join(f"{name}={short(value)}" for name, value in at.items()))
+
+
+def slope_rows(profile: "Profile") -> "list[Row]":
+    return [
+        {"input": each["input"], "output": output, "slope": curve["slope"], "elasticity": curve["elasticity"]}
+        for each in profile["slices"]
+        for output, curve in each["outputs"].items()
+    ]
+
+
+def slice_rows(profile: "Profile") -> "list[Row]":
+    rows = []
+    for each in profile["slices"]:
+        for index, value in enumerate(each["values"]):
+            row: Row = {"input": each["input"], "input_value": value}
+            for output, curve in each["outputs"].items():
+                row[output] = curve["value"][index]
+                row |= {f"{output}_{part}": curve[part][index] for part in _BAND}
+            rows.append(row | {"extrapolating": each["extrapolating"][index]})
+    return rows
+
+
+def grid_rows(grid: "Contour") -> "list[Row]":
+    x, y = grid["x"], grid["y"]
+    return [
+        {x["input"]: across, y["input"]: up}
+        | {output: surface[row][column] for output, surface in grid["outputs"].items()}
+        | {"extrapolating": grid["extrapolating"][row][column]}
+        for (row, up), (column, across) in product(enumerate(y["values"]), enumerate(x["values"]))
+    ]
