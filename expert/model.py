@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, Self, TypeVar, cast
 
 from typing_extensions import TypedDict
 
@@ -34,11 +34,6 @@ class Heading(TypedDict):
 
 class Answer(Heading):
     results: list[Row]
-
-
-class NotedAnswer(Answer):
-    notes: list[str]
-    """What the reader skipped or assumed in a file."""
 
 
 class Model(ABC, Generic[CardT]):
@@ -82,7 +77,8 @@ class Model(ABC, Generic[CardT]):
 
 
 def with_notes(answer: Answer, table: Table) -> Answer:
-    return NotedAnswer(**answer, notes=list(table.notes)) if table.notes else answer
+    """With `notes` too, if the reader skipped or assumed anything in the table's file."""
+    return cast(Answer, {**answer, "notes": list(table.notes)}) if table.notes else answer
 
 
 def check_rows(table: Table) -> None:

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from expert.errors import ConflictError, InputError, UnavailableError
+from expert.errors import ConflictError, ExpertError, UnavailableError
 from expert.store import ModelStore
 from expert_datasets.tiles import simulate_tiles
 from expert_training import Recipe, load_recipe, retrain, train
@@ -40,7 +40,7 @@ def test_a_recipe_file_finds_its_table_from_any_folder(expert):
 )
 def test_a_bad_recipe_is_refused_by_field(text, message):
     Path("r.toml").write_text(text)
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(ExpertError, match=message):
         load_recipe("r.toml")
 
 

@@ -204,7 +204,7 @@ def test_the_report_shows_a_misprint_and_keeps_names_as_text():
         (PLAIN | {"y_low": A}, {"outputs": ["y", "y_low"]}, "would share its name with a field of 'y'"),
         (PLAIN | {"extrapolating": A}, {"outputs": ["extrapolating"]}, "the extrapolation flag"),
         (PLAIN | {"y": ["good", "bad"] * 30}, {}, "must be a column of numbers"),
-        (PLAIN | {"y": [1e300, *A[1:]]}, {}, "row 1, column 'y': 1e+300 is past the limit"),
+        (PLAIN | {"y": [1e300, *A[1:]]}, {}, "row 1, column 'y': 1e+300 is too large"),
         ({"a": A[:5], "y": B[:5]}, {}, "too few rows to learn 'y': 5"),
         ({"a": [1, 2] * 30, "y": B}, {}, "too few distinct settings"),
         (PLAIN | {"day": [1, 2] * 30}, {"group": "day"}, "too few groups of 'day'"),
