@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import differential_evolution, minimize
 
 import expert_datasets
-from benchmarks.common import REFERENCE_DATA
+from benchmarks.common import REFERENCE_DATA, print_markdown
 from expert import advice, catalog
 from expert.surrogate.model import Surrogate
 from expert.tables import Table, read_table
@@ -186,10 +186,8 @@ def round_trips():
 
 def main():
     parts = [leather, solved_coatings, suggested_runs, speed, round_trips]
-    print("| What | Figure |\n| --- | --- |")
-    for part in [part for part in parts if part.__name__ in sys.argv[1:]] or parts:
-        for what, figure in part():
-            print(f"| {what} | {figure} |", flush=True)
+    chosen = [part for part in parts if part.__name__ in sys.argv[1:]] or parts
+    print_markdown(["What", "Figure"], (row for part in chosen for row in part()))
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 EXPERT = [sys.executable, "-m", "expert_cli"]
@@ -16,7 +17,7 @@ REFERENCE_DATA = Path(__file__).parents[2] / "shared" / "data"
 
 def print_markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print()
-    for row in (header, ["---"] * len(header), *rows):
+    for row in chain([header, ["---"] * len(header)], rows):
         print("|", " | ".join(map(str, row)), "|", flush=True)
 
 

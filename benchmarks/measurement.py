@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import skrf
 
-from benchmarks.common import REFERENCE_DATA
+from benchmarks.common import REFERENCE_DATA, print_markdown
 from expert.errors import InputError
 from expert.instruments.measurement import measure
 from expert.instruments.setup import Setup
@@ -101,10 +101,7 @@ def speed():
 
 def main():
     parts = [check_values, *([waveguide_slabs, interpolation] if REFERENCE_DATA.is_dir() else []), monte_carlo, speed]
-    print("| What | Figure |\n| --- | --- |")
-    for part in parts:
-        for what, figure in part():
-            print(f"| {what} | {figure} |", flush=True)
+    print_markdown(["What", "Figure"], (row for part in parts for row in part()))
 
 
 if __name__ == "__main__":

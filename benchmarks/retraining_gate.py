@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from joblib import Parallel, delayed
 
+from benchmarks.common import print_markdown
 from benchmarks.retraining_cases import FAULTS, QUICK_FAMILIES, RECIPES, SUBTLE, measure, spoil
 from expert.kinds import open_model
 from expert_training.pipelines import fit
@@ -67,15 +68,16 @@ def trial(seed, defaults):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--defaults", action="store_true", help="let cross-validation pick the families; slow")
-    parser.add_argument("--trials", type=int, help="50, or 3 with --defaults")
+    parser.add_argument("--trials", type=int, default=50)
     parser.add_argument("--first-seed", type=int, default=100)
     parser.add_argument("--list", action="store_true", help="print every offer too")
     options = parser.parse_args()
-    seeds = range(options.first_seed, options.first_seed + (options.trials or (3 if options.defaults else 50)))
-    trials = Parallel(n_jobs=-1)(delayed(trial)(seed, options.defaults) for seed in seeds)
-    offers = [offer for each in trials for offer in each]
-    if options.list:
-        print(*offers, sep="\n")
+    seeds = range(options.first_seed, options.first_seed + options.trials)
+    offers = []
+    for each in Parallel(n_jobs=-1, return_as="generator")(delayed(trial)(seed, options.defaults) for seed in seeds):
+        offers += each
+        if options.list:
+            print(*each, sep="\n", flush=True)
     better = [offer for offer in offers if offer.true_ratio <= CLEARLY_BETTER and offer.rows == GOOD]
     groups = {
         "Truly worse, by any margin": [offer for offer in offers if offer.true_ratio > 1],
@@ -84,11 +86,11 @@ def main():
         "Clearly better: good rows, and 20 % less error": better,
         "The same, and no more escapes": [offer for offer in better if not offer.more_escapes],
     } | {f"Offered {rows}": [offer for offer in offers if offer.rows == rows] for rows in (GOOD, *FAULTS, SUBTLE)}
-    print(f"| Challengers in {len(seeds)} trials (simulated) | Count | Promoted | Share |\n| --- | --- | --- | --- |")
-    for title, group in groups.items():
-        if group:
-            promoted = sum(offer.outcome == "promoted" for offer in group)
-            print(f"| {title} | {len(group)} | {promoted} | {promoted / len(group):.0%} |")
+    promoted = {title: [offer.outcome == "promoted" for offer in group] for title, group in groups.items() if group}
+    print_markdown(
+        [f"Challengers in {len(seeds)} trials (simulated)", "Count", "Promoted", "Share"],
+        [(title, len(each), sum(each), f"{np.mean(each):.0%}") for title, each in promoted.items()],
+    )
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from benchmarks.common import print_markdown
 from benchmarks.retraining_cases import stock_models
 from benchmarks.services import free_port, mlflow_server, running
 
@@ -116,9 +117,8 @@ def main():
             ),
             "Files that workers wrote in their homes": (sum(len(list((folder / n).iterdir())) for n in workers), 0),
         }
-    print(f"| Simulated data; tasks on the killed worker: {held} | Found | Expected |\n| --- | --- | --- |")
-    for title, (found, expected) in counts.items():
-        print(f"| {title} | {found} | {expected} |")
+    header = [f"Simulated data; tasks on the killed worker: {held}", "Found", "Expected"]
+    print_markdown(header, [(title, *pair) for title, pair in counts.items()])
     if not held or any(found != expected for found, expected in counts.values()):
         sys.exit("The plant did not behave as expected.")
 

@@ -9,6 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks.common import print_markdown
 from benchmarks.retraining_cases import stock_models
 
 MODELS = 20
@@ -34,8 +35,8 @@ def main():
         data = stock_models(MODELS, folder, family="gp")
         (one, decided), (two, again) = (timed_retraining(folder, workers, data) for workers in (1, 2))
     assert decided == again, "the number of workers changed a decision"
-    print("| Models | One worker, s | Two workers, s | Ratio |\n| --- | --- | --- | --- |")
-    print(f"| {MODELS} | {one:.1f} | {two:.1f} | {two / one:.2f} |")
+    figures = [MODELS, f"{one:.1f}", f"{two:.1f}", f"{two / one:.2f}"]
+    print_markdown(["Models", "One worker, s", "Two workers, s", "Ratio"], [figures])
 
 
 if __name__ == "__main__":

@@ -83,6 +83,15 @@ class GaussianProcess(Regressor):
         return (square * (1 / 3) + r + 1.0) * (-r).op("Exp"), self.weights_, 0.0
 
 
+def tuned_covariance(x: Floats, y: Floats) -> tuple[Floats, float]:
+    """For a standardised `y`: the signal's covariance between the rows of `x`, and the noise's variance."""
+    span = np.ptp(x, axis=0)
+    x = 2 * (x - x.min(axis=0)) / np.where(span > 0, span, 1) - 1
+    hyper = _tune(_blocks(Runs(x, y, np.ones(len(y)), 0.0)))
+    x = hyper.stretch(x) @ hyper.shear
+    return hyper.signal * _matern(squared_distances(x, x))[0], hyper.nugget + _JITTER * hyper.signal
+
+
 def _matern(square: Floats) -> tuple[Floats, Floats]:
     """The kernel at these squared distances, and its derivative by them."""
     r = np.sqrt(square)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.retraining_cases import FAULTS, QUICK_FAMILIES, RECIPES, measure, spoil
+from benchmarks.retraining_cases import FAULTS, QUICK_FAMILIES, RECIPES, SUBTLE, measure, spoil
 from expert.formulas.leather import step_height_um
 from expert.store import ModelStore
 from expert_training import Recipe, load_recipe, retrain, train
@@ -41,6 +41,16 @@ def test_a_gauge_that_is_off_by_the_noise_is_noticed():
     (result,) = retrain("oven", [runs(60, 2, offset=2.5)])
     assert result.outcome == "disagreement"
     assert "higher" in result.reason
+
+
+def test_a_gauge_is_judged_by_the_noise_and_not_by_a_stiff_familys_error():
+    train(RECIPES["leather"].model_copy(update={"family": "linear"}), measure("leather", 40, 1))
+    honest = measure("leather", 30, 2)
+    biased, unbiased = (
+        retrain("leather", [rows], dry_run=True)[0] for rows in (spoil("leather", honest, SUBTLE, 0), honest)
+    )
+    assert (biased.outcome, unbiased.set_aside_rows) == ("disagreement", 0)
+    assert "higher" in biased.reason
 
 
 def test_no_model_answers_a_setting_or_group_that_it_was_fitted_to(monkeypatch):

@@ -196,3 +196,12 @@ def test_one_failure_stops_no_other_model(oven, stocked_home, expert):
     assert ModelStore().live_version("oven") == 2
     Path("oven.csv").unlink()
     assert "passed over" in retrain("oven")[0].warnings[0]
+
+
+def test_a_tile_model_is_retrained_on_its_own_label_column():
+    def tiles(count, seed):
+        return [{"grade": row.pop("defect")} | row for row in simulate_tiles(count, seed).to_rows()]
+
+    train(Recipe(name="line", kind="tiles", label="grade", family="nearest-mean", simulated=True), tiles(40, 1))
+    (result,) = retrain("line", [tiles(24, 2)], dry_run=True)
+    assert (result.new_rows, result.figures[0].target) == (24, "grade")

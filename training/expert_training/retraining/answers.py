@@ -15,7 +15,7 @@ from expert.types import Bools, Floats, Row
 from expert_training.retraining.items import Item
 
 # Added to every loss, so that two models that are both all but exact come out equal.
-_NEGLIGIBLE_SHARE_OF_SD = 0.005
+NEGLIGIBLE_SHARE_OF_SD = 0.005
 _NEGLIGIBLE_BRIER = 0.002
 
 Measures: TypeAlias = dict[tuple[str, str], float]
@@ -39,7 +39,7 @@ class Quantities:
     def of(cls, results: Sequence[Row], items: Sequence[Item], targets: Sequence[str], earlier: Bools) -> "Quantities":
         truth = _matrix([item.rows[0] for item in items], targets)
         sd = np.nanstd(truth[earlier], axis=0)
-        negligible = _NEGLIGIBLE_SHARE_OF_SD * np.where(sd > 0, sd, 1)
+        negligible = NEGLIGIBLE_SHARE_OF_SD * np.where(sd > 0, sd, 1)
         predicted, high, low = (_matrix(results, [name + end for name in targets]) for end in ("", "_high", "_low"))
         # A row that can't be answered costs what a guess of the mean would.
         errors = np.where(np.isnan(predicted), np.nanmean(truth[earlier], axis=0), predicted) - truth

@@ -14,6 +14,7 @@ from expert.errors import InputError
 from expert.inspection.card import ClassifierCard
 from expert.kinds import open_model
 from expert.progress import Progress, silent, track
+from expert.surrogate.model import Surrogate
 from expert.types import Bools, Ints, Row
 from expert_training.columns import fold_groups
 from expert_training.pipelines import fit
@@ -21,6 +22,7 @@ from expert_training.recipe import Recipe
 from expert_training.retraining.answers import Answers, Labels, Quantities, mean_losses
 from expert_training.retraining.gate import Gate
 from expert_training.retraining.items import Item, Layout
+from expert_training.retraining.offsets import Offsets
 from expert_training.retraining.outcome import Decision, Figure
 from expert_training.retraining.screening import Doubt, Screen
 from expert_training.trained import Trained
@@ -92,7 +94,8 @@ class _Trial:
         any_class = contest.entrant is not None or (isinstance(card, ClassifierCard) and card.sound_only)
         yardstick = self.trusted if self.trusted.sum() >= MIN_NEW_ROWS else self.fitted
         answers = self.champion if self.refitted else None
-        self.screen = Screen(contest.layout, self.items, self.groups, yardstick, answers, any_class=any_class)
+        layout, offsets = contest.layout, self._offsets()
+        self.screen = Screen(layout, self.items, self.groups, yardstick, answers, offsets, any_class=any_class)
 
     def run(self) -> Judgement:
         if self.contest.process_changed:
@@ -236,6 +239,12 @@ class _Trial:
         if isinstance(card := self.contest.bundle.card, ClassifierCard):
             return Labels.of(results, self.items, card)
         return Quantities.of(results, self.items, self.contest.layout.targets, self.fitted)
+
+    def _offsets(self) -> Offsets | None:
+        model = open_model(self.contest.bundle, self.contest.recipe.name, 0)
+        if not isinstance(model, Surrogate):
+            return None
+        return Offsets(model, self.contest.layout.table(self.items, "the rows"), self.groups)
 
     def _groups(self) -> Ints:
         column = self.contest.layout.group

@@ -11,16 +11,15 @@ from expert.tables import match_key
 from expert.types import Bools, Floats, Ints
 from expert_training.retraining.answers import Answers, Labels, Quantities, mean_losses
 from expert_training.retraining.items import Item, Layout
+from expert_training.retraining.offsets import Offsets
 
 _FALSE_ALARM = 0.005
-_OFFSET_ALARM = 0.02  # looser, since no later test would see a small offset
 _BATCH_SCALE = 8  # below ten, the smallest step between two units
 _ROW_SCALE = 20
 _WILD_MISS = 5  # times the miss that nine in ten earlier rows stay within
 _CHAMPION_MISSES = 2.0  # less may be the champion's own weakness, which new rows would mend
 _CHALLENGER_MISSES = 1.3
 _MORE_MISTAKES = 0.1
-_OFFSET = 0.4  # of the scatter
 _STRAY_SHARE = 0.05
 
 
@@ -39,10 +38,12 @@ class Screen:
         groups: Ints,
         earlier: Bools,
         champion: Answers | None,
+        offsets: Offsets | None,
         *,
         any_class: bool,
     ) -> None:
         self._items, self._groups, self._earlier, self._champion = items, groups, earlier, champion
+        self._offsets = offsets
         self._magnitudes = _magnitudes(layout, items)
         self._texts = [name for name in (layout.inputs if any_class else layout.required) if name in layout.texts]
 
@@ -63,36 +64,16 @@ class Screen:
             reason := self._misses(champion, rest, _CHAMPION_MISSES, "The champion")
         ):
             return Doubt(batch, reason)
+        if self._offsets and (reason := self._offsets.find(self._earlier, rest)):
+            return Doubt(batch, reason)
         return Doubt(batch & ~rest, named) if strays else None
 
     def doubt_after(self, batch: Bools, challenger: Answers) -> Doubt | None:
         """What shows only in a model that has learned from both the batch and the earlier rows."""
         reason = self._patternless(batch, challenger)
         if isinstance(challenger, Quantities):
-            reason = reason or self._offset(batch, challenger)
             reason = reason or self._misses(challenger, batch, _CHALLENGER_MISSES, "Even a model that learns them")
         return Doubt(batch, reason) if reason else None
-
-    def _offset(self, batch: Bools, challenger: Quantities) -> str | None:
-        """A model that is torn between two sets of rows lies above the one and below the other."""
-        for name, errors, scaled, negligible in zip(
-            challenger.targets,
-            challenger.errors.T,
-            (challenger.errors / challenger.margins).T,
-            challenger.negligible,
-            strict=True,
-        ):
-            earlier, new = (self._by_group(errors, rows) for rows in (self._earlier, batch))
-            if min(len(earlier), len(new)) < 3:
-                continue
-            offset = np.median(earlier) - np.median(new)
-            if abs(offset) < _OFFSET * stats.median_abs_deviation([*earlier, *new], scale="normal") + negligible:
-                continue
-            chance = stats.mannwhitneyu(*(self._by_group(scaled, rows) for rows in (self._earlier, batch))).pvalue
-            if chance < _OFFSET_ALARM / len(challenger.targets):
-                side = "higher" if offset > 0 else "lower"
-                return f"{name!r} reads about {abs(offset):.3g} {side} there than at like settings before."
-        return None
 
     def _patternless(self, batch: Bools, challenger: Answers) -> str | None:
         """The champion can't vouch for rows outside its data. They must at least agree with each other."""

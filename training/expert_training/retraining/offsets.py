@@ -1,0 +1,59 @@
+"""Whether new runs read higher or lower than the earlier ones, as after a gauge has drifted.
+
+A challenger learns such a shift and scores well for it. So a Gaussian process looks for it, whatever the family.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from expert.surrogate.model import Surrogate
+from expert.tables import Table
+from expert.types import Bools, Floats, Ints
+from expert.variables import encode
+from expert_models.surrogate.coding import Coding
+from expert_models.surrogate.shift import find_shift
+from expert_training.retraining.answers import NEGLIGIBLE_SHARE_OF_SD
+
+_FALSE_ALARM = 0.005
+_LEAST_SHIFT = 0.4  # of the scatter
+_FEWEST_ROWS, _MOST_ROWS = 3, 400
+# With fewer of the new rows among the earlier ones, a shift can't be told from a step in the process itself.
+_LEAST_OVERLAP = 0.2
+
+
+class Offsets:
+    """`groups` and every mask are over the rows of `table`."""
+
+    def __init__(self, champion: Surrogate, table: Table, groups: Ints) -> None:
+        card = champion.card
+        settings, problems = encode(table, card.inputs)
+        settings[list(problems)] = 0
+        prediction = champion.evaluate(settings)
+        self._x, self._groups, self._familiar = Coding(card.inputs)(settings), groups, ~prediction.extrapolating
+        self._formula = prediction.baseline if card.baseline != "quadratic" else np.zeros_like(prediction.baseline)
+        self._outputs: Sequence[str] = [output.name for output in card.outputs]
+        self._measured = np.column_stack([table.numbers(name)[0] for name in self._outputs])
+        self._measured[list(problems)] = np.nan
+
+    def find(self, earlier: Bools, batch: Bools) -> str | None:
+        """The first output that has shifted, in words."""
+        for name, y, formula in zip(self._outputs, self._measured.T, self._formula.T, strict=True):
+            old, new = (self._independent(rows, y) for rows in (earlier, batch))
+            if min(len(old), len(new)) < _FEWEST_ROWS or self._familiar[new].mean() < _LEAST_OVERLAP:
+                continue
+            rows = np.concatenate([old, new])
+            with threadpool_limits(1):
+                shift = find_shift(self._x[rows], y[rows], batch[rows], formula[rows])
+            least = _LEAST_SHIFT * shift.scatter + NEGLIGIBLE_SHARE_OF_SD * y[old].std()
+            if shift.chance < _FALSE_ALARM / len(self._outputs) and abs(shift.size) > least:
+                side = "higher" if shift.size > 0 else "lower"
+                return f"{name!r} reads about {abs(shift.size):.3g} {side} there than at like settings before."
+        return None
+
+    def _independent(self, rows: Bools, y: Floats) -> Ints:
+        """One measured row of each group, or an even sample of many."""
+        known = np.flatnonzero(rows & ~np.isnan(y))
+        firsts = known[np.unique(self._groups[known], return_index=True)[1]]
+        return firsts[:: len(firsts) // _MOST_ROWS + 1]
