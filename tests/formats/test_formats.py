@@ -78,6 +78,13 @@ def test_what_a_run_keeps_for_retraining(stored):
     assert len(Ledger.model_validate_json((stored / "run/ledger.json").read_bytes()).last_set_aside) == 6
 
 
+def test_the_loader_that_registered_versions_name(stored, expected):
+    from expert_training.pyfunc import _load_pyfunc
+
+    answered = _load_pyfunc(str(stored / "home/models/bath/2")).predict(expected["asked"]["bath"])
+    assert_holds(answered.to_dict("records"), expected["answers"]["bath"]["results"])
+
+
 def test_keys_calibrations_and_jobs(stored):
     assert [(key.name, key.role) for key in KeyRing().read()] == [("line-1", "station")]
     assert load_calibration().summary()["frequency_hz"] == 10e9
