@@ -1,34 +1,21 @@
 """Where a table ends: totals and notes below the last row of data."""
 
-import math
 import re
-from collections.abc import Callable
 from itertools import takewhile
 
-import numpy as np
-
-from expert.tables.cells import numbers_of, take, texts_of
+from expert.tables.cells import take, texts_of
 from expert.tables.grid import Grid, Line, as_run
 from expert.tables.header import Shape
-from expert.tables.numbers import read_number
 from expert.tables.origin import LeftOut
-from expert.types import Floats, Ints
+from expert.tables.summaries import EXTREMES, MEAN, MOST_ROWS_SUMMED, STATISTIC, SUM, TOTAL, sums_up
+from expert.types import Ints
 
-_TOTAL = r"(?:grand |sub-?)?totals?|sum|summe|gesamt|итого?|всего|сумма|σ"
-_STATISTIC = (
-    r"average|avg|mean|median|min(?:imum)?|max(?:imum)?|std|st\.? ?dev|sd|count|mittelwert|moyenne|среднее|мин|макс"
-)
-_TOTAL_LABEL = re.compile(rf"(?:{_TOTAL})\W{{0,4}}(?:\(.*\)|по .*)?", re.IGNORECASE)
-_SUMMARY_LABEL = re.compile(rf"(?:{_TOTAL}|{_STATISTIC})\W{{0,4}}(?:\(.*\)|values?|значение)?", re.IGNORECASE)
-_SUMMARY_START = re.compile(rf"(?:{_TOTAL}|{_STATISTIC})\b", re.IGNORECASE)
+_TOTAL_LABEL = re.compile(rf"(?:{TOTAL})\W{{0,4}}(?:\(.*\)|по .*)?", re.IGNORECASE)
+_SUMMARY_LABEL = re.compile(rf"(?:{TOTAL}|{STATISTIC})\W{{0,4}}(?:\(.*\)|values?|значение)?", re.IGNORECASE)
+_SUMMARY_START = re.compile(rf"(?:{TOTAL}|{STATISTIC})\b", re.IGNORECASE)
 _NOTE_LABEL = re.compile(r"[#*`]|(?:notes?|source|end|примечани[ея]|источник)\b", re.IGNORECASE)
 _NOTE = re.compile(rf"^(?:{_NOTE_LABEL.pattern})|: |:$|\s\S+\s", re.IGNORECASE)
-_Statistics = dict[Callable[[Floats], float], float]
-"""Each with the relative error that rounding in a sheet may give it."""
-_SUM: _Statistics = {np.sum: 1e-6}
-_STATISTICS: _Statistics = {np.mean: 5e-3, np.min: 0, np.max: 0}
 _MOST_ROWS = 50
-_MOST_ROWS_SUMMED = 10_000
 
 
 def find_footer(grid: Grid, rows: Ints, shape: Shape) -> list[LeftOut]:
@@ -50,8 +37,8 @@ def find_footer(grid: Grid, rows: Ints, shape: Shape) -> list[LeftOut]:
 def _is_summary(grid: Grid, line: Line, before: list[Line], above: Ints, shape: Shape) -> bool:
     first = min(line.words, default=None)
     if first is None:
-        may_be_sums = len(line.filled) < shape.width or len(above) <= _MOST_ROWS_SUMMED
-        return may_be_sums and len(above) >= 5 and len(line.numbers) > 1 and _sums_up(grid, line, above, _SUM)
+        may_be_sums = len(line.filled) < shape.width or len(above) <= MOST_ROWS_SUMMED
+        return may_be_sums and len(above) >= 5 and len(line.numbers) > 1 and sums_up(grid, line, above, SUM)
     label = line.texts[first]
     if first in shape.numeric:
         return bool(_SUMMARY_START.match(label)) and (first == line.filled[0] or bool(_TOTAL_LABEL.fullmatch(label)))
@@ -62,24 +49,8 @@ def _is_summary(grid: Grid, line: Line, before: list[Line], above: Ints, shape: 
         return True
     # Statistics come in a block, in which one at least can be checked.
     block = [line, *takewhile(lambda earlier: _SUMMARY_LABEL.fullmatch(earlier.texts[first]), reversed(before))]
-    data = above[above < block[-1].index][-_MOST_ROWS_SUMMED:]
-    return any(_TOTAL_LABEL.fullmatch(one.texts[first]) or _sums_up(grid, one, data, _STATISTICS) for one in block)
-
-
-def _sums_up(grid: Grid, line: Line, above: Ints, statistics: _Statistics) -> bool:
-    """Whether the line's numbers are one and the same statistic of their columns."""
-    fitting = statistics
-    for column in line.numbers:
-        decimal = "," if "," in line.texts[column].rpartition(".")[2] else "."
-        values = numbers_of(take(grid.columns[column], as_run(above)), decimal)[0]
-        values = values[~np.isnan(values)]
-        shown = read_number(line.texts[column], decimal)
-        if np.count_nonzero(values) < 3:
-            return False
-        fitting = {of: share for of, share in fitting.items() if math.isclose(shown, of(values), rel_tol=share)}
-        if not fitting:
-            return False
-    return bool(line.numbers)
+    data = above[above < block[-1].index][-MOST_ROWS_SUMMED:]
+    return any(_TOTAL_LABEL.fullmatch(one.texts[first]) or sums_up(grid, one, data, MEAN | EXTREMES) for one in block)
 
 
 def _is_note(line: Line, before: list[Line], shape: Shape) -> bool:

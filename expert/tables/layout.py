@@ -15,10 +15,17 @@ from expert.tables.header import Shape, find_header, first_row_of_data, is_dashe
 from expert.tables.names import column_names
 from expert.tables.options import ReadOptions
 from expert.tables.origin import LeftOut
+from expert.tables.subtotals import find_subtotals
 from expert.tables.table import Table
 from expert.types import Bools, Ints
 
-_REASONS = {"title": "above the data", "totals": "as totals", "note": "as a note", "cut": "after --last-row"}
+_REASONS = {
+    "title": "above the data",
+    "subtotal": "as subtotals",
+    "totals": "as totals",
+    "note": "as a note",
+    "cut": "after --last-row",
+}
 
 
 def lay_out(grid: Grid, options: ReadOptions) -> Table:
@@ -69,13 +76,15 @@ def rows_to_read(grid: Grid, options: ReadOptions) -> Ints:
 
 
 def trim(grid: Grid, options: ReadOptions, titles: Ints, rows: Ints, shape: Shape) -> tuple[Ints, list[LeftOut]]:
-    """The rows of data less their footer, and an account of the titles and the footer."""
+    """The rows of data less their subtotals and footer, and an account of those and of the titles."""
     if options.last_row:
         cut = grid.lines(rows[rows >= options.last_row][:SAMPLE_ROWS])
         footer, rows = [grid.left_out(line, "cut") for line in cut], rows[rows < options.last_row]
     else:
         footer = find_footer(grid, rows, shape)
         rows = rows[: len(rows) - len(footer)]
+        if subtotals := find_subtotals(grid, rows, shape):
+            rows, footer = np.setdiff1d(rows, [each["row"] - 1 for each in subtotals]), subtotals + footer
     return rows, [grid.left_out(line, "title") for line in grid.lines(titles[:SAMPLE_ROWS])] + footer
 
 
@@ -84,7 +93,9 @@ def left_out_notes(grid: Grid, left_out: Sequence[LeftOut]) -> list[str]:
     for reason, group in groupby(left_out, key=lambda row: row["reason"]):
         first, *others = group
         rows = f"rows {first['row']} to {others[-1]['row']}" if others else f"row {first['row']}"
-        remedy = " If that is data, give --last-row." if reason in ("totals", "note") else ""
+        if reason == "subtotal":
+            rows = f"{1 + len(others)} of {rows}"
+        remedy = "" if reason in ("title", "cut") else " If that is data, give --last-row."
         notes.append(f"{grid.place}: skipped {rows} {_REASONS[reason]} ({first['text']!r}).{remedy}")
     return notes
 

@@ -1,3 +1,5 @@
+import numpy as np
+import pandas as pd
 import pytest
 
 from expert.errors import InputError
@@ -65,6 +67,34 @@ def test_a_summary_below_a_column_of_text(below):
     assert "row" in table.notes[0] and "--last-row" in table.notes[0]
 
 
+RUNS = pd.DataFrame({"lot": list("AAABBCDDD"), "a": [1, 3, 5, 2, 7, 4, 9, 6, 8], "b": np.linspace(0.5, 9.3, 9) ** 2})
+
+
+@pytest.mark.parametrize("save", [text, lambda rows: xlsx({"runs": rows})], ids=["csv", "xlsx"])
+@pytest.mark.parametrize(
+    "summaries",
+    [{"{} Total": "sum"}, {"Subtotal": "sum"}, {"Итого по {}": "sum"}, {"Mean": "mean", "SD": "std"}],
+    ids=str,
+)
+def test_subtotals_under_each_group_are_skipped(summaries, save):
+    rows = [list(RUNS)]
+    for lot, group in RUNS.groupby("lot"):
+        rows += group.to_numpy().tolist()
+        rows += [
+            [label.format(lot), *group[["a", "b"]].agg(how).fillna(0).round(6)] for label, how in summaries.items()
+        ]
+    content = save([*rows, ["Grand Total", *RUNS[["a", "b"]].sum()]])
+    table = read(content)
+    pd.testing.assert_frame_equal(pd.DataFrame(table.to_columns()), RUNS)
+    assert f"skipped {4 * len(summaries)} of rows 5 to {len(rows)} as subtotals" in table.notes[0]
+    assert len(read(content, last_row=len(rows))) == len(rows) - 1
+
+
+def test_a_run_whose_name_only_sounds_like_a_subtotal_stays():
+    groups = "".join(f"A,{n},1\nB,{n},3\nTotal,{2 * n},4\n" for n in range(1, 5))
+    assert read(f"run,a,b\n{groups}max load,5,5\nC,1,2\n").texts("run") == [*"ABABABAB", "max load", "C"]
+
+
 def test_sums_with_no_label_are_totals_unless_the_user_says_otherwise():
     content = text([["a", "b"], *([n, n * n] for n in range(1, 7)), [21, 91]])
     assert len(read(content)) == 6
@@ -76,6 +106,8 @@ def test_sums_with_no_label_are_totals_unless_the_user_says_otherwise():
     ("content", "n_rows"),
     [
         ("level,b\nmin,1\nmid,2\nmax,3\n", 3),
+        ("grade,b\npoor,1\ngood,3\naverage,2\npoor,2\ngood,7\naverage,3\n", 6),
+        ("level,b\nmin,1\nmid,2\nmid,3\nmax,3\nmin,1\nmid,2\nmid,3\nmax,3\n", 8),
         ("oil,b\nTotal,1\nShell,2\nTotal,3\n", 3),
         ("tile,b\nT1,1\nT2,2\nT 3,\n", 3),
         ("a,b\n1,2\n3,4\nn/a,\n", 3),
