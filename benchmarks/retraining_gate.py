@@ -68,8 +68,8 @@ def trial(seed, defaults):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--defaults", action="store_true", help="let cross-validation pick the families; slow")
-    parser.add_argument("--trials", type=int, default=50)
-    parser.add_argument("--first-seed", type=int, default=100)
+    parser.add_argument("--trials", type=int, default=150)
+    parser.add_argument("--first-seed", type=int, default=5000)
     parser.add_argument("--list", action="store_true", help="print every offer too")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.trials)
