@@ -58,6 +58,10 @@ class Service:
             for loop in loops:
                 loop.join(timeout=2)
 
+    async def check_journal(self) -> None:
+        if not await self.commits.is_working():
+            raise UnavailableError("The journal can't be written. The service's log has the cause.")
+
     async def in_thread(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """For work of more than a millisecond or two, which would hold up inspections on the event loop."""
         return await asyncio.get_running_loop().run_in_executor(self._threads, partial(work, *args, **kwargs))

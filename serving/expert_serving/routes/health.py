@@ -4,7 +4,6 @@ from fastapi import Response
 from prometheus_client import CONTENT_TYPE_LATEST
 from typing_extensions import TypedDict
 
-from expert.errors import UnavailableError
 from expert_serving import metrics
 from expert_serving.routing import new_router
 from expert_serving.service import TheService
@@ -24,8 +23,7 @@ async def live() -> Health:
 @router.get("/health/ready")
 async def ready(service: TheService) -> Health:
     """503 while inspections can't be recorded."""
-    if not await service.commits.is_working():
-        raise UnavailableError("The journal can't be written. The service's log has the cause.")
+    await service.check_journal()
     return {"status": "ready"}
 
 

@@ -2,6 +2,8 @@
 
 import asyncio
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import version as installed_version
 from typing import Any
 
@@ -86,7 +88,8 @@ async def server_live() -> dict[str, bool]:
 @router.get("/v2/health/ready")
 async def server_ready(service: TheService) -> dict[str, bool]:
     """The protocol says "no" with a 4xx, where `/health/ready` gives 503, and asks that all models be ready."""
-    await _check_journal(service)
+    with _outage_as_conflict():
+        await service.check_journal()
     loaded = {model.name for model in service.models.loaded()}
     if any(name not in loaded and service.models.refusal(name) for name in service.models.store.names()):
         raise ConflictError("A model has no version that can be loaded. The service's log has the cause.")
@@ -115,12 +118,10 @@ async def model_metadata(name: str, service: TheService, version: str | None = N
 @router.get("/v2/models/{name}/ready")
 @router.get("/v2/models/{name}/versions/{version}/ready", operation_id="version_ready")
 async def model_ready(name: str, service: TheService, version: str | None = None) -> Readiness:
-    try:
+    with _outage_as_conflict():
         model = _live(service, name, version)
-    except UnavailableError as error:
-        raise ConflictError(str(error), error.field) from error
-    if model.gives_verdicts:
-        await _check_journal(service)
+        if model.gives_verdicts:
+            await service.check_journal()
     return Readiness(name=model.name, ready=True)
 
 
@@ -164,9 +165,12 @@ def _decompressed(body: bytes, encoding: str) -> bytes:
     return plain
 
 
-async def _check_journal(service: Service) -> None:
-    if not await service.commits.is_working():
-        raise ConflictError("The journal can't be written. The service's log has the cause.")
+@contextmanager
+def _outage_as_conflict() -> Iterator[None]:
+    try:
+        yield
+    except UnavailableError as error:
+        raise ConflictError(str(error), error.field) from error
 
 
 def _live(service: Service, name: str, version: str | None) -> Model[Any]:
