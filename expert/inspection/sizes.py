@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from expert.inspection.card import Gauge, TileCard
-from expert.instruments.tile_columns import CHARACTERISTICS
+from expert.instruments.tile_columns import CHARACTERISTICS, SIZE
 from expert.runtime import Session
 from expert.types import Floats, Row
 
@@ -29,7 +29,7 @@ class Sizer:
             elif result["label"] in self._gauges:
                 sized.append(tile)
             elif result["label"] == self._sound:
-                result["defect_size"] = 0.0
+                result[SIZE] = 0.0
             else:
                 result["sizing_note"] = "Not sized: training had too few sizes for this type."
         if not sized:

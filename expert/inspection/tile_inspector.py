@@ -14,6 +14,7 @@ from expert.inspection.newton import solve_pairs
 from expert.inspection.parameters import PARAMETERS
 from expert.inspection.sizes import SIZING_FILE, Sizer
 from expert.inspection.tile_table import Tiles, gather_tiles, group_rows
+from expert.instruments.tile_columns import CHARACTERISTICS
 from expert.model import Answer, check_answered, check_rows, with_notes
 from expert.tables import Table, as_table, match_key
 from expert.types import Complexes, Floats, Row
@@ -68,7 +69,7 @@ class TileInspector(Inspector[TileCard]):
         check_rows(table)
         examined = self.examine(table)
         check_answered(examined.results)
-        blank = dict.fromkeys(("defect_size", "defect_place", "trust"))
+        blank = dict.fromkeys((*CHARACTERISTICS, "trust"))
         given = {} if defect is None else {"label": known[match_key(defect)]}
         results = [
             result if "error" in result else {"tile": result["tile"], "label": result["label"], **given, **blank}

@@ -10,7 +10,7 @@ import orjson
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from expert.errors import InputError, did_you_mean, invalid
-from expert.instruments.tile_columns import S_COLUMNS
+from expert.instruments.tile_columns import CHARACTERISTICS, S_COLUMNS
 from expert.model import Answer, Model
 from expert.surrogate.model import Surrogate
 from expert.tables import Table
@@ -85,7 +85,7 @@ def output_specs(model: Model[Any]) -> list[TensorSpec]:
     if model.gives_verdicts:
         fields |= {"verdict": "BYTES", "reasons": "BYTES"}
     if model.card.kind == "tiles":
-        fields |= {"tile": "BYTES", "defect_size": "FP64", "defect_place": "FP64"}
+        fields |= {"tile": "BYTES"} | dict.fromkeys(CHARACTERISTICS, "FP64")
     return _specs(fields)
 
 
