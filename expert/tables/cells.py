@@ -184,9 +184,12 @@ def canonical(cells: Cells, values: Floats, bad: list[int]) -> list[Any]:
     if not holds_quantities(cells, values, bad):
         return texts_of(cells, verbatim=True)
     whole = (values == np.trunc(values)) & (np.abs(values) < 1e15)
-    plain: list[Any] = (values.astype(np.int64) if whole.all() else values).tolist()
-    for row in () if whole.all() else np.flatnonzero(whole).tolist():
-        plain[row] = int(plain[row])
+    if whole.all():
+        plain: list[Any] = values.astype(np.int64).tolist()
+    else:
+        plain = values.tolist()
+        for row in np.flatnonzero(whole).tolist():
+            plain[row] = int(plain[row])
     for row, text in zip(bad, texts_of(take(cells, bad), verbatim=True) if bad else (), strict=True):
         plain[row] = None if is_gap(text or "") else text
     may_be_ids = np.flatnonzero((values >= 1) | (values == 0))

@@ -133,7 +133,8 @@ def why_not_an_input(table: Table, name: str) -> str | None:
         return "its name is that of an id"
     if not table.is_numeric(name):
         return "its text hardly repeats" if len(set(filled)) > max(len(filled) / 2, 3) else None
-    values = table.numbers(name)[0]
     # A setting can count up too (passes 1, 2, 3...), but then it is not the first of several columns.
-    counts_rows = name == table.names[0] and len(table.names) > 2 and len(table) >= 10
-    return "it counts the rows" if counts_rows and values[0] in (0, 1) and (np.diff(values) == 1).all() else None
+    if name != table.names[0] or len(table.names) <= 2 or len(table) < 10:
+        return None
+    values = table.numbers(name)[0]
+    return "it counts the rows" if values[0] in (0, 1) and (np.diff(values) == 1).all() else None
