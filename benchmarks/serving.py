@@ -8,6 +8,7 @@ import os
 import statistics
 import sys
 import time
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -17,13 +18,15 @@ import orjson
 
 import expert_training  # noqa: F401  (turns MLflow's telemetry off, here and in the peer)
 from benchmarks.common import EXPERT, machine, print_markdown, trained_home
-from benchmarks.http_load import Running, hammer, serving
+from benchmarks.http_load import Running, Timings, hammer, serving
 from benchmarks.services import free_port
 from expert.store import ModelStore
 from expert_datasets.tiles import simulate_tiles
 
 ROUNDS, LATENCY_ROUNDS, SECONDS = 3, 9, 3
 PREDICT, INSPECT = "/v1/models/leather/predict", "/v1/models/tiles/inspect"
+Contender = tuple[Running, str, object]
+"""A server, a path and a body."""
 
 
 def bare_app():
@@ -73,30 +76,30 @@ def start_bare(stack: ExitStack, graph: Path, log: Path) -> Running:
     return stack.enter_context(serving([sys.executable, "-m", "uvicorn", *options], port, "/openapi.json"))
 
 
-def rates(connections: int, *contenders: tuple[Running, str, object]) -> list[float]:
-    """Requests a second for each server, path and body: the median of rounds in which they take turns."""
+def in_turns(rounds: int, connections: int, contenders: Sequence[Contender]) -> list[tuple[Timings, ...]]:
+    """Each contender's rounds. The machine's stalls come in spells, so the servers take many short turns."""
+    timings = [
+        [hammer(server.port, path, orjson.dumps(body), connections, SECONDS) for server, path, body in contenders]
+        for _ in range(rounds)
+    ]
+    return list(zip(*timings, strict=True))
 
-    def once(server: Running, path: str, body: object) -> float:
-        return hammer(server.port, path, orjson.dumps(body), connections, SECONDS).per_second
 
-    rounds = [[once(*contender) for contender in contenders] for _ in range(ROUNDS)]
-    return [statistics.median(column) for column in zip(*rounds, strict=True)]
+def rates(connections: int, *contenders: Contender) -> list[float]:
+    """Requests a second, as the median of the rounds."""
+    return [statistics.median(each.per_second for each in own) for own in in_turns(ROUNDS, connections, contenders)]
 
 
 def compared(task: str, ours: float, mlflow: float, bare: float | None = None) -> list[str]:
     return [task, f"{ours:,.0f}", f"{mlflow:,.0f}", f"{ours / mlflow:.1f}", f"{bare:,.0f}" if bare else ""]
 
 
-def latencies(*contenders: tuple[Running, str, object]) -> list[str]:
-    """On one connection. The machine's stalls come in spells, so the servers take many short turns."""
-    rounds = [
-        [hammer(server.port, path, orjson.dumps(body), 1, SECONDS) for server, path, body in contenders]
-        for _ in range(LATENCY_ROUNDS)
-    ]
+def latencies(*contenders: Contender) -> list[str]:
+    """On one connection."""
     return [
         f"{statistics.median(each.median_ms for each in own):.1f} ms median, "
         + "{1:.1f} ms p99 ({0:.1f} to {2:.1f})".format(*np.percentile([each.p99_ms for each in own], [0, 50, 100]))
-        for own in zip(*rounds, strict=True)
+        for own in in_turns(LATENCY_ROUNDS, 1, contenders)
     ]
 
 
