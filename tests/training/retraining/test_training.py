@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from expert.errors import ConflictError, ExpertError, UnavailableError
+from expert.errors import ConflictError, InputError, NewerFormatError, UnavailableError
 from expert.store import ModelStore
 from expert_datasets.tiles import simulate_tiles
 from expert_training import Recipe, load_recipe, retrain, train
@@ -34,13 +34,18 @@ def test_a_recipe_file_finds_its_table_from_any_folder(expert):
         ('name = "a"\nkind = "surrogate"', "needs `outputs`"),
         ('name = "a"\nkind = "tiles"\nfamly = "svm"', "famly"),
         ('name = "leather-formula"\nkind = "tiles"', "built-in formula"),
-        ("format_version = 2", "Upgrade"),
         ('data = "C:\\Users\\a.csv"', "single quotes"),
     ],
 )
 def test_a_bad_recipe_is_refused_by_field(text, message):
     Path("r.toml").write_text(text)
-    with pytest.raises(ExpertError, match=message):
+    with pytest.raises(InputError, match=message):
+        load_recipe("r.toml")
+
+
+def test_a_later_releases_recipe_is_refused():
+    Path("r.toml").write_text("format_version = 2")
+    with pytest.raises(NewerFormatError, match="Upgrade"):
         load_recipe("r.toml")
 
 
