@@ -69,6 +69,8 @@ class ClassifierCard(Card):
     thresholds: Thresholds | None = None
     verdict_shares: dict[str, dict[Verdict, float]]
     """By true class, out of fold. Empty without a sound class."""
+    confusion: tuple[tuple[int, ...], ...] = ()
+    """Out of fold: for each of `classes`, how many of its items were given each of `labels`."""
     trade_off: tuple[Limit, ...] = ()
     sound_ranges: tuple[tuple[float, float], ...] = ()
     """For each input, the sound items' interval, cut to what was measured of them."""

@@ -35,6 +35,8 @@ class Analysis(Frozen):
     lack_of_fit: LackOfFit | None = None
     censored: int = 0
     """How many of its measurements were bounds, such as "<0.1". `measured` has their limits."""
+    held_out: tuple[tuple[float, float], ...] = ()
+    """Each row's measurement and its cross-validated prediction, or an even sample of many rows."""
 
 
 class Blocks(Frozen):

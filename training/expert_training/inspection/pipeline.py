@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from sklearn.metrics import confusion_matrix
 from threadpoolctl import threadpool_limits
 
 from expert.bundle import MODEL_FILE, Bundle
@@ -104,8 +105,16 @@ def _card_fields(selection: ClassifierSelection, recipe: Recipe, table: Table) -
         **class_fields(selection),
         "subsets": _subsets(selection),
         "verdict_shares": {},
+        "confusion": _confusion(selection),
         **({} if selection.by_family else _sound_only_fields(selection)),
     }
+
+
+def _confusion(selection: ClassifierSelection) -> list[list[int]]:
+    examples = selection.examples
+    n_labels = max(len(examples.classes), 2)  # with one class, the second label is for what is unlike it
+    counts = confusion_matrix(examples.y, selection.held_out.label, labels=range(n_labels))
+    return counts[: len(examples.classes)].tolist()
 
 
 def _sound_only_fields(selection: ClassifierSelection) -> dict[str, Any]:

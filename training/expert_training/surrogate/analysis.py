@@ -15,6 +15,7 @@ from expert_training.surrogate.dataset import Dataset
 from expert_training.surrogate.selection import SurrogateSelection
 
 _IMPORTANCE_PREDICTIONS = 10_000
+_MOST_HELD_OUT = 500
 _EQUATION_PRECISION = 1e-5
 _NEGLIGIBLE = 0.002
 """Of the output's spread. Without it, an all but exact model would find rounding suspect."""
@@ -40,6 +41,7 @@ def analyse(dataset: Dataset, output: int, selection: SurrogateSelection, seed: 
         noise_sd=np.sqrt(runs.pure_error) if noisy else None,
         lack_of_fit=_lack_of_fit(quadratic, runs) if noisy else None,
         censored=np.count_nonzero(result.censoring[dataset.rows_with(output)]),
+        held_out=np.column_stack([selection.measured, selection.held_out])[:: -(-len(y) // _MOST_HELD_OUT)].tolist(),
     )
 
 
