@@ -31,11 +31,11 @@ class FileDescription(Description):
     """Only for a sweep."""
 
 
-def describe_file(opened: SweepFile | Table, outputs: Sequence[str] = ()) -> FileDescription:
+def describe_file(opened: SweepFile | Table, outputs: Sequence[str] = (), label: str | None = None) -> FileDescription:
     """A table's description. A sweep is described as a table of its first grid, and has `traces` too."""
     if isinstance(opened, SweepFile):
-        return {**describe(_as_table(opened), outputs), "traces": list(map(_summary, opened.traces))}
-    description = cast(FileDescription, describe(opened, outputs))
+        return {**describe(_as_table(opened), outputs, label), "traces": list(map(_summary, opened.traces))}
+    description = cast(FileDescription, describe(opened, outputs, label))
     if any(map(names_parameter, opened.names)) and frequency_column(opened) and not opened.has("tile"):
         try:
             sweep = as_sweep(opened)

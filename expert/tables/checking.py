@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from typing_extensions import TypedDict
 
+from expert.errors import InputError
 from expert.tables.options import DECIMAL_MARKS, SEPARATORS
 from expert.tables.origin import LeftOut
 from expert.tables.roles import ColumnRole, assign_roles
@@ -58,9 +59,15 @@ class Description(TypedDict):
     preview: list[dict[str, int | float | str | None]]
 
 
-def describe(table: Table, outputs: Sequence[str] = ()) -> Description:
-    """How a table was read, and each column's role. `outputs`, the columns to predict, bear on the others' roles."""
-    origin, roles = table.origin, assign_roles(table, table.find_all(outputs))
+def describe(table: Table, outputs: Sequence[str] = (), label: str | None = None) -> Description:
+    """How a table was read, and each column's role.
+
+    What is to be predicted bears on the other columns' roles: a surrogate's `outputs`, or a classifier's `label`.
+    """
+    if outputs and label:
+        raise InputError("Give `outputs` for a surrogate or `label` for a classifier, but not both.", "label")
+    targets = [table.find(label)] if label else table.find_all(outputs)
+    origin, roles = table.origin, assign_roles(table, targets, process=not label)
     columns, faults = [], []
     for name in table.names:
         summary, first_faults = _survey(table, name)

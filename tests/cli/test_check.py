@@ -2,6 +2,7 @@ import pytest
 from pydantic import TypeAdapter
 
 from expert.tables import Description
+from tests.cases import INSPECTION
 
 REPORT = "Опыты\r\nПодача;Нож\r\nм/с;\r\n0,05;A\r\nO,1;B\r\n0,15;n/a\r\n0,2;A\r\nИтого;\r\n"
 
@@ -29,6 +30,13 @@ def test_check_says_how_a_file_was_read(expert, report):
     assert (knife["type"], knife["levels"], knife["missing"]) == ("text", ["A", "B"], 1)
     assert [(row["row"], row["reason"]) for row in found["left_out"]] == [(1, "title"), (8, "totals")]
     assert [(cell["row"], cell["column"]) for cell in found["bad_cells"]] == [(5, "Подача"), (6, "Нож")]
+
+
+def test_with_a_label_the_roles_are_a_classifiers(expert):
+    found = expert("check", INSPECTION / "leak.csv", "--label", "result", "--format", "json").json
+    assert [name for name, role in found["roles"].items() if role["role"] == "setting"] == ["pressure", "melt"]
+    assert "restates 'result'" in found["not_inputs"]["reason"]
+    assert "not both" in expert("check", INSPECTION / "leak.csv", "--label", "result", "--outputs", "melt").err
 
 
 def test_check_prints_the_same_for_people(expert, report):

@@ -3,7 +3,7 @@ import re
 from playwright.sync_api import expect
 
 from expert import load
-from tests.cases import PROCESS
+from tests.cases import INSPECTION, PROCESS
 from tests.console.odd_models import MARKUP
 
 
@@ -58,6 +58,26 @@ def test_a_refused_file_or_choice_can_be_mended(start):
     console.button("Train").click()
     expect(page.get_by_text("“grade” is text")).to_be_visible()
     assert console.server.client.get("/v1/jobs").json()["results"] == []
+
+
+def test_a_classifier_loses_its_leak_and_takes_several_sound_classes(start):
+    console = start()
+    page = console.open("train")
+    header, *lines = (INSPECTION / "leak.csv").read_text().splitlines()
+    lines = [line.replace("pass", "second") if row % 2 else line for row, line in enumerate(lines)]
+    console.drop({"parts.csv": "\n".join([header, *lines])})
+    expect(page.get_by_role("row").filter(has_text="restates 'result'")).to_contain_text("reason")
+    expect(page.get_by_label("reason is an input")).not_to_be_checked()
+    page.get_by_role("group", name="Sound classes").get_by_label("second").check()
+    console.check_widths()
+
+    # Training from these fields is tested without a browser, so the job is not started.
+    page.route("**/v1/jobs", lambda route: None)
+    page.evaluate("() => { const send = fetch; window.fetch = (to, how) => send(to, (window.sent = how)); }")
+    with page.expect_request("**/v1/jobs"):
+        console.button("Train").click()
+    sent = page.evaluate("['inputs', 'label', 'sound'].map((name) => sent.body.getAll(name))")
+    assert sent == [["pressure", "melt"], ["result"], ["second", "pass"]]
 
 
 def test_an_exports_roles_are_shown_and_can_be_changed(start):

@@ -24,6 +24,9 @@ def check(
     outputs: Annotated[
         list[str] | None, typer.Option(metavar="A,B", help="The columns to predict, which bear on the others' roles.")
     ] = None,
+    label: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column of classes. The roles are then a classifier's.")
+    ] = None,
     form: FormatOption = Format.table,
     *,
     read: "ReadOptions",
@@ -32,7 +35,7 @@ def check(
     from expert.instruments.sweep_checking import describe_file
     from expert.instruments.sweep_files import open_path
 
-    description = describe_file(open_path(file, read), outputs or ())
+    description = describe_file(open_path(file, read), outputs or (), label)
     columns: list[Row] = [dict(column) for column in description["columns"]]
     if form is not Format.table:
         emit(description, form, columns)

@@ -23,7 +23,10 @@ class Rows(Frozen):
 
 @router.post("/v1/tables/check", openapi_extra=table_body({"rows": [{"runout_um": 80, "feed_m_s": "0,27"}]}))
 async def check(request: Request, service: TheService) -> FileDescription:
-    """How `expert check` reads a table or a sweep. `outputs` may name the columns to predict. Nothing is stored."""
+    """How `expert check` reads a table or a sweep. Nothing is stored.
+
+    `outputs` may name a surrogate's columns to predict, or `label` a classifier's column of classes.
+    """
     upload = await receive_upload(request)
     if upload.size <= THREAD_BYTES:
         return await service.in_thread(_check, upload)
@@ -39,7 +42,8 @@ async def as_csv(body: Rows, service: TheService) -> Response:
 
 
 def _check(upload: Upload) -> FileDescription:
+    targets = upload.fields.get("outputs", ()), upload.field("label")
     if len(upload.files) == 1:
         name, content = upload.files[0]
-        return describe_file(open_content(content, name, upload.read_options()), upload.fields.get("outputs", ()))
-    return describe_file(upload.table(), upload.fields.get("outputs", ()))
+        return describe_file(open_content(content, name, upload.read_options()), *targets)
+    return describe_file(upload.table(), *targets)

@@ -17,6 +17,14 @@ export function firstUses({ columns, roles }) {
   return new Map(columns.map((column) => [column, useOf(column)]));
 }
 
+/** Ticks the inputs that training would take under new roles. What the user has ticked or cleared stays. */
+export function followRoles(roles, uses, byUser) {
+  for (const [column, use] of uses) {
+    if (use === "output" || byUser.has(column)) continue;
+    uses.set(column, roles[column.name].role === "setting" && column.distinct > 1 ? "input" : null);
+  }
+}
+
 /** Ticks change `uses`, and the set `categorical` of the columns whose numbers are names. */
 export function rolesTable({ columns, roles }, uses, categorical, onchange) {
   const row = (column) => {
@@ -25,7 +33,7 @@ export function rolesTable({ columns, roles }, uses, categorical, onchange) {
       const tick = ({ target }) => {
         uses.set(column, target.checked ? use : null);
         boxes[1 - index].checked = false;
-        onchange();
+        onchange(column, use);
       };
       return h("input", {
         type: "checkbox",
