@@ -59,7 +59,7 @@ def test_the_likelihood_is_scikit_learns():
     ("cost", "size"),
     [
         (negative_log_likelihood, 14),
-        (lambda vector, runs: negative_log_evidence(vector, X[:5], runs), 22),
+        (lambda vector, runs: negative_log_evidence(vector, X[:5], runs), 28),
         (lambda vector, runs: negative_log_evidence(vector, X[:5], runs), 7),
     ],
 )
