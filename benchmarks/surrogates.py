@@ -1,4 +1,4 @@
-"""The accuracy figures of docs/your-process.md: `python -m benchmarks.surrogates [targets|others|designs|formula]`."""
+"""The accuracy figures of docs/your-process.md: `python -m benchmarks.surrogates [targets|others|designs]`."""
 
 import sys
 import warnings
@@ -13,12 +13,10 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
-from smt.surrogate_models import KRG
 
 from benchmarks.common import print_markdown
 from benchmarks.design_cases import designs, experiment
-from benchmarks.surrogate_cases import LEATHER_RANGES, Split, others, targets
-from expert.formulas.leather import step_height_um
+from benchmarks.surrogate_cases import Split, others, targets
 from expert.surrogate.model import Prediction, Surrogate
 from expert.tables import Table
 from expert.types import Floats
@@ -27,7 +25,6 @@ from expert_training.recipe import Recipe
 
 PEERS = ("Quadratic", "SMT kriging", "Gaussian process", "Extra trees", "Gradient boosting")
 MOST_KRIGED = 200
-TANNERIES = 10
 TRUTHS = 12
 
 
@@ -44,6 +41,8 @@ def ours(split: Split, **fields: str) -> tuple[Prediction, float]:
 
 
 def kriging(split: Split, *, noisy: bool) -> Floats:
+    from smt.surrogate_models import KRG
+
     # SMT can't take a setting twice, so it gets the means.
     settings, setting = np.unique(split.x, axis=0, return_inverse=True)
     if len(settings) > MOST_KRIGED:
@@ -112,34 +111,12 @@ def design_trial() -> None:
     print_markdown(header, starmap(row, found.items()))
 
 
-def tannery(seed: int) -> list[float]:
-    """A simulated machine that is off the formula by a gain, a runout zero error and a ripple. Noise is 1 um."""
-    rng = np.random.default_rng(seed)
-    gain, zero_um, ripple_um = rng.uniform([1.05, 0, 1], [1.25, 15, 4])
-    x = rng.uniform(*LEATHER_RANGES, (15 + 2000, 2))
-    y = gain * step_height_um(x[:, 0] + zero_um, x[:, 1]) + ripple_um * np.sin(12 * x[:, 1])
-    split = Split(x[:15], rng.normal(y[:15], 1.0), x[15:], y[15:])
-    both, plain = ours(split, formula="leather")[0], ours(split)[0]
-    return [rms(each[:, 0] - split.test_y) for each in (both.baseline, plain.value, both.value)]
-
-
-def formula_plus_data() -> None:
-    errors = np.array(Parallel(-1)(delayed(tannery)(seed) for seed in range(TANNERIES)))
-    names = ("The formula alone", "The 15 rows alone", "Formula plus 15 rows")
-    wins = np.bincount(errors.argmin(axis=1), minlength=3)
-    print_markdown(
-        [f"{TANNERIES} simulated tanneries", "Median RMSE, um", "Worst", "Times best"],
-        [[name, f"{np.median(e):.2f}", f"{e.max():.2f}", n] for name, e, n in zip(names, errors.T, wins, strict=True)],
-    )
-
-
 PARTS = {
     "targets": lambda: compare(targets()),
     "others": lambda: compare(others()),
     "designs": design_trial,
-    "formula": formula_plus_data,
 }
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("targets", "designs", "formula"):
+    for part in sys.argv[1:] or ("targets", "designs"):
         PARTS[part]()

@@ -1,11 +1,12 @@
 """What a training can be asked for. A recipe, the `train` commands and a job over HTTP all take these fields."""
 
-from typing import Literal
+from typing import Annotated, Any
 
-from pydantic import ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field, FiniteFloat
 from pydantic.json_schema import SkipJsonSchema
 
 from expert.errors import InputError
+from expert.formulas.parsing import split_output
 from expert.instruments.feature_plan import FeaturePlan
 from expert.instruments.traces import TraceStatements
 from expert.kinds import Kind
@@ -16,6 +17,21 @@ _TARGETS = {
     "surrogate": ("outputs", "the columns to predict"),
     "classifier": ("label", "the column that holds the class"),
 }
+
+
+def _by_output(given: Any) -> Any:
+    """A repeated option or form field gives a list, in which each of several formulas names its output."""
+    if not (isinstance(given, list | tuple) and all(isinstance(text, str) for text in given)):
+        return given
+    if len(set(given)) < 2:
+        return given[0] if given else None
+    formulas = dict(map(split_output, given))
+    if None in formulas or len(formulas) < len(given):
+        raise ValueError("Several formulas must each name an output of their own, as in 'life = c * speed^a'.")
+    return formulas
+
+
+_Formulas = Annotated[str | dict[str, str] | None, BeforeValidator(_by_output)]
 
 
 class TrainingOptions(Frozen):
@@ -48,9 +64,14 @@ class TrainingOptions(Frozen):
     steps: dict[str, float] = Field(default_factory=dict)
     """By input, the step in which it can be set. Counts are found. In a form, repeat it as NAME=2.5."""
     centres: int | None = Field(default=None, ge=1)
-    formula: Literal["leather"] | None = None
+    formula: _Formulas = None
+    """What the model builds on: "c * speed^a", "leather", or one for each output. In a form, repeat it as NAME=..."""
+    baseline: _Formulas = None
+    """Likewise, but only shown beside the model."""
+    constants: dict[str, FiniteFloat] = Field(default_factory=dict)
+    """A formula's constants that are known. The others are fitted. In a form, repeat it as NAME=2.5."""
     machine: dict[str, float] = Field(default_factory=dict)
-    """The formula's constants, where they differ from its defaults. In a form, repeat it as NAME=VALUE."""
+    """The leather formula's constants, where they differ from its defaults. In a form, repeat it as NAME=VALUE."""
 
     # Classifiers and tiles
     label: str | None = None

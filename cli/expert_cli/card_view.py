@@ -43,7 +43,16 @@ def print_card(card: "Card") -> None:
     if card.quality:
         print("\nQuality, on rows that played no part in fitting or choosing:")
         print_table(quality_rows(card))
+    print_constants(card)
     print_trade_off(card)
+
+
+def print_constants(card: "Card") -> None:
+    from expert.surrogate.card import SurrogateCard
+
+    if isinstance(card, SurrogateCard) and (rows := card.constant_rows()):
+        print("\nThe formula's constants:")
+        print_table([row | {"given": row["given"] or None} for row in rows])
 
 
 def print_trade_off(card: "Card") -> None:

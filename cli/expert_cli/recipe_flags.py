@@ -20,8 +20,10 @@ _FLAGS = {
     "steps": Flag("--step", list[str], "X=2.5", "Advice sets this input only to multiples of the step."),
     "family": Flag("--family", str, "NAME", "By default cross-validation picks."),
     "centres": Flag("--centres", int, "N", "The number of centres of the RBF network."),
-    "formula": Flag("--formula", str, "NAME", "A formula to build on: leather."),
-    "machine": Flag("--machine", list[str], "NAME=VALUE", "A constant of the formula, as in knives=16."),
+    "formula": Flag("--formula", list[str], "EXPR", "A formula to build on, as in 'c * speed^a'; or leather."),
+    "baseline": Flag("--baseline", list[str], "EXPR", "A formula that is only shown beside the model."),
+    "constants": Flag("--constant", list[str], "K=2.5", "A known constant of the formula. The others are fitted."),
+    "machine": Flag("--machine", list[str], "NAME=VALUE", "A constant of the leather formula, as in knives=16."),
     "sound": Flag("--sound", list[str], "LABEL", "A class to accept; gives verdicts. It may be repeated."),
     "escape_rate": Flag("--escape-rate", float, "SHARE", "The share of defects that may be accepted; by default 0.01."),
     "labels": Flag("--labels", str, "FILE", "A table of each tile's or file's label."),
@@ -49,6 +51,7 @@ def _parsed(given: Fields) -> Fields:
 
     parsers: dict[str, Callable[[Any], Any]] = {
         "bounds": assignments,
+        "constants": numbers,
         "machine": numbers,
         "steps": numbers,
         "frequency_hz": parse_frequency,

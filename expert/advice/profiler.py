@@ -117,8 +117,7 @@ def profile(
         along = settings[ends[column] : ends[column + 1]]
         along[:, column] = sweep
         along[:] = rebalanced(model.mixtures, model.card.inputs, setting, along, [column])
-    prediction = evaluate(model, settings)
-    here = take(prediction, slice(1))
+    here, prediction = evaluate(model, settings[:1]), model.evaluate(settings)
     slices = [
         _slice(model, column, settings[first:last], take(prediction, slice(first, last)), setting, here.value[0])
         for column, (first, last) in enumerate(pairwise(ends))
@@ -162,8 +161,10 @@ def contour(
     grid[..., across], grid[..., up] = xs, ys[:, None]
     grid = rebalanced(model.mixtures, inputs, setting, grid, (across, up))
     balance = _balancing(model, {across, up})
-    possible = (grid[..., balance] >= 0).all(axis=-1)
-    prediction = evaluate(model, grid.reshape(-1, len(inputs)))
+    prediction = model.evaluate(grid.reshape(-1, len(inputs)))
+    if not prediction.answered.any():
+        evaluate(model, grid[0, :1])  # It says why.
+    possible = (grid[..., balance] >= 0).all(axis=-1) & prediction.answered.reshape(shape)
     values = prediction.value.T.reshape(-1, *shape)
     surfaces: Any = (values if possible.all() else np.where(possible, values.astype(object), np.array(None))).tolist()
     return {
@@ -205,15 +206,17 @@ def _neighbours(model: Surrogate, column: int, value: float) -> Floats:
 
 def _slice(model: Surrogate, column: int, rows: Floats, along: Prediction, setting: Floats, here: Floats) -> Slice:
     """`rows` and `along` start with the setting's two neighbours, which give the slope."""
+    # The curve leaves out settings at which a formula has no value.
+    drawn = np.flatnonzero(along.answered[2:]) + 2
     variable, sweep = model.card.inputs[column], rows[:, column]
     curves: dict[str, Curve] = {}
     for index, output in enumerate(model.card.outputs):
-        value, low, high, baseline = (part[2:, index].tolist() for part in along[:4])
+        value, low, high, baseline = (part[drawn, index].tolist() for part in along[:4])
         slope = None if variable.levels else ratio(along.value[1, index] - along.value[0, index], sweep[1] - sweep[0])
         elasticity = None if slope is None else ratio(slope * abs(setting[column]), abs(here[index]))
         curves[output.name] = Curve(
             value=value, low=low, high=high, baseline=baseline, slope=slope, elasticity=elasticity
         )
-    values, extrapolating = shown(variable, sweep[2:]), along.extrapolating[2:].tolist()
-    balance = {model.card.inputs[other].name: rows[2:, other].tolist() for other in _balancing(model, {column})}
+    values, extrapolating = shown(variable, sweep[drawn]), along.extrapolating[drawn].tolist()
+    balance = {model.card.inputs[other].name: rows[drawn, other].tolist() for other in _balancing(model, {column})}
     return Slice(input=variable.name, values=values, extrapolating=extrapolating, outputs=curves, balance=balance)

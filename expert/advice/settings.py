@@ -125,8 +125,8 @@ def broken_totals(model: Surrogate, setting: Floats) -> list[str]:
 def evaluate(model: Surrogate, settings: Floats) -> Prediction:
     """Predict at `settings`, (n_rows, n_inputs). Raises InputError if any answer is not finite."""
     prediction = model.evaluate(settings)
-    if not all(np.isfinite(part).all() for part in prediction[:4]):
-        raise InputError(f"{model.name!r} has no finite answer at these settings. Check the values and their units.")
+    if not (answered := prediction.answered).all():
+        raise InputError(f"{model.name!r}: {model.why_no_answer(settings[answered.argmin()])}")
     return prediction
 
 

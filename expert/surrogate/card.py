@@ -1,10 +1,13 @@
 """The card of a surrogate."""
 
+from collections.abc import Mapping
 from typing import ClassVar, Literal
 
 from expert.card import Card
+from expert.formulas.expression import why_undefined
+from expert.formulas.parsing import parse
 from expert.surrogate.mixture import Mixture
-from expert.types import Frozen
+from expert.types import Frozen, Row
 from expert.variables import Variable
 
 COVERAGE = 0.9
@@ -16,6 +19,30 @@ class LackOfFit(Frozen):
 
     f: float
     p: float
+
+
+class Constant(Frozen):
+    name: str
+    value: float
+    standard_error: float | None = None
+    """None if it was given, or if the data can't tell it from another."""
+    given: bool = False
+
+
+class FittedFormula(Frozen):
+    """A user's formula for one output."""
+
+    text: str
+    columns: dict[str, str]
+    """The input that each name stands for."""
+    constants: tuple[Constant, ...]
+    log_scale: bool
+    """Whether least squares was on the output's logarithm."""
+
+    def why_undefined(self, settings: Mapping[str, float]) -> str | None:
+        """The part of the formula that has no value at `settings`, which are by input, in words."""
+        named = {name: settings[column] for name, column in self.columns.items()}
+        return why_undefined(parse(self.text, self.columns), named, {each.name: each.value for each in self.constants})
 
 
 class Analysis(Frozen):
@@ -35,6 +62,9 @@ class Analysis(Frozen):
     lack_of_fit: LackOfFit | None = None
     censored: int = 0
     """How many of its measurements were bounds, such as "<0.1". `measured` has their limits."""
+    formula: FittedFormula | None = None
+    against_formula: str | None = None
+    """Whether learning beat the formula, by how much and where, in a sentence."""
     held_out: tuple[tuple[float, float], ...] = ()
     """Each row's measurement and its cross-validated prediction, or an even sample of many rows."""
 
@@ -62,7 +92,7 @@ class SurrogateCard(Card):
     kind: Literal["surrogate"] = "surrogate"
     outputs: tuple[Variable, ...]
     baseline: str
-    """What `A_baseline` comes from: a formula's name, or "quadratic"."""
+    """What `A_baseline` comes from: "quadratic", a built-in formula's name, or "formula" for a user's own."""
     measured: tuple[tuple[float | None, ...], ...] = ()
     """Training rows, or an even sample of many: the inputs, then the outputs. Plots and searches start here."""
     blocks: Blocks | None = None
@@ -71,6 +101,15 @@ class SurrogateCard(Card):
     analyses: tuple[Analysis, ...] = ()
     """One for each output, in order. A formula has none."""
     round_trips: tuple[RoundTrip, ...] = ()
+
+    def constant_rows(self) -> list[Row]:
+        """A row for each constant of each output's formula."""
+        formulas = {each.output: each.formula for each in self.analyses if each.formula}
+        return [
+            {"output": output, **constant.model_dump()}
+            for output, formula in formulas.items()
+            for constant in formula.constants
+        ]
 
     def variables_by_role(self) -> dict[str, tuple[Variable, ...]]:
         return {"input": self.inputs, "output": self.outputs}

@@ -35,6 +35,11 @@ class Prediction(NamedTuple):
     def extrapolating(self) -> Bools:
         return self.novelty > 1
 
+    @property
+    def answered(self) -> Bools:
+        """(n_rows,): false where a figure is not finite, as outside a formula's domain."""
+        return np.logical_and.reduce(np.isfinite(np.hstack(self[:4])), axis=1)
+
 
 class Surrogate(Model[SurrogateCard]):
     """Predicts each output with a 90 % interval. `forward` maps settings to the fields of a `Prediction`."""
@@ -110,9 +115,17 @@ class Surrogate(Model[SurrogateCard]):
                 result["missing"] = [self.card.inputs[column].name for column in np.flatnonzero(gaps).tolist()]
         if not (finite := np.isfinite(figures)).all():
             for index in np.flatnonzero(~finite.all(axis=1)).tolist():
-                fault = "the model has no finite answer here. Check the values and units."
+                fault = self.why_no_answer(settings[rows[index]])
                 results[index] = {"error": f"{table.where(rows[index])}: {fault}"}
         return in_input_order(results, problems)
+
+    def why_no_answer(self, setting: Floats) -> str:
+        """For a `setting`, (n_inputs,), whose prediction is not finite: the reason and the remedy."""
+        named = {variable.name: value for variable, value in zip(self.card.inputs, setting.tolist(), strict=True)}
+        for analysis in self.card.analyses:
+            if analysis.formula and (fault := analysis.formula.why_undefined(named)):
+                return f"in the formula for {analysis.output!r}, {fault}. Check the values and units."
+        return "the model has no finite answer here. Check the values and units."
 
     def describe(self, prediction: Prediction) -> list[Row]:
         """A result for each row of `prediction`."""

@@ -94,6 +94,10 @@ def test_an_exports_roles_are_shown_and_can_be_changed(start):
 
     page.get_by_label("passes is read as").select_option("names")
     page.get_by_label("Block column").select_option("")
+    page.get_by_text("Use a formula that you know").click()
+    page.get_by_label("Formula for finish").fill("base + k * min(speed, top)")
+    page.get_by_label("Known constants").fill("top = 9000, base = 1.5")
+    console.check_widths()
     console.button("Train").click()
     expect(page.get_by_label("Model", exact=True)).to_have_value("runs", timeout=300_000)
     card = load("runs").card
@@ -103,3 +107,5 @@ def test_an_exports_roles_are_shown_and_can_be_changed(start):
         ("speed", False),
     ]
     assert card.blocks is None
+    given = {row["name"]: row["value"] for row in card.constant_rows() if row["given"]}
+    assert (card.baseline, given) == ("formula", {"base": 1.5, "top": 9000})

@@ -22,19 +22,28 @@ _USES = {
 
 
 def choose_columns(
-    table: Table, recipe: Recipe, targets: Collection[str], *, classifier_roles: Mapping[str, ColumnRole] | None = None
+    table: Table,
+    recipe: Recipe,
+    targets: Collection[str],
+    *,
+    classifier_roles: Mapping[str, ColumnRole] | None = None,
+    needed: Collection[str] = (),
 ) -> tuple[Recipe, list[str], list[str]]:
     """The recipe with its inputs, group, block and categorical inputs resolved, and notes and warnings on how.
 
     What the recipe names stands. The rest comes from the columns' roles; the name "none" asks for no group or block.
-    A classifier gives its own roles, since its inputs are what was measured, and not what was set.
+    A classifier gives its own roles, since its inputs are what was measured, and not what was set. The `needed`
+    columns, which a formula uses, are number inputs whatever their roles.
     """
     named = {field: _column_or_none(table, name) for field in _USES if (name := getattr(recipe, field))}
-    inputs = tuple(dict.fromkeys(table.find_all(recipe.inputs)))
+    inputs = tuple(dict.fromkeys((*table.find_all(recipe.inputs), *needed) if recipe.inputs else ()))
     categorical = table.find_all(recipe.categorical)
+    for name in needed:
+        if name in categorical or not table.is_numeric(name):
+            raise InputError(f"The formula uses {name!r}, which holds names. It can use only numbers.", "formula")
     if both := [name for name in inputs if name in targets]:
         raise InputError(f"{both[0]!r} can't be both an input and what is predicted. Choose one.", "inputs")
-    if named.get("block") in (*inputs, *targets):
+    if named.get("block") in (*inputs, *needed, *targets):
         raise InputError(f"{named['block']!r} can't name the blocks and be an input or an output too.", "block")
     roles = assign_roles(table, targets) if classifier_roles is None else classifier_roles
     uses = _USES if classifier_roles is None else ("group",)
@@ -44,6 +53,7 @@ def choose_columns(
         if name in inputs and role["role"] == "derived"
     ]
     roles = {name: role for name, role in roles.items() if name not in (*targets, *named.values(), *inputs)}
+    roles |= {name: ColumnRole(role="setting", reason="", certain=True, categorical=False) for name in needed}
     notes = []
     for name, role in roles.items():
         if role["role"] in uses and getattr(recipe, role["role"]) is None and name not in categorical:

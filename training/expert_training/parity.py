@@ -26,16 +26,19 @@ def probe_points(x: Floats, seed: int, inputs: Sequence[Variable] = ()) -> Float
     return probes
 
 
-def check_parity(graph: bytes, x: Floats, expected: Mapping[str, ArrayLike]) -> None:
-    """Refuse `graph` unless onnxruntime gives every `expected` output at `x`, at several batch sizes."""
+def check_parity(graph: bytes, x: Floats, expected: Mapping[str, ArrayLike], *, may_be_undefined: bool = False) -> None:
+    """Refuse `graph` unless onnxruntime gives every `expected` output at `x`, at several batch sizes.
+
+    A NaN is refused too, unless the model `may_be_undefined`, as a formula is outside its domain.
+    """
     session = Session(graph)
     for size in (*_BATCH_SIZES, len(x)):
         outputs = session.run(x[:size])
         for name, values in expected.items():
             fitted = np.asarray(values, dtype=np.float64)
-            allowed = _TOLERANCE * (np.abs(fitted[:size]) + np.median(np.abs(fitted), axis=0)) + 1e-12
-            exported = outputs[name]
-            if exported.shape != allowed.shape or not (np.abs(exported - fitted[:size]) <= allowed).all():
+            floor = _TOLERANCE * np.median(np.abs(np.nan_to_num(fitted)), axis=0) + 1e-12
+            exported, fitted = outputs[name], fitted[:size]
+            if exported.shape != fitted.shape or not np.allclose(exported, fitted, _TOLERANCE, floor, may_be_undefined):
                 raise BundleError(
                     f"The ONNX export disagrees with the fitted model on {name!r} at batch size {size}, "
                     "so nothing was registered. Try another --family."

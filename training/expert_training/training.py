@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from expert.card import Card
 from expert.progress import Progress, silent
 from expert.store import ModelStore, check_distinct
+from expert.surrogate.card import SurrogateCard
 from expert_training.champion import go_live, reconcile
 from expert_training.pipelines import fit
 from expert_training.recipe import Recipe, load_recipe
@@ -47,6 +48,7 @@ class Registered:
             "report": str(self.report),
             "inputs": [variable.name for variable in self.card.inputs],
             **card,
+            "constants": self.card.constant_rows() if isinstance(self.card, SurrogateCard) else [],
             "notes": list(dict.fromkeys((*self.notes, *self.card.notes))),
         }
 

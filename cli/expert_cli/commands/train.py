@@ -21,7 +21,8 @@ File = Annotated[str, typer.Argument(metavar="FILE", help="The table to learn fr
 @app.command()
 @with_read_options
 @with_recipe_flags(
-    "name outputs inputs categorical group block bounds steps family centres formula machine seed simulated promote"
+    "name outputs inputs categorical group block bounds steps family centres "
+    "formula baseline constants machine seed simulated promote"
 )
 def surrogate(file: File, form: FormatOption = Format.table, *, read: "ReadOptions", fields: Fields) -> None:
     """Learn a process's qualities from its settings."""

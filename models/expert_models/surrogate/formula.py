@@ -1,14 +1,20 @@
 """A formula as a model, and a model of what the formula misses."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 
+from expert.errors import InputError
+from expert.formulas.expression import LARGEST, Node, evaluate
 from expert.formulas.leather import Machine, step_height_um
-from expert.types import Floats
+from expert.types import Bools, Floats
 from expert_models.graph import Tensor
 from expert_models.surrogate.base import Predictor
+from expert_models.surrogate.expression_graph import expression_graph
+from expert_models.surrogate.nonlinear_regression import Problem, fit_constants
 
 
 class LeatherFormula(RegressorMixin, BaseEstimator):
@@ -40,22 +46,83 @@ class LeatherFormula(RegressorMixin, BaseEstimator):
         return at_middle.reduce("Min", 1, keepdims=True).op("Max", crossings.reduce("Max", 1, keepdims=True))
 
 
-class Corrected(RegressorMixin, BaseEstimator):
-    """`formula` times a fitted gain, plus `residual` fitted to what is left."""
+class UserFormula(RegressorMixin, BaseEstimator):
+    """A formula's `tree`. `columns` gives the index of each name that is a column, and `given` the known constants.
 
-    def __init__(self, formula: Predictor, residual: Predictor) -> None:
-        self.formula = formula
-        self.residual = residual
+    The other constants are fitted. Where the formula has no value, `predict` gives the mean and `defined` is false,
+    so that no NaN reaches another output through the blend.
+    """
+
+    def __init__(self, tree: Node, columns: Mapping[str, int], given: Mapping[str, float], random_state: int = 0):
+        self.tree = tree
+        self.columns = columns
+        self.given = given
+        self.random_state = random_state
 
     def fit(self, X: Floats, y: Floats) -> Self:
-        calculated = self.formula.predict(X)
-        centred = calculated - calculated.mean()
-        self.gain_ = 1 + float(np.linalg.lstsq(centred[:, None], y - calculated)[0][0]) if np.ptp(calculated) else 1.0
-        self.residual_ = clone(self.residual).fit(X, y - self.gain_ * calculated)
+        problem = Problem(self.tree, {**self._named(X), **self.given}, y)
+        estimate = fit_constants(problem, self.random_state)
+        if estimate is None:
+            raise InputError(
+                "No constants were found that give the formula a value in every row. Look for a logarithm, root or "
+                "power of something negative, or give a constant with --constant.",
+                "formula",
+            )
+        self.problem_, self.mean_ = replace(problem, log_scale=estimate.log_scale), float(y.mean())
+        self.constants_ = {**self.given, **dict(zip(problem.unknowns, estimate.constants.tolist(), strict=True))}
         return self
 
     def predict(self, X: Floats) -> Floats:
-        return self.formula.predict(X) * self.gain_ + self.residual_.predict(X)
+        values = self._values(X)
+        return np.where(np.abs(values) < LARGEST, values, self.mean_)
+
+    def defined(self, X: Floats) -> Bools:
+        return np.abs(self._values(X)) < LARGEST
 
     def graph(self, x: Tensor) -> Tensor:
-        return self.formula.graph(x) * self.gain_ + self.residual_.graph(x)
+        return self.defined_graph(x).op("Where", self._values_graph(x), self.mean_)
+
+    def defined_graph(self, x: Tensor) -> Tensor:
+        return self._values_graph(x).op("Abs").op("Less", LARGEST)
+
+    def _named(self, X: Floats) -> dict[str, Floats]:
+        return {name: X[:, column] for name, column in self.columns.items()}
+
+    def _values(self, X: Floats) -> Floats:
+        return evaluate(self.tree, {**self._named(X), **self.constants_})
+
+    def _values_graph(self, x: Tensor) -> Tensor:
+        columns = {name: x.take([column]) for name, column in self.columns.items()}
+        return expression_graph(self.tree, columns, self.constants_)
+
+
+class Corrected(RegressorMixin, BaseEstimator):
+    """`formula` with a fitted gain, plus `residual` fitted to what is left. With `ratio`, the product of the two."""
+
+    def __init__(self, formula: Predictor, residual: Predictor, *, ratio: bool = False) -> None:
+        self.formula = formula
+        self.residual = residual
+        self.ratio = ratio
+
+    def fit(self, X: Floats, y: Floats) -> Self:
+        return self.fit_beside(clone(self.formula).fit(X, y), X, y)
+
+    def fit_beside(self, formula: Predictor, X: Floats, y: Floats) -> Self:
+        """As `fit`, with a `formula` that is already fitted to these rows, so that many models can share it."""
+        self.formula_, calculated = formula, formula.predict(X)
+        if self.ratio:
+            missed = np.divide(y, calculated, out=np.ones(len(y)), where=calculated != 0)
+        else:
+            centred = calculated - calculated.mean()
+            self.gain_ = 1 + float(np.linalg.lstsq(centred[:, None], y - calculated)[0][0]) if np.ptp(centred) else 1.0
+            missed = y - self.gain_ * calculated
+        self.residual_ = clone(self.residual).fit(X, missed)
+        return self
+
+    def predict(self, X: Floats) -> Floats:
+        calculated, missed = self.formula_.predict(X), self.residual_.predict(X)
+        return calculated * missed if self.ratio else calculated * self.gain_ + missed
+
+    def graph(self, x: Tensor) -> Tensor:
+        calculated, missed = self.formula_.graph(x), self.residual_.graph(x)
+        return calculated * missed if self.ratio else calculated * self.gain_ + missed

@@ -17,25 +17,32 @@ _TILTS = np.linspace(-0.8, 0.8, 17)
 
 @dataclass(frozen=True)
 class HalfWidth:
-    """size * sqrt(1 + growth * distance^2) * exp(tilt * (value - least)), with the value kept to least..most."""
+    """size * sqrt(1 + growth * distance^2) * exp(tilt * (value - least)), with the value kept to least..most.
+
+    With a `power` of 1 the last factor is the value itself: the errors are proportional to it.
+    """
 
     size: float
     growth: float
     tilt: float
     least: float
     most: float
+    power: float = 0.0
 
     @classmethod
-    def fit(cls, errors: Floats, values: Floats, distances: Floats, n_settings: int) -> "HalfWidth":
+    def fit(
+        cls, errors: Floats, values: Floats, distances: Floats, n_settings: int, *, proportional: bool = False
+    ) -> "HalfWidth":
         """From held-out rows: their errors, predicted values, and distances from the rows that were fitted."""
         sizes = np.abs(errors) + np.finfo(np.float64).tiny
         least, most = np.quantile(values, [0.02, 0.98])
         usual_square, sd = np.mean(distances**2) or 1.0, values.clip(least, most).std()
         # Values that differ only by rounding carry no level.
-        tilts = _TILTS if sd > 1e-9 * np.abs(values).max() else [0.0]
+        proportional = proportional and values.min() > 0
+        tilts = _TILTS if sd > 1e-9 * np.abs(values).max() and not proportional else [0.0]
 
         def shape(growth: float, tilt: float) -> "HalfWidth":
-            return cls(1.0, growth / usual_square, tilt and tilt / sd, least, most)
+            return cls(1.0, growth / usual_square, tilt and tilt / sd, least, most, float(proportional))
 
         def cost(choice: tuple[float, float]) -> float:
             # Laplace's likelihood, which a few wild rows can't steer, and priors that matter in a small table.
@@ -48,13 +55,16 @@ class HalfWidth:
 
     def __call__(self, values: Floats, distances: Floats) -> Floats:
         level = np.exp((values.clip(self.least, self.most) - self.least) * self.tilt)
+        level *= np.abs(values) ** self.power
         return np.sqrt(distances**2 * self.growth + 1) * level * self.size
 
 
 def half_widths_graph(widths: Sequence[HalfWidth], values: Tensor, distances: Tensor) -> Tensor:
     """Every output's half-width at once. The tensors are (n_rows, n_outputs)."""
-    size, growth, tilt, least, most = np.array([astuple(width) for width in widths]).T
+    size, growth, tilt, least, most, power = np.array([astuple(width) for width in widths]).T
     level = ((values.op("Max", least).op("Min", most) - least) * tilt).op("Exp")
+    if power.any():
+        level *= values.op("Abs").op("Pow", power)
     return (distances * distances * growth + 1.0).op("Sqrt") * level * size
 
 

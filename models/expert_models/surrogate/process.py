@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -16,10 +16,14 @@ from expert_models.surrogate.applicability_domain import ApplicabilityDomain
 from expert_models.surrogate.base import IntervalPredictor, Predictor
 from expert_models.surrogate.bounds import Bounds, bend_graph, clip_graph
 from expert_models.surrogate.coding import Coding
+from expert_models.surrogate.formula import UserFormula
 from expert_models.surrogate.imputation import Imputer
 from expert_models.surrogate.intervals import HalfWidth, half_widths_graph
 
 _MOST_ROWS = 1000
+_FADE = 0.6
+"""How far past the edge of the data, in novelty, a formula's correction falls to 1 / e of its size."""
+_Figure = TypeVar("_Figure", Floats, Tensor)
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,8 @@ class OutputModel:
     interval: HalfWidth | IntervalPredictor
     """A conformal half-width, or the blend's one member if that gives its own interval."""
     bounds: Bounds
+    fallback: HalfWidth | None = None
+    """The interval of a formula that the blend corrects. Past the data, the answer fades to that formula's."""
 
     def value(self, x: Floats) -> Floats:
         """The blend's prediction at coded settings, within the output's limits: (n_rows,)."""
@@ -39,17 +45,27 @@ class OutputModel:
 
     def predict(self, x: Floats, extra: Floats) -> list[Floats]:
         """The value, the interval's two ends and the baseline, each (n_rows,). `extra` adds to the widths' squares."""
-        value, (distance, novelty) = self.value(x), self.domain.measure(x)
+        value, baseline = self.value(x), self.bounds.clip(self.baseline.predict(x))
+        distance, novelty = self.domain.measure(x)
         if isinstance(self.interval, HalfWidth):
             below = above = self.interval(value, distance)
         else:
             low, high = self.interval.interval(x)
             below, above = np.maximum(value - low, 0), np.maximum(high - value, 0)
-        below, above = np.sqrt(below**2 + extra), np.sqrt(above**2 + extra)
         # No held-out row says how errors grow past the edge of the data, so there the interval opens faster.
         opening = np.maximum(novelty, 1)
-        others = (value - below * opening, value + above * opening, self.baseline.predict(x))
-        return [value, *map(self.bounds.clip, others)]
+        if self.fallback:
+            kept, half = np.exp(-(((opening - 1) / _FADE) ** 2)), self.fallback(baseline, distance)
+            value, below, above = _faded(kept, (value, baseline), (below, half), (above, half))
+        below, above = np.sqrt(below**2 + extra), np.sqrt(above**2 + extra)
+        figures = [value, *map(self.bounds.clip, (value - below * opening, value + above * opening)), baseline]
+        defined = self.baseline.defined(x) if isinstance(self.baseline, UserFormula) else True
+        return [np.where(defined, figure, np.nan) for figure in figures]
+
+
+def _faded(kept: _Figure, *pairs: tuple[_Figure, _Figure]) -> list[_Figure]:
+    """For each pair of the blend's figure and the formula's, their mix in which the blend has the share `kept`."""
+    return [formula + (learned - formula) * kept for learned, formula in pairs]
 
 
 @dataclass(frozen=True)
@@ -110,18 +126,23 @@ class ProcessModel:
         value = bend_graph(bounds, members @ blend)
         distances, novelties = zip(*(output.domain.graph(x) for output in self.outputs), strict=True)
         below, above = self._widths_graph(x, value, distances)
-        novelty = self.domain.graph(x)[1].take(0)
+        baseline = clip_graph(bounds, graph.concat([output.baseline.graph(x) for output in self.outputs]))
+        novelty, opening = self.domain.graph(x)[1].take(0), graph.concat([*novelties]).op("Max", 1.0)
+        if any(output.fallback for output in self.outputs):
+            past = (opening - 1.0) * [bool(output.fallback) / _FADE for output in self.outputs]
+            fallbacks = [output.fallback or HalfWidth(0, 0, 0, 0, 0) for output in self.outputs]
+            kept, half = (-past * past).op("Exp"), half_widths_graph(fallbacks, baseline, graph.concat([*distances]))
+            value, below, above = _faded(kept, (value, baseline), (below, half), (above, half))
         if self.gaps and missing:
             below, above = ((side * side + missing @ self.gaps.squared_widths).op("Sqrt") for side in (below, above))
             novelty = novelty.op("Max", missing.reduce("Sum", 1) * self.gaps.novelty_per_gap)
-        opening = graph.concat([*novelties]).op("Max", 1.0)
-        return graph.serialize(
-            value=value,
-            low=clip_graph(bounds, value - below * opening),
-            high=clip_graph(bounds, value + above * opening),
-            baseline=clip_graph(bounds, graph.concat([output.baseline.graph(x) for output in self.outputs])),
-            novelty=novelty,
-        )
+        low, high = clip_graph(bounds, value - below * opening), clip_graph(bounds, value + above * opening)
+        figures = {"value": value, "low": low, "high": high, "baseline": baseline}
+        for index, output in enumerate(self.outputs):
+            if isinstance(output.baseline, UserFormula):
+                defined = output.baseline.defined_graph(x).op("Or", np.arange(len(self.outputs)) != index)
+                figures = {name: defined.op("Where", figure, np.nan) for name, figure in figures.items()}
+        return graph.serialize(**figures, novelty=novelty)
 
     def _widths_graph(self, x: Tensor, value: Tensor, distances: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
         """How far each interval reaches below and above its value: both (n_rows, n_outputs)."""

@@ -57,7 +57,7 @@ async def _form(request: Request) -> tuple[dict[str, Any], Files]:
     files, texts = await receive_form(request)
     fields: dict[str, Any] = {name: values for name, values in texts.items() if name not in _READ_FIELDS}
     for name in fields.keys() - _LISTS - _MAPPINGS:
-        is_several = name == "sound" and len(texts[name]) > 1
+        is_several = name in ("sound", "formula", "baseline") and len(texts[name]) > 1
         fields[name] = texts[name] if is_several else Upload(None, [], texts).field(name)
     for name in texts.keys() & _MAPPINGS:
         fields[name] = dict(text.rpartition("=")[::2] for text in texts[name])

@@ -25,7 +25,7 @@ def test_a_tie_goes_to_the_smooth_model_and_a_clear_win_does_not():
 
 
 def test_the_default_is_left_only_on_clear_evidence():
-    candidates = [Candidate("simple", None, default=True), Candidate("other", None)]
+    candidates = [Candidate("simple", None, head_start_sds=2.5), Candidate("other", None)]
     assert choose_weights(np.column_stack([A, 0.8 * A]), candidates).tolist() == [1, 0]
     assert choose_weights(np.column_stack([A, 0.5 * A]), candidates).tolist() == [0, 1]
 

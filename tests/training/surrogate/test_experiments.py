@@ -39,7 +39,7 @@ def quick(monkeypatch):
 
     def build_candidates(*arguments, **options):
         found = candidates.build_candidates(*arguments, **options)
-        return [found[0], *(each for each in found if each.default)]
+        return [found[0], *(each for each in found if each.head_start_sds)]
 
     monkeypatch.setattr(selection, "build_candidates", build_candidates)
 

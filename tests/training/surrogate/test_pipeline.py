@@ -15,7 +15,7 @@ from expert_datasets import load
 from expert_models.surrogate.quadratic import Quadratic
 from expert_training.families import find_family
 from expert_training.pipelines import fit
-from expert_training.recipe import Recipe
+from expert_training.recipe import Recipe, load_recipe
 from expert_training.surrogate import selection
 from expert_training.surrogate.candidates import Candidate
 from expert_training.surrogate.dataset import read_dataset
@@ -164,7 +164,12 @@ def test_a_two_level_design_names_the_terms_it_cannot_estimate():
     card = train({"a": a, "b": b, "y": a * b + NOISE[:8]}).bundle.card
     assert card.analyses[0].inestimable == ("a^2", "b^2")
     assert any("a^2, b^2" in warning for warning in card.warnings)
-    assert any("fewer than the 30 advised" in warning for warning in card.warnings)
+
+
+@pytest.mark.parametrize(("family", "warned"), [("quadratic", False), ("rbf", True)])
+def test_only_a_network_is_told_of_the_rule_of_thumb_for_rows(family, warned):
+    card = train({name: values[:10] for name, values in PLAIN.items()}, family=family).bundle.card
+    assert any("fewer than the 30 advised" in warning for warning in card.warnings) == warned
 
 
 def test_a_text_factor_has_an_effect_for_each_level_in_no_order():
@@ -232,3 +237,11 @@ def test_the_slump_tables_strength_is_predicted_as_well_as_by_the_best_peer(refe
     test = table.take(np.flatnonzero(held_out))
     predicted = [result[strength] for result in model.predict(test)["results"]]
     assert rms(predicted - test.numbers(strength)[0]) < 0.284
+
+
+def test_the_published_rbf_network_is_within_a_micrometre_at_the_published_points():
+    model = open_model(fit(load_recipe("leather-rbf").as_draft(), load("leather")).bundle, "m", 1)
+    answer = model.evaluate(np.array([[49.5, 0.27], [74, 0.27], [80, 0.27], [80, 0.2513]]))
+    assert model.card.analyses[0].blend == {"rbf": 1}
+    assert answer.baseline[:, 0] == pytest.approx([78.75, 91.00, 94.00, 83.81], abs=0.01)
+    assert answer.value == pytest.approx(answer.baseline, abs=1)

@@ -39,6 +39,7 @@ class OffsetTest:
         self._measured = np.column_stack([table.numbers(name)[0] for name in self._outputs])
         self._measured[np.column_stack([table.censoring(name) for name in self._outputs]) != 0] = np.nan
         self._measured[list(problems)] = np.nan
+        self._measured[~prediction.answered] = np.nan
 
     def find(self, earlier: Bools, batch: Bools) -> str | None:
         """The first output that has shifted, in words: generalised least squares under a Gaussian process."""

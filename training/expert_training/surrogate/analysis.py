@@ -12,6 +12,7 @@ from expert_models.surrogate.coding import Coding
 from expert_models.surrogate.quadratic import Quadratic
 from expert_training.surrogate.candidates import LOGISTIC
 from expert_training.surrogate.dataset import Dataset
+from expert_training.surrogate.formula_findings import against_formula, fitted_formula
 from expert_training.surrogate.selection import SurrogateSelection
 
 _IMPORTANCE_PREDICTIONS = 10_000
@@ -41,6 +42,8 @@ def analyse(dataset: Dataset, output: int, selection: SurrogateSelection, seed: 
         noise_sd=np.sqrt(runs.pure_error) if noisy else None,
         lack_of_fit=_lack_of_fit(quadratic, runs) if noisy else None,
         censored=np.count_nonzero(result.censoring[dataset.rows_with(output)]),
+        formula=fitted_formula(dataset, name, selection),
+        against_formula=against_formula(dataset, output, selection),
         held_out=np.column_stack([selection.measured, selection.held_out])[:: -(-len(y) // _MOST_HELD_OUT)].tolist(),
     )
 

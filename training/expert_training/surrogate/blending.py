@@ -11,7 +11,6 @@ _LEAST_POWER, _POWER_PER_ROOT_ROW = 6, 0.4
 _MOST_MEMBERS = 5
 _LEAST_WEIGHT = 0.05
 _TIE = 0.03
-_CLEAR_SDS = 2.5
 
 
 def choose_weights(errors: Floats, candidates: Sequence[Candidate]) -> Floats:
@@ -19,9 +18,10 @@ def choose_weights(errors: Floats, candidates: Sequence[Candidate]) -> Floats:
 
     The logarithm of a ratio of two RMSEs has a standard error of about 1 / sqrt(n_rows).
     """
-    eligible, smooth, default = np.array([(each.eligible, each.smooth, each.default) for each in candidates]).T
-    weights = blend_weights(errors, eligible, smooth)
-    clear = np.exp(-_CLEAR_SDS / np.sqrt(len(errors)))
+    eligible, smooth = np.array([(each.eligible, each.smooth) for each in candidates]).T
+    head_starts = np.array([each.head_start_sds for each in candidates])
+    weights, default = blend_weights(errors, eligible, smooth), head_starts > 0
+    clear = np.exp(-head_starts.max() / np.sqrt(len(errors)))
     if default.any() and np.linalg.norm(errors @ weights) >= clear * np.linalg.norm(errors @ default):
         return default.astype(np.float64)
     return weights

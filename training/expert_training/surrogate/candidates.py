@@ -1,15 +1,18 @@
 """The models that compete for an output."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from pydantic import ValidationError
 
 from expert.errors import InputError, invalid
+from expert.formulas.expression import names_in
 from expert.formulas.leather import Machine, step_height_um
 from expert.tables import match_key
 from expert_models.surrogate.base import Predictor
-from expert_models.surrogate.formula import Corrected, LeatherFormula
+from expert_models.surrogate.formula import Corrected, LeatherFormula, UserFormula
 from expert_models.surrogate.kriging import UniversalKriging
 from expert_models.surrogate.logistic import Logistic
 from expert_models.surrogate.quadratic import Quadratic
@@ -17,12 +20,17 @@ from expert_models.surrogate.transformed import LikeliestScale, Transformed
 from expert_training.recipe import Recipe
 from expert_training.surrogate.dataset import Dataset
 from expert_training.surrogate.families import FAMILIES
+from expert_training.surrogate.formulas import OutputFormula
 from expert_training.surrogate.outputs import Output
 
 KRIGING, LOGISTIC = "universal-kriging", "logistic"
 _MOST_CENTRES = 500
 _WIDE_RATIO = 3
+_SPARE_ROWS = 2
+_CLEAR_SDS, _CLEAR_OF_FORMULA_SDS = 2.5, 1.25
 _STEPPED = [name for name, family in FAMILIES.items() if not family.smooth]
+
+Models: TypeAlias = Mapping[str, Predictor]
 
 
 @dataclass(frozen=True)
@@ -31,44 +39,62 @@ class Candidate:
     model: Predictor
     eligible: bool = True
     """False for a baseline that is only scored, because another family was asked for."""
-    default: bool = False
-    """Whether it is the choice unless the others are clearly better."""
+    head_start_sds: float = 0.0
+    """Above 0, it is the choice unless the others are better by this many standard errors."""
     gives_interval: bool = False
 
     @property
     def smooth(self) -> bool:
-        return self.name not in _STEPPED
+        return self.name.removesuffix(" (ratio)") not in _STEPPED
 
 
 def build_candidates(dataset: Dataset, output: Output, *, designed: bool) -> list[Candidate]:
     """The candidates for an output, with the baseline first. `designed` says that the table is a small experiment."""
     recipe = dataset.recipe
     _check_centres(recipe, dataset)
-    if recipe.machine and not recipe.formula:
-        raise InputError(
-            "A machine's constants are for a formula. Add --formula leather, or leave them out.", "machine"
-        )
     families: dict[str, Predictor] = {name: family.build(recipe) for name, family in FAMILIES.items()}
     families["quadratic"] = Quadratic(mixtures=dataset.mixture_columns)
+    formula = dataset.formulas.get(output.name)
+    if formula is None:
+        return _learners(families, output, recipe.family, designed=designed)
+    model = _leather_formula(recipe, dataset) if formula.tree is None else _user_formula(formula, dataset, output)
+    if formula.built_on:
+        return _corrections(formula.name, model, families, output, recipe.family)
+    learners = _learners(families, output, recipe.family, designed=designed)
+    return [Candidate(formula.name, model, eligible=False), *learners]
+
+
+def _learners(families: Models, output: Output, family: str | None, *, designed: bool) -> list[Candidate]:
     models, default = dict(families), None
-    if recipe.formula:
-        formula = _leather_formula(recipe, dataset)
-        models = {recipe.formula: formula, **{name: Corrected(formula, model) for name, model in families.items()}}
-        models["gp (no formula)"] = families["gp"]
-    elif output.is_chance and not recipe.family:
+    if output.is_chance and not family:
         models, default = {"quadratic": families["quadratic"], LOGISTIC: Logistic()}, LOGISTIC
     else:
         scale = _other_scale(output)
         if scale:
             models |= {f"{name} ({scale})": Transformed(families[name], *output.limits) for name in ("quadratic", "gp")}
-        if designed and not recipe.family:
+        if designed and not family:
             # A few levels of each input can't place a step.
             models = {name: model for name, model in models.items() if name not in _STEPPED}
             default = KRIGING
             models[KRIGING] = LikeliestScale(UniversalKriging(), *output.limits) if scale else UniversalKriging()
-    only = LOGISTIC if default == LOGISTIC else recipe.family
+    only = LOGISTIC if default == LOGISTIC else family
     names = dict.fromkeys([next(iter(models)), only]) if only else models
-    return [Candidate(name, models[name], only in (None, name), name == default, name == default) for name in names]
+    return [
+        Candidate(name, models[name], only in (None, name), _CLEAR_SDS * (name == default), name == default)
+        for name in names
+    ]
+
+
+def _corrections(
+    name: str, formula: Predictor, families: Models, output: Output, family: str | None
+) -> list[Candidate]:
+    """The formula, and the families that learn what it misses: as a difference, or for a positive output a ratio."""
+    differences, ratios = ([family], [family]) if family else (list(families), ["linear", "quadratic", "gp"])
+    candidates = [Candidate(name, formula, not family, 0 if family else _CLEAR_OF_FORMULA_SDS)]
+    candidates += [Candidate(each, Corrected(formula, families[each])) for each in differences]
+    if output.values.min() > 0:
+        candidates += [Candidate(f"{each} (ratio)", Corrected(formula, families[each], ratio=True)) for each in ratios]
+    return candidates if family else [*candidates, Candidate("gp (no formula)", families["gp"])]
 
 
 def _other_scale(output: Output) -> str | None:
@@ -99,7 +125,7 @@ def _leather_formula(recipe: Recipe, dataset: Dataset) -> LeatherFormula:
         machine = Machine.model_validate(recipe.machine)
     except ValidationError as error:
         raise invalid(error, "The recipe's machine") from error
-    if len(dataset.outputs) != 1:
+    if sum(each.tree is None for each in dataset.formulas.values()) != 1:
         raise InputError("The leather formula gives one output, the step height. Train the others apart.", "outputs")
     coding = dataset.coding
     free = np.flatnonzero(coding.numeric).tolist()
@@ -113,3 +139,16 @@ def _leather_formula(recipe: Recipe, dataset: Dataset) -> LeatherFormula:
     x = coding(dataset.settings)
     step_height_um(x[:, runout], x[:, feed], machine)  # It refuses negative settings.
     return LeatherFormula(machine, runout, feed)
+
+
+def _user_formula(formula: OutputFormula, dataset: Dataset, output: Output) -> UserFormula:
+    assert formula.tree is not None
+    count = len(set(names_in(formula.tree)) - {*formula.columns, *formula.given})
+    if len(output.values) < count + _SPARE_ROWS:
+        raise InputError(
+            f"The {formula.option} for {output.name!r} has {count} constants to fit, which takes at least "
+            f"{count + _SPARE_ROWS} rows, and there are {len(output.values)}. Give some with --constant, or add runs.",
+            formula.option,
+        )
+    columns = {name: dataset.coding.names.index(column) for name, column in formula.columns.items()}
+    return UserFormula(formula.tree, columns, formula.given, dataset.recipe.seed)

@@ -1,6 +1,6 @@
 """The rows and columns that a surrogate learns from, checked."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +18,7 @@ from expert_training.cross_validation import fold_groups
 from expert_training.recipe import Recipe
 from expert_training.surrogate import settable
 from expert_training.surrogate.folds import is_designed
+from expert_training.surrogate.formulas import OutputFormula, outside_domain, read_formulas
 from expert_training.surrogate.outputs import Output, output_names, read_output
 
 _FEWEST_ROWS = 6
@@ -46,6 +47,8 @@ class Dataset:
     notes: Sequence[str]
     warnings: Sequence[str]
     mixtures: tuple[Mixture, ...]
+    formulas: Mapping[str, OutputFormula]
+    """By output, for those that have one."""
 
     @cached_property
     def coding(self) -> Coding:
@@ -73,11 +76,16 @@ class Dataset:
 def read_dataset(recipe: Recipe, table: Table) -> Dataset:
     """Choose the columns, and leave out with a warning each row that can't be used."""
     asked, names = recipe, output_names(recipe, table)
-    recipe, notes, warnings = columns.choose_columns(table, recipe.model_copy(update={"outputs": names}), names)
+    formulas = read_formulas(recipe, table, names)
+    needed = [column for formula in formulas.values() for column in formula.columns.values()]
+    recipe = recipe.model_copy(update={"outputs": names})
+    recipe, notes, warnings = columns.choose_columns(table, recipe, names, needed=needed)
     for name in (*recipe.inputs, *names):
         if faults := too_large(table, [name], table.numbers(name)[0][:, None]):
             raise InputError(faults[min(faults)], name)
     inputs, settings, problems = _read_settings(table, recipe)
+    for formula in formulas.values():
+        problems = outside_domain(formula, table, recipe.inputs, settings) | problems
     mixtures = find_mixtures(np.delete(settings, list(problems), axis=0), inputs)
     problems = settable.off_total(table, mixtures, inputs, settings) | problems
     results, gaps = zip(*(read_output(table, name, recipe) for name in names), strict=True)
@@ -99,7 +107,7 @@ def read_dataset(recipe: Recipe, table: Table) -> Dataset:
     if len(rows) < len(table):
         # The ranges and levels must be those of rows that teach the model something.
         inputs, settings[rows], _ = columns.read_inputs(usable, recipe.inputs, recipe, allow_gaps=True)
-    warnings += left_out + columns.few_rows_warnings(len(rows), len(inputs), len(results))
+    warnings += left_out
     warnings += [
         f"{variable.name!r} is the same in every row, so the model can learn nothing about it."
         for variable in (*inputs, *(result.variable() for result in results))
@@ -116,9 +124,8 @@ def read_dataset(recipe: Recipe, table: Table) -> Dataset:
         notes.append(_gaps_note(inputs, missing))
     inputs, settings, totals = settable.on_total(mixtures, inputs, settings)
     notes += totals + counts
-    dataset = Dataset(
-        recipe, inputs, results, settings, missing, imputer, groups, *blocks, numbers, notes, warnings, mixtures
-    )
+    rest = (*blocks, numbers, notes, warnings, mixtures, formulas)
+    dataset = Dataset(recipe, inputs, results, settings, missing, imputer, groups, *rest)
     if (width := len(dataset.coding.names)) > _MOST_COLUMNS:
         raise LimitError(
             f"The inputs make {width} columns, counting each level of a text factor, and the limit is "

@@ -56,7 +56,7 @@ def _export(dataset: Dataset, selections: Sequence[SurrogateSelection], seed: in
         probes[::2][np.resize(dataset.missing[dataset.missing.any(axis=1)], probes[::2].shape)] = np.nan
     model = ProcessModel(dataset.coding, outputs, domain, gaps)
     graph = model.to_onnx()
-    check_parity(graph, probes, model.predict(probes)._asdict())
+    check_parity(graph, probes, model.predict(probes)._asdict(), may_be_undefined=bool(dataset.formulas))
     return graph
 
 
@@ -73,7 +73,7 @@ def _card(recipe: Recipe, table: Table, dataset: Dataset, selections: Sequence[S
         simulated=recipe.simulated,
         inputs=tuple(dataset.inputs),
         outputs=tuple(dataset.outputs),
-        baseline=recipe.formula or "quadratic",
+        baseline=next((formula.name for formula in dataset.formulas.values()), "quadratic"),
         quality=tuple(figure for pair in found for figure in _quality(*pair)),
         scores=tuple(
             Score(target=analysis.output, family=family, metric="rmse", value=rmse, chosen=family in selection.blend)

@@ -6,18 +6,25 @@ from math import inf
 from expert.errors import some_of
 from expert.surrogate.card import Analysis
 from expert.tables import match_key
+from expert_training.columns import few_rows_warnings
 from expert_training.surrogate.analysis import suspect_rows
 from expert_training.surrogate.dataset import Dataset
+from expert_training.surrogate.formula_findings import formula_warnings
 from expert_training.surrogate.selection import SurrogateSelection, rms
 
 _SIGNIFICANT = 0.05
 _UNEXPLAINED = 0.95
 _NAMED = 12
+_NETWORKS = ("mlp", "rbf")
 
 
 def notes(dataset: Dataset, analyses: Sequence[Analysis], selections: Sequence[SurrogateSelection]) -> Iterator[str]:
     """What was chosen, assumed and found."""
     for analysis in analyses:
+        if analysis.against_formula:
+            yield analysis.against_formula
+        if analysis.formula and analysis.formula.log_scale:
+            yield f"The formula for {analysis.output!r} is fitted to its logarithm, since its errors grow with it."
         if len(analysis.blend) > 1:
             shares = ", ".join(f"{weight:.0%} {family}" for family, weight in analysis.blend.items())
             yield f"{analysis.output!r} is a blend: {shares}."
@@ -62,14 +69,18 @@ def warnings(dataset: Dataset, analyses: Sequence[Analysis], selections: Sequenc
     """What the user should act on before relying on the model."""
     outputs_by_terms: dict[tuple[str, ...], list[str]] = {}
     for analysis in analyses:
-        if analysis.inestimable:
+        if analysis.inestimable and analysis.output not in dataset.formulas:
             outputs_by_terms.setdefault(analysis.inestimable, []).append(repr(analysis.output))
     for terms, outputs in outputs_by_terms.items():
         yield (
             f"The design is too poor for a full quadratic in {', '.join(outputs)}. These terms can't be estimated, "
             f"and are left out of it: {some_of(terms, _NAMED)}. More runs would give them; a square needs three levels."
         )
+    # The rule of thumb is for networks. A polynomial or a formula is fixed by far fewer runs.
+    if any(sum(w for name, w in each.blend.items() if name.split()[0] in _NETWORKS) > 0.5 for each in analyses):
+        yield from few_rows_warnings(len(dataset.settings), len(dataset.inputs), len(dataset.outputs))
     for variable, selection in zip(dataset.outputs, selections, strict=True):
+        yield from formula_warnings(dataset, variable, selection)
         if variable.low < variable.high and rms(selection.errors) > _UNEXPLAINED * variable.sd:
             yield (
                 f"The model predicts {variable.name!r} hardly better than its mean does, or worse. "

@@ -44,6 +44,11 @@ def write_report(name: str, bundle: Bundle, dataset: Dataset, selections: Sequen
     report, session = Report(name, card), Session(bundle.graphs[MODEL_FILE])
     found = effects(Surrogate.from_bundle(bundle, name, 0))
     for output, (analysis, selection) in enumerate(zip(card.analyses, selections, strict=True)):
+        if formula := analysis.formula:
+            report.heading(f"{analysis.output}: the formula")
+            report.equation(f"{analysis.output} = {formula.text}")
+            rows = [(c.name, c.value, "given" if c.given else c.standard_error) for c in formula.constants]
+            report.table(["Constant", "Value", "Standard error"], rows)
         report.heading(f"{analysis.output}: held-out predictions")
         _errors(report, dataset, output, selection)
         _suspects(report, dataset, output, selection)

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import cast
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 from sklearn.base import clone
@@ -10,8 +11,9 @@ from sklearn.base import clone
 from expert.progress import Progress, track
 from expert.types import Bools, Floats, Ints
 from expert_models.surrogate.applicability_domain import ApplicabilityDomain
-from expert_models.surrogate.base import IntervalPredictor
+from expert_models.surrogate.base import IntervalPredictor, Predictor
 from expert_models.surrogate.bounds import Bounds
+from expert_models.surrogate.formula import Corrected, UserFormula
 from expert_models.surrogate.intervals import HalfWidth
 from expert_models.surrogate.process import OutputModel
 from expert_training.cross_validation import splits
@@ -38,6 +40,7 @@ class SurrogateSelection:
     held_out: Floats
     """Each row's prediction, from fits and weights that were made without its fold."""
     errors: Floats
+    baseline_errors: Floats
     half_widths: Floats
     """Of each row's interval, likewise, on the side where its measurement lies."""
 
@@ -58,25 +61,37 @@ def select(dataset: Dataset, output: int, progress: Progress) -> SurrogateSelect
     candidates = build_candidates(dataset, result, designed=designed)
     predictions, ends = cross_validate(candidates, data, folds, f"Cross-validating {result.name}", progress)
     errors = data.errors(predictions)
+    baseline = clone(candidates[0].model).fit(x, adjusted)
+    formula = dataset.formulas.get(result.name)
+    built_on = formula is not None and formula.built_on
+    # Where errors are proportional, the largest values would decide alone, and the smallest could be far off.
+    proportional = built_on and isinstance(baseline, UserFormula) and baseline.problem_.log_scale
+    compared = errors / adjusted[:, None] if proportional else errors
 
     # Nested cross-validation: each fold is scored with the blend that the other folds choose.
     held_out = np.empty(len(rows))
     for others, own in splits(folds):
-        held_out[own] = predictions[own] @ choose_weights(errors[others], candidates)
+        held_out[own] = predictions[own] @ choose_weights(compared[others], candidates)
     misses = data.errors(held_out)
-    weights = choose_weights(errors, candidates)
+    weights = choose_weights(compared, candidates)
     chosen = [(float(weights[k]), candidates[k]) for k in np.argsort(-weights, kind="stable") if weights[k]]
-    members = [(weight, clone(candidate.model).fit(x, adjusted)) for weight, candidate in chosen]
+    members = [(weight, _fitted(candidate, baseline, x, adjusted)) for weight, candidate in chosen]
 
     domain = ApplicabilityDomain(x, dataset.coding.numeric)
+    conformal = partial(_conformal, x, domain.held_out_distances(x, folds), folds, proportional=proportional)
     interval: HalfWidth | IntervalPredictor
     if len(chosen) == 1 and chosen[0][1].gives_interval and (by_run or result.is_chance):
         interval, best = cast(IntervalPredictor, members[0][1]), weights.argmax()
         half_widths = np.abs(np.where(misses < 0, *ends[:, :, best]) - predictions[:, best])
     else:
-        interval, half_widths = _conformal(x, misses, held_out, domain.held_out_distances(x, folds), folds)
+        interval, half_widths = conformal(misses, held_out)
+    fallback = None
+    if built_on and weights[0] == 1:
+        bounds = Bounds(bounds.low, bounds.high)  # A formula is trusted up to the limits, so it is not bent near them.
+    elif built_on:
+        fallback = conformal(errors[:, 0], predictions[:, 0])[0]
     return SurrogateSelection(
-        OutputModel(members, clone(candidates[0].model).fit(x, adjusted), domain, interval, bounds),
+        OutputModel(members, baseline, domain, interval, bounds, fallback),
         rmse={candidate.name: rms(column) for candidate, column in zip(candidates, errors.T, strict=True)},
         blend={candidate.name: weight for weight, candidate in chosen},
         measured=data.y,
@@ -84,6 +99,7 @@ def select(dataset: Dataset, output: int, progress: Progress) -> SurrogateSelect
         offsets=offsets,
         held_out=held_out,
         errors=misses,
+        baseline_errors=errors[:, 0],
         half_widths=half_widths,
     )
 
@@ -104,13 +120,20 @@ def cross_validate(
     for others, own in track(splits(folds), stage, progress):
         y, offsets = data.take(others).adjusted()
         offset = offsets[data.blocks[own]]
+        baseline = clone(candidates[0].model).fit(data.x[others], y)
         for column, candidate in enumerate(candidates):
-            model = clone(candidate.model).fit(data.x[others], y)
+            model = _fitted(candidate, baseline, data.x[others], y) if column else baseline
             predictions[own, column] = model.predict(data.x[own]) + offset
             if candidate.gives_interval:
                 ends[:, own, column] = model.interval(data.x[own]) + offset
     # The baseline is a formula or plain least squares, and is only cut off at the limits.
     return np.column_stack([data.bounds.clip(predictions[:, 0]), data.bounds.bend(predictions[:, 1:])]), ends
+
+
+def _fitted(candidate: Candidate, baseline: Predictor, x: Floats, y: Floats) -> Any:
+    """The `baseline` is fitted to the same rows. If it is a formula, its corrections need not fit it again."""
+    model = clone(candidate.model)
+    return model.fit_beside(baseline, x, y) if isinstance(model, Corrected) else model.fit(x, y)
 
 
 def _folds(groups: Ints, x: Floats, seed: int, *, designed: bool, by_run: bool) -> Ints:
@@ -120,11 +143,14 @@ def _folds(groups: Ints, x: Floats, seed: int, *, designed: bool, by_run: bool) 
     return folding.with_centre_split(folds, x) if designed else folds
 
 
-def _conformal(x: Floats, errors: Floats, held_out: Floats, distances: Floats, folds: Ints) -> tuple[HalfWidth, Floats]:
+def _conformal(
+    x: Floats, distances: Floats, folds: Ints, errors: Floats, held_out: Floats, *, proportional: bool
+) -> tuple[HalfWidth, Floats]:
     """The half-width that all rows give, and each row's own from the rows of the other folds."""
 
     def calibrate(among: Ints | Bools) -> HalfWidth:
-        return HalfWidth.fit(errors[among], held_out[among], distances[among], len(np.unique(x[among], axis=0)))
+        n_settings = len(np.unique(x[among], axis=0))
+        return HalfWidth.fit(errors[among], held_out[among], distances[among], n_settings, proportional=proportional)
 
     half_widths = np.empty(len(x))
     for others, own in splits(folds):
