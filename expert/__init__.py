@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from expert.catalog import load
     from expert.measuring import measure
     from expert.model import Model
+    from expert.monitoring import check_drift, record_results, record_runs, withdraw_results
     from expert.overview import list_models, show_model
     from expert.tables import ReadOptions, read_table
 
@@ -25,6 +26,7 @@ __all__ = [
     "Model",
     "NotFoundError",
     "ReadOptions",
+    "check_drift",
     "contour",
     "effects",
     "list_models",
@@ -33,16 +35,20 @@ __all__ = [
     "plan",
     "profile",
     "read_table",
+    "record_results",
+    "record_runs",
     "show_model",
     "solve",
     "suggest",
     "what_if",
+    "withdraw_results",
 ]
 
 _MODULES = {
     **dict.fromkeys(("contour", "effects", "plan", "profile", "solve", "suggest", "what_if"), "advice"),
     **dict.fromkeys(("ReadOptions", "read_table"), "tables"),
     **dict.fromkeys(("list_models", "show_model"), "overview"),
+    **dict.fromkeys(("check_drift", "record_results", "record_runs", "withdraw_results"), "monitoring"),
     "Model": "model",
     "load": "catalog",
     "measure": "measuring",

@@ -109,12 +109,12 @@ def index_of(name: str, variables: Sequence[Variable]) -> int | None:
     return names.index(found[0]) if len(found) == 1 else None
 
 
-def check_known(names: Iterable[str], variables: Sequence[Variable], model: str) -> None:
+def check_known(names: Iterable[str], variables: Sequence[Variable], model: str, role: str = "input") -> None:
     """Raise InputError for the first of `names` that is not among the `variables` of the model so named."""
     for name in names:
         if index_of(name, variables) is None:
             known = (variable.name for variable in variables)
-            raise InputError(f"{model!r} has no input {name!r}. {did_you_mean(name, known)}", name)
+            raise InputError(f"{model!r} has no {role} {name!r}. {did_you_mean(name, known)}", name)
 
 
 def level_indices(table: Table, name: str, levels: Sequence[str]) -> tuple[Floats, Problems]:

@@ -20,6 +20,9 @@ FormatOption = Annotated[Format, typer.Option("--format", help="How to print the
 VersionOption = Annotated[int | None, typer.Option("--version", help="A stored version, not the live one.")]
 Sources = Annotated[list[str], typer.Argument(metavar="FILE... | FOLDER", help="Tables, readings or .s2p files.")]
 Calibration = Annotated[str | None, typer.Option(metavar="NAME", help="The stored calibration for raw readings.")]
+IdColumn = Annotated[
+    str | None, typer.Option(metavar="COLUMN", help="The column with your own name for each run, such as its batch.")
+]
 
 
 def assignments(arguments: Iterable[str] | None) -> dict[str, str]:

@@ -1,8 +1,9 @@
-"""The journal: every inspection, on disk before it is answered."""
+"""The journal: every inspection and production run, on disk before it is answered."""
 
 from expert.journal.batches import Batch, batch_of, batches_of, without_ids
 from expert.journal.entries import Entry, Query
 from expert.journal.journal import Journal, JournalError, confirmed_rows
+from expert.journal.runs import Run, RunQuery
 
 __all__ = [
     "Batch",
@@ -10,6 +11,8 @@ __all__ = [
     "Journal",
     "JournalError",
     "Query",
+    "Run",
+    "RunQuery",
     "batch_of",
     "batches_of",
     "confirmed_rows",

@@ -11,7 +11,7 @@ import orjson
 
 from expert.errors import LimitError
 from expert.files import draft_of
-from expert.tables.writing import _flat, check_suffix, csv_bytes
+from expert.tables.writing import check_suffix, csv_bytes, sheet_cell
 from expert.types import Row
 
 _BLOCK_ROWS = 2048
@@ -90,7 +90,7 @@ def _write_sheet(file: BinaryIO, names: list[str], blocks: Blocks, beside: Path)
         sheet.set_column(0, max(len(names) - 1, 0), 16)
         sheet.freeze_panes(1, 0)
         for row, line in enumerate(lines):
-            for column, cell in enumerate(map(_flat, line)):
+            for column, cell in enumerate(map(sheet_cell, line)):
                 write = sheet.write_string if isinstance(cell, str) else sheet.write  # text is never a formula
                 if cell is not None and write(row, column, cell) < 0:
                     raise LimitError(f"A sheet can't hold {names[column]!r} of row {row}. Write it as CSV.")

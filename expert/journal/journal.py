@@ -18,6 +18,9 @@ from expert.home import home
 from expert.journal.batches import Batch, measured_rows
 from expert.journal.entries import MAX_ID, Entry, Query, timestamp
 from expert.journal.recording import insert, recall
+from expert.journal.run_recording import Recorded, RunRecorder
+from expert.journal.run_reports import RunReports
+from expert.journal.runs import RunLog, RunQuery
 from expert.journal.schema import connect_to_read
 from expert.journal.writer import Writer
 from expert.model import Answer
@@ -26,6 +29,7 @@ from expert.types import Row
 
 _LISTED = "id time station model version tile label verdict confirmed_label confirmed_by confirmed_time".split()  # noqa: SIM905
 _PAGE = 2000
+_RUNS_A_TRANSACTION = 256
 _PROBE_BYTES = 2**16
 _MIN_FREE_BYTES = 2**20
 _RESTORE = "Stop the service, move the file away with its -wal and -shm files, and put a backup in its place."
@@ -43,6 +47,7 @@ class Journal:
     def __init__(self, path: Path | None = None) -> None:
         self.path = path or home() / "journal.db"
         self._writer = Writer(self.path)
+        self.runs = RunLog(self._read, self._write)
 
     def close(self) -> None:
         self._writer.close()
@@ -81,6 +86,16 @@ class Journal:
         except JournalError as error:
             error.size = sum(batch.size() for batch in batches)
             raise
+
+    def record_runs(self, reports: RunReports) -> list[Recorded]:
+        """Commit a table of runs or results, a part at a time so that stations can record in between."""
+        recorder, recorded = RunRecorder(reports), []
+        for start in range(0, len(reports.rows), _RUNS_A_TRANSACTION):
+            with self._write() as connection:
+                recorded += [
+                    recorder.record(connection, row) for row in reports.rows[start : start + _RUNS_A_TRANSACTION]
+                ]
+        return recorded
 
     def entries(self, query: Query, limit: int | None = None) -> Iterator[Entry]:
         """The inspections that match the query, newest first."""
@@ -125,11 +140,16 @@ class Journal:
         return [label for (label,) in self._read(sql, model)]
 
     def confirmed_rows(self, model: str, query: Query | None = None) -> list[Row]:
-        """The confirmed inspections as training rows, oldest first. `inspection_id` is unique across stations."""
-        return list(self.training_rows(model, query or Query()))
+        """A model's confirmed inspections or measured runs, as training rows, oldest first.
+
+        Their `inspection_id` is unique across stations.
+        """
+        query = query or Query()
+        runs = self.runs.training_rows(RunQuery.like(query, model=model))
+        return [*self.training_rows(model, query), *runs]
 
     def training_rows(self, model: str, query: Query) -> Iterator[Row]:
-        """Like `confirmed_rows`, read as they are needed."""
+        """The inspections among `confirmed_rows`, read as they are needed."""
         columns = "verdict, label_column, confirmed_label, measurement, (SELECT journal FROM identity) AS journal"
         for entry in self._oldest_first(columns, query.model_copy(update={"model": model, "confirmed": True})):
             added = {
@@ -157,7 +177,7 @@ class Journal:
         return query.model_copy(update={"before": min(query.before or MAX_ID, newest["id"] + 1 if newest else 0)})
 
     def rename_model(self, name: str, new_name: str) -> None:
-        """File a model's inspections, idempotency keys and watched files under its new name."""
+        """File a model's inspections, runs, idempotency keys and watched files under its new name."""
         if not self.path.exists():
             return
         # A page at a time, so that stations can record in between.
@@ -165,7 +185,7 @@ class Journal:
         while True:
             with self._write() as connection:
                 if connection.execute(sql, (new_name, name, _PAGE)).rowcount < _PAGE:
-                    for table in ("requests", "watched_files"):
+                    for table in ("runs", "requests", "watched_files"):
                         connection.execute(f"UPDATE OR REPLACE {table} SET model = ? WHERE model = ?", (new_name, name))
                     return
 
@@ -175,7 +195,7 @@ class Journal:
         return bool(self._read(f"SELECT 1 FROM watched_files WHERE model = ? AND digest IN ({marks})", model, *digests))
 
     def prune(self, older_than: datetime, *, confirmed_too: bool = False) -> int:
-        """Delete older inspections, and say how many. Confirmed ones are training data, and stay by default."""
+        """Delete older records, and say how many. Those with a label or a result are training data, and stay."""
         if not self.path.exists():
             return 0
         with self._write() as connection:
@@ -189,7 +209,7 @@ class Journal:
             with self._write() as connection:
                 sql = f"DELETE FROM inspections WHERE id BETWEEN ? AND ? AND {condition}"
                 deleted += connection.execute(sql, (before, page[0]["id"], *values)).rowcount
-        return deleted
+        return deleted + self.runs.prune(older_than, measured_too=confirmed_too)
 
     def check_exists(self) -> None:
         """Raise if there is no journal, which most often means a mistyped EXPERT_HOME."""
@@ -197,7 +217,7 @@ class Journal:
             raise NotFoundError(f"There is no journal at {self.path}. Check EXPERT_HOME.", "EXPERT_HOME")
 
     def backup(self, target: Path) -> int:
-        """A consistent copy in one file, taken while stations go on recording. Returns how many inspections it has."""
+        """A consistent copy in one file, taken while stations go on recording. Returns how many records it has."""
         self.check_exists()
         if target.exists() or not target.parent.is_dir():
             raise InputError(f"{target} must be a new file in an existing folder. Choose another path.", "target")
@@ -209,7 +229,7 @@ class Journal:
         ):
             source.backup(copy)
             copy.execute("PRAGMA journal_mode = DELETE")  # a file in WAL mode can't be read from read-only media
-            return copy.execute("SELECT count(*) FROM inspections").fetchone()[0]
+            return sum(copy.execute(f"SELECT count(*) FROM {table}").fetchone()[0] for table in _records(copy))
 
     def _oldest_first(self, columns: str, query: Query) -> Iterator[sqlite3.Row]:
         condition, values = query.model_copy(update={"after": None}).where()
@@ -251,6 +271,12 @@ class Journal:
             ) from error
 
 
+def _records(connection: sqlite3.Connection) -> list[str]:
+    """The tables of records that this version of the journal has."""
+    sql = "SELECT name FROM sqlite_master WHERE name IN ('inspections', 'runs')"
+    return [name for (name,) in connection.execute(sql).fetchall()]
+
+
 def _fields(row: sqlite3.Row) -> Row:
     return {name: row[name] for name in _LISTED} | {"simulated": bool(row["simulated"])} | orjson.loads(row["result"])
 
@@ -262,6 +288,6 @@ def _entry(row: sqlite3.Row) -> Entry:
 
 
 def confirmed_rows(model: str) -> list[Row]:
-    """A model's confirmed inspections in this machine's journal, as training rows."""
+    """A model's confirmed inspections or measured runs in this machine's journal, as training rows."""
     with closing(Journal()) as journal:
         return journal.confirmed_rows(model)

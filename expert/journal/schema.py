@@ -14,6 +14,34 @@ _RELEASE_SECONDS = 2
 LOG_BYTES = 8 * 2**20
 """The write-ahead log is moved into the file when it passes this size."""
 
+_RUNS = """
+    CREATE TABLE runs (                        -- a surrogate's production runs
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        time TEXT NOT NULL,
+        station TEXT NOT NULL,
+        model TEXT NOT NULL,
+        version INTEGER NOT NULL,
+        simulated INTEGER NOT NULL,
+        name TEXT,                             -- the plant's own, such as a batch number
+        request BLOB,                          -- a digest of the station, the idempotency key and the row's number
+        fingerprint BLOB NOT NULL,             -- a digest of the row as it first came
+        settings TEXT NOT NULL,                -- JSON, by input
+        units TEXT NOT NULL,                   -- JSON, by input and then by output
+        other_columns TEXT NOT NULL,           -- JSON: the rest of the row, as text
+        prediction TEXT NOT NULL,              -- JSON, as answered
+        novelty REAL NOT NULL,
+        measured TEXT,                         -- JSON, by output
+        measured_by TEXT,
+        measured_time TEXT,
+        withdrawn INTEGER NOT NULL DEFAULT FALSE
+    );
+    CREATE INDEX runs_by_version ON runs (model, version);
+    CREATE INDEX runs_measured ON runs (model, version) WHERE measured IS NOT NULL;
+    CREATE INDEX runs_by_name ON runs (model, name) WHERE name IS NOT NULL;
+    CREATE INDEX runs_by_request ON runs (model, request) WHERE request IS NOT NULL;
+    CREATE INDEX runs_by_fingerprint ON runs (model, fingerprint);
+"""
+
 # Step n takes a file from version n to n + 1. A released step is never edited.
 _MIGRATIONS = (
     """
@@ -60,12 +88,13 @@ _MIGRATIONS = (
         PRIMARY KEY (model, digest)
     ) WITHOUT ROWID;
     """,
+    _RUNS,
 )
 SCHEMA_VERSION = len(_MIGRATIONS)
 
 
-def connect(path: Path) -> sqlite3.Connection:
-    """A connection in autocommit mode whose commits survive a power cut."""
+def connect(path: Path, oldest_version: int = SCHEMA_VERSION) -> sqlite3.Connection:
+    """A connection in autocommit mode whose commits survive a power cut. A file older than asked for is migrated."""
     if not path.exists():
         _clear_the_way(path)
     elif _has_foreign_log(path):
@@ -78,7 +107,7 @@ def connect(path: Path) -> sqlite3.Connection:
         connection.execute("PRAGMA wal_autocheckpoint = 0")  # see `Writer`
         connection.execute(f"PRAGMA journal_size_limit = {LOG_BYTES}")
         mode = connection.execute("PRAGMA journal_mode").fetchone()[0]
-        if _version(connection, path) < SCHEMA_VERSION or mode != "wal":
+        if _version(connection, path) < oldest_version or mode != "wal":
             _prepare(connection, path)
     except BaseException:
         connection.close()
@@ -87,12 +116,14 @@ def connect(path: Path) -> sqlite3.Connection:
 
 
 def connect_to_read(path: Path) -> sqlite3.Connection:
-    """Like `connect`, and it also opens a journal that nothing is using in a folder that can't be written."""
+    """Like `connect`, but it needs no room to migrate, and opens an unused journal in a read-only folder too."""
     if os.access(path.parent, os.W_OK) or companions(path)[0].exists():
-        return connect(path)
-    connection = sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)
-    connection.row_factory = sqlite3.Row
-    _version(connection, path)
+        connection = connect(path, oldest_version=1)
+    else:
+        connection = sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)
+        connection.row_factory = sqlite3.Row
+    if _version(connection, path) == 1:  # it has no runs, and an empty table in memory says so
+        connection.executescript(f"PRAGMA temp_store = MEMORY; {_RUNS.replace('TABLE', 'TEMP TABLE')}")
     return connection
 
 
@@ -164,7 +195,5 @@ def _prepare(connection: sqlite3.Connection, path: Path) -> None:
     # Workers start together, and SQLite does not wait its turn to change the journal mode.
     with opening_lock(path):
         connection.execute("PRAGMA journal_mode = WAL")
-        for version in range(_version(connection, path), SCHEMA_VERSION):
-            connection.executescript(
-                f"BEGIN IMMEDIATE; {_MIGRATIONS[version]}; PRAGMA user_version = {version + 1}; COMMIT"
-            )
+        if steps := "".join(_MIGRATIONS[_version(connection, path) :]):
+            connection.executescript(f"BEGIN IMMEDIATE; {steps} PRAGMA user_version = {SCHEMA_VERSION}; COMMIT")

@@ -1,4 +1,4 @@
-"""Whether recent inspections still look like the training data.
+"""Whether recent inspections still look like the training data. A surrogate's runs are judged in `run_drift`.
 
 A line's mix of sound and defective items is not the training table's, and may change for good reasons. So each
 item is compared with the training items of the class that it was given, and the mean of those deviations is
@@ -6,18 +6,21 @@ tested. They are clipped first, so that a few wrong labels and outliers can't mo
 """
 
 import math
+import time
 from collections import Counter
 from collections.abc import Sequence
 from sqlite3 import Row
-from typing import Any
+from typing import Any, NotRequired
 
 import numpy as np
 from typing_extensions import TypedDict
 
 from expert.inspection.card import ClassifierCard
 from expert.inspection.inspector import as_inspector
-from expert.journal import Journal, Query
+from expert.journal import Journal, Query, RunQuery
 from expert.model import Heading, Model
+from expert.station import run_drift
+from expert.surrogate.model import Surrogate
 from expert.types import Floats
 
 WINDOW = 200
@@ -60,6 +63,8 @@ class Rate(TypedDict):
 
 
 class Drift(Heading):
+    """A surrogate has no inspections, rates or trend. Its findings are under `runs`."""
+
     inspections: int
     drifting: bool
     message: str
@@ -67,13 +72,16 @@ class Drift(Heading):
     reject_rate: Rate
     review_rate: Rate
     trend: list[Period]
+    runs: NotRequired[run_drift.RunDrift]
 
 
 def check_drift(journal: Journal, model: Model[Any], window: int = WINDOW, station: str | None = None) -> Drift:
-    """Test the latest `window` inspections by this version for drift from its training data.
+    """Test the latest `window` inspections or runs of this version for drift from its training data.
 
     The trend goes further back, oldest first.
     """
+    if isinstance(model, Surrogate):
+        return _check_surrogate(journal, model, window, station)
     card: ClassifierCard = as_inspector(model).card
     query = Query(model=model.name, version=model.version, station=station)
     selected = journal.select("time, label, verdict, parameters", query, window * _TREND_WINDOWS)
@@ -83,7 +91,7 @@ def check_drift(journal: Journal, model: Model[Any], window: int = WINDOW, stati
     recent = rows[:window]
     moved = [each for each in _shifts(card, recent) if abs(each["shift"]) > each["limit"]]
     reject, review = (_rate(card, recent, rows[window:], verdict) for verdict in ("reject", "review"))
-    return Drift(
+    return Drift(  # type: ignore[typeddict-item]  # mypy takes the heading for a possible source of `runs`
         **model.heading(),
         inspections=len(recent),
         drifting=bool(moved) or reject["raised"] or review["raised"],
@@ -92,6 +100,43 @@ def check_drift(journal: Journal, model: Model[Any], window: int = WINDOW, stati
         reject_rate=reject,
         review_rate=review,
         trend=[_period(card, rows[start : start + window]) for start in reversed(range(0, len(rows), window))],
+    )
+
+
+class DriftAlarms:
+    """Whether each model drifts, for a caller that asks again and again, as a metrics scraper does."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._known: dict[str, tuple[int, float, bool]] = {}
+
+    def is_drifting(self, model: Model[Any]) -> bool:
+        """An answer is kept for a hundred times as long as it took, so that asking costs at most 1 % of a core."""
+        version, expiry, drifting = self._known.get(model.name, (None, 0.0, False))
+        if version != model.version or time.monotonic() > expiry:
+            started = time.thread_time()
+            drifting = check_drift(self._journal, model)["drifting"]
+            expiry = time.monotonic() + 100 * (time.thread_time() - started)
+            self._known[model.name] = model.version, expiry, drifting
+        return drifting
+
+
+def _check_surrogate(journal: Journal, model: Surrogate, window: int, station: str | None) -> Drift:
+    latest, measured = (
+        journal.runs.latest(RunQuery(model=model.name, version=model.version, station=station, measured=only), window)
+        for only in (None, True)
+    )
+    found = run_drift.check_runs(model.card, latest, measured)
+    return Drift(
+        **model.heading(),
+        inspections=0,
+        drifting=any(run_drift.findings(found)),
+        message=run_drift.message(found),
+        moved=[],
+        reject_rate=_no_rate(),
+        review_rate=_no_rate(),
+        trend=[],
+        runs=found,
     )
 
 
@@ -137,7 +182,7 @@ def _severity(moved: ParameterShift) -> float:
 
 def _rate(card: ClassifierCard, recent: Sequence[Row], earlier: Sequence[Row], verdict: Any) -> Rate:
     if card.sound is None or not card.verdict_shares:
-        return Rate(recent=None, earlier=None, training=None, raised=False)
+        return _no_rate()
     counts = card.class_counts
     shares = {label: card.verdict_shares[label][verdict] for label in card.verdict_shares}
     training = sum(counts[label] * share for label, share in shares.items()) / sum(counts.values())
@@ -151,6 +196,10 @@ def _rate(card: ClassifierCard, recent: Sequence[Row], earlier: Sequence[Row], v
         yardsticks.append((before, len(earlier)))
     raised = len(recent) >= MIN_WINDOW and any(_is_above(now or 0.0, len(recent), *usual) for usual in yardsticks)
     return Rate(recent=now, earlier=before, training=training, raised=raised)
+
+
+def _no_rate() -> Rate:
+    return Rate(recent=None, earlier=None, training=None, raised=False)
 
 
 def _is_above(share: float, count: int, usual_share: float, usual_count: int) -> bool:

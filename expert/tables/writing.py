@@ -63,7 +63,7 @@ def xlsx_bytes(rows: Rows, names: Sequence[str] = ()) -> bytes:
     """A workbook of one sheet, in which numbers are numbers and text is never a formula or a link."""
     import xlsxwriter
 
-    grid = [list(map(_flat, line)) for columns in _blocks(rows, names) for line in zip(*columns, strict=True)]
+    grid = [list(map(sheet_cell, line)) for columns in _blocks(rows, names) for line in zip(*columns, strict=True)]
     header = grid[0] if grid else []
     longest = max((len(cell) for line in grid for cell in line if isinstance(cell, str)), default=0)
     if len(grid) > _SHEET_ROWS or len(header) > _SHEET_COLUMNS or longest > _CELL_CHARACTERS:
@@ -112,7 +112,9 @@ def _csv_lines(columns: list[list[Any]], separator: str) -> bytes:
 def _csv_cells(cells: list[Any], separator: str) -> list[str]:
     if _NUMBERS.issuperset(map(type, cells)):  # orjson has repr's digits, and writes NaN as it does None
         return orjson.dumps(cells).decode()[1:-1].replace("null", "").split(",")
-    texts = [guard(cell) if isinstance(cell, str) else "" if cell is None else str(cell) for cell in map(_flat, cells)]
+    texts = [
+        guard(cell) if isinstance(cell, str) else "" if cell is None else str(cell) for cell in map(sheet_cell, cells)
+    ]
     return [
         _quoted(text) if separator in text or '"' in text or "\n" in text or "\r" in text else text for text in texts
     ]
@@ -122,7 +124,7 @@ def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"'
 
 
-def _flat(cell: Any) -> str | float | None:
+def sheet_cell(cell: Any) -> str | float | None:
     """What one cell of a sheet can hold."""
     if cell is None or isinstance(cell, (str, int)):
         return cell
@@ -130,13 +132,13 @@ def _flat(cell: Any) -> str | float | None:
         case dict() if type(text := cell.get("text")) is str:
             return text
         case list() | tuple():
-            return "; ".join([str(item) for item in map(_flat, cell) if item is not None])
+            return "; ".join([str(item) for item in map(sheet_cell, cell) if item is not None])
         case float():
             return float(cell) if math.isfinite(cell) else None
         case np.generic() | np.ndarray():
-            return _flat(cell.tolist())
+            return sheet_cell(cell.tolist())
         case Mapping():
-            return ", ".join(f"{key}={_flat(item)}" for key, item in cell.items())
+            return ", ".join(f"{key}={sheet_cell(item)}" for key, item in cell.items())
     return str(cell)
 
 

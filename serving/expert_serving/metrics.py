@@ -14,9 +14,10 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from expert.errors import UnavailableError
+from expert.errors import ExpertError, UnavailableError
 from expert.files import write_file
 from expert.model import is_error
+from expert.station.drift import DriftAlarms
 from expert.station.live_models import LiveModels
 from expert.types import Row
 
@@ -97,25 +98,30 @@ def count_results(model: str, tally: dict[str, int]) -> None:
 
 
 class _ModelState(Collector):
-    def __init__(self, models: LiveModels) -> None:
+    def __init__(self, models: LiveModels, alarms: DriftAlarms) -> None:
         self._models = models
+        self._alarms = alarms
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         versions = GaugeMetricFamily("expert_model_version", "The version that answers.", labels=["model"])
         refused = GaugeMetricFamily("expert_model_refused", "1 while the live version won't load.", labels=["model"])
+        drifting = GaugeMetricFamily("expert_model_drifting", "1 while drift raises an alarm.", labels=["model"])
         for model in self._models.loaded():
             versions.add_metric([model.name], model.version)
+            with suppress(ExpertError):  # readiness reports a journal that can't be read
+                drifting.add_metric([model.name], self._alarms.is_drifting(model))
         for name in self._models.store.names():
             refused.add_metric([name], self._models.load_failure(name) is not None)
         yield versions
         yield refused
+        yield drifting
 
 
-def exposition(models: LiveModels) -> bytes:
+def exposition(models: LiveModels, alarms: DriftAlarms) -> bytes:
     """Every worker's metrics and the models' state, in Prometheus's text format."""
     counted = _REGISTRY
     if _FILES:
         keep_files()
         counted = CollectorRegistry()
         MultiProcessCollector(counted)  # type: ignore[no-untyped-call]
-    return generate_latest(counted) + generate_latest(_ModelState(models))
+    return generate_latest(counted) + generate_latest(_ModelState(models, alarms))

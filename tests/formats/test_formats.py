@@ -2,15 +2,17 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from expert import effects, load
+from expert import effects, load, record_results
 from expert.archive import import_model
 from expert.instruments.calibration_store import load_calibration
 from expert.jobs import JobQueue
-from expert.journal import Journal, Query, batch_of
+from expert.journal import Journal, JournalError, Query, RunQuery, batch_of, schema
 from expert.kinds import open_model, read_bundle
 from expert.store import ModelStore
 from expert.tables import Table
@@ -67,6 +69,42 @@ def test_the_journal_is_whole_and_takes_more(expected):
     for key, ids in (("key-1", [1, 2]), ("key-2", [3, 4])):
         answer = journal.record(batch_of(load("tiles"), tiles, "line-1", key))
         assert [result["id"] for result in answer["results"]] == ids
+
+
+def dump(path):
+    """The journal's format version, and all that it holds."""
+    with closing(sqlite3.connect(path)) as connection:
+        return connection.execute("PRAGMA user_version").fetchone()[0], set(connection.iterdump())
+
+
+def test_a_first_journal_is_read_as_it_is_and_migrated_whole_by_a_write(stored, home, tmp_path):
+    version, before = dump(home / "journal.db")
+    assert Journal().runs.latest(RunQuery(), 9) == Journal().confirmed_rows("bath") == []
+    assert Journal().backup(tmp_path / "copy.db") == 2
+    assert dump(home / "journal.db") == (version, before) == dump(tmp_path / "copy.db")
+    assert record_results(load("bath"), stored / "runs.csv")["results"][0]["journal_id"] == 1
+    migrated, after = dump(home / "journal.db")
+    assert (version, migrated) == (1, 2)
+    assert before < after
+
+
+def test_a_migration_that_fails_changes_nothing(stored, home, monkeypatch):
+    before = dump(home / "journal.db")
+    monkeypatch.setattr(schema, "_MIGRATIONS", (*schema._MIGRATIONS, "DELETE FROM inspections; DROP TABLE absent;"))
+    with pytest.raises(JournalError):
+        Journal().check()
+    assert dump(home / "journal.db") == before
+
+
+def test_version_2_of_the_journal(stored, home, expected):
+    shutil.copy(FOLDER / "2/journal.db", home)
+    kept = json.loads((FOLDER / "2/journal.json").read_text(encoding="utf-8"))
+    assert_holds(list(Journal().entries(Query())), expected["journal"])
+    assert_holds(Journal().runs.latest(RunQuery(), 9), kept["runs"])
+    assert_holds(Journal().confirmed_rows("bath"), kept["training_rows"])
+    # The stored fingerprints still tell a sheet that is sent again.
+    again = record_results(load("bath"), kept["sheet"])["results"]
+    assert [result["journal_status"] for result in again] == ["unchanged", "withdrawn"]
 
 
 @pytest.mark.parametrize("file", ["recipe.toml", "run/recipe.toml"])

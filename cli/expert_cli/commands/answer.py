@@ -8,7 +8,16 @@ import typer
 
 from expert.errors import ExpertError, InputError
 from expert_cli.loading import load
-from expert_cli.options import Calibration, Format, FormatOption, ModelName, Sources, VersionOption, assignments
+from expert_cli.options import (
+    Calibration,
+    Format,
+    FormatOption,
+    IdColumn,
+    ModelName,
+    Sources,
+    VersionOption,
+    assignments,
+)
 from expert_cli.output import say, warn
 from expert_cli.read_options import with_read_options
 from expert_cli.streams import Stream, ahead, emit_parts
@@ -35,6 +44,9 @@ def predict(
     output: Output = None,
     version: VersionOption = None,
     journal: Journalled = True,
+    record: Annotated[bool, typer.Option("--record", help="These are production runs: record them.")] = False,
+    id_column: IdColumn = None,
+    station: Station = "local",
     *,
     read: "ReadOptions",
 ) -> None:
@@ -42,9 +54,14 @@ def predict(
 
     model = load(name, version)
     table = _table(model, rows, read, None)
+    if id_column and not record:
+        raise InputError("--id-column names the runs that --record records. Give both.", "id_column")
+    if record:
+        _deliver(_recorded_runs(model, table, station, id_column), table, form, output, "runs")
+        return
     is_recorded = model.gives_verdicts and journal
-    parts = _recorded(model, table, "local", with_ids=False) if is_recorded else _unrecorded(model, table)
-    _deliver(parts, table, form, output, is_recorded)
+    parts = _recorded(model, table, station, with_ids=False) if is_recorded else _unrecorded(model, table)
+    _deliver(parts, table, form, output, "verdicts" if is_recorded else None)
 
 
 @app.command()
@@ -72,7 +89,8 @@ def inspect(
         return
     model = as_inspector(load(name, version))
     table = _table(model, sources, read, calibration)
-    _deliver(_recorded(model, table, station) if journal else _unrecorded(model, table), table, form, output, journal)
+    parts = _recorded(model, table, station) if journal else _unrecorded(model, table)
+    _deliver(parts, table, form, output, "verdicts" if journal else None)
 
 
 def _table(model: "Model[Any]", arguments: list[str], read: "ReadOptions", calibration: str | None) -> "Table":
@@ -106,12 +124,21 @@ def _recorded(model: "Model[Any]", table: "Table", station: str, with_ids: bool 
             yield part if with_ids else {**part, "results": without_ids(part["results"])}
 
 
+def _recorded_runs(model: "Model[Any]", table: "Table", station: str, id_column: str | None) -> "Iterator[Answer]":
+    from expert.monitoring import record_runs
+
+    yield record_runs(model, table, id_column=id_column, station=station)
+
+
 def _unrecorded(model: "Model[Any]", table: "Table") -> "Iterator[Answer]":
     parts = model.predict_in_parts(table)
     return ahead(parts) if model.inspects else parts
 
 
-def _deliver(parts: "Iterable[Answer]", table: "Table", form: Format, output: Path | None, is_recorded: bool) -> None:
+def _deliver(
+    parts: "Iterable[Answer]", table: "Table", form: Format, output: Path | None, recorded: str | None
+) -> None:
+    """`recorded` is the word for what the journal has taken, if anything."""
     from expert.model import is_error, with_notes
 
     errors: list[str] = []
@@ -127,8 +154,8 @@ def _deliver(parts: "Iterable[Answer]", table: "Table", form: Format, output: Pa
     try:
         emit_parts(noting_errors(), form, output)
     except (ExpertError, OSError) as failure:
-        if is_recorded and count and not isinstance(failure, BrokenPipeError):
-            warn(f"{count} verdicts are recorded, and a retry would record them again. See `expert journal export`.")
+        if recorded and count and not isinstance(failure, BrokenPipeError):
+            warn(f"{count} {recorded} are recorded, and a retry would record them again. See `expert journal export`.")
         raise
     for note in table.notes[n_said:]:  # such as a conversion to the model's unit
         say(note)

@@ -1,6 +1,7 @@
 """`expert journal` and `expert drift`."""
 
 import re
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,21 +9,28 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from expert.errors import InputError, invalid
-from expert_cli.options import Format, FormatOption, ModelName
+from expert_cli.options import Format, FormatOption, IdColumn, ModelName, assignments
 from expert_cli.output import emit, say, warn
+from expert_cli.read_options import with_read_options
 
 if TYPE_CHECKING:
-    from expert.journal import Entry, Journal, Query
+    from expert.journal import Entry, Journal, Query, Run
+    from expert.model import Model as AnyModel
+    from expert.station.run_drift import RunDrift
+    from expert.tables import ReadOptions, Table
 
 app = typer.Typer()
-journal = typer.Typer(name="journal", help="List, confirm, export, back up or prune inspections.", no_args_is_help=True)
+journal = typer.Typer(
+    name="journal", help="Inspections and their labels; production runs and their results.", no_args_is_help=True
+)
 app.add_typer(journal)
 
 _AGE = re.compile(r"(\d{1,5}) ?([hdw]?)")
 _UNITS = {"h": timedelta(hours=1), "d": timedelta(days=1), "": timedelta(days=1), "w": timedelta(weeks=1)}
+_ERRORS_SHOWN = 5
 _BRIEF = ("id", "time", "station", "model", "version", "tile", "label", "verdict", "confirmed_label", "error")
 
-Model = Annotated[str | None, typer.Option(help="Only this model's inspections.")]
+Model = Annotated[str | None, typer.Option(help="Only this model's.")]
 Station = Annotated[str | None, typer.Option(help="Only this station's.")]
 Tile = Annotated[str | None, typer.Option(help="Only this tile's.")]
 Verdict = Annotated[str | None, typer.Option(help="accept, reject or review.")]
@@ -73,11 +81,74 @@ def confirm(
 
 
 @journal.command()
+def runs(
+    model: Model = None,
+    station: Station = None,
+    name: Annotated[str | None, typer.Option(help="Only the run that has this name of yours.")] = None,
+    since: Since = None,
+    until: Until = None,
+    measured: Annotated[bool | None, typer.Option("--measured/--unmeasured", help="With a result, or not.")] = None,
+    before: Annotated[int | None, typer.Option(min=0, max=2**63 - 1, help="Ids below this one: the next page.")] = None,
+    limit: Annotated[int, typer.Option(min=1, max=1_000_000)] = 100,
+    form: FormatOption = Format.table,
+) -> None:
+    """Surrogates' production runs, newest first."""
+    from expert.journal import Journal, RunQuery
+
+    query = RunQuery.like(_query(since, until, model=model, station=station), name=name, measured=measured)
+    found, following = Journal().runs.page(query.model_copy(update={"before": before}), limit)
+    emit({"results": found, "next": following}, form, _run_rows(found, form))
+    if following:
+        say(f"There are more: add --before {following}.")
+
+
+@journal.command()
+@with_read_options
+def results(
+    name: ModelName,
+    rows: Annotated[list[str], typer.Argument(metavar="FILE | journal_id=7 Y=2", help="A table, or one result.")],
+    id_column: IdColumn = None,
+    station: Annotated[str, typer.Option(help="Who sends them.")] = "local",
+    form: FormatOption = Format.table,
+    *,
+    read: "ReadOptions",
+) -> None:
+    """Record a surrogate's measured results, each with its run's id or its settings. Retraining learns from these."""
+    from collections import Counter
+
+    from expert.catalog import load
+    from expert.model import is_error
+    from expert.monitoring import record_results
+
+    model = load(name)
+    receipt = record_results(model, _results_table(model, rows, read, id_column), id_column=id_column, station=station)
+    emit(receipt, form)
+    errors = [result["error"] for result in receipt["results"] if is_error(result)]
+    statuses = Counter(result.get("journal_status", "refused") for result in receipt["results"])
+    for note in (*receipt["notes"], f"Rows: {', '.join(f'{count} {status}' for status, count in statuses.items())}."):
+        say(note)
+    for warning in (*errors[:_ERRORS_SHOWN], *receipt["warnings"]):
+        warn(warning)
+
+
+@journal.command()
+def withdraw(
+    ids: Annotated[list[int], typer.Argument(metavar="ID...", help="From `expert journal runs`.")],
+    form: FormatOption = Format.table,
+) -> None:
+    """Mark runs' results as wrong, so that neither `drift` nor `retrain` uses them."""
+    from expert.monitoring import withdraw_results
+
+    withdrawn = withdraw_results(ids)
+    emit({"results": withdrawn}, form, _run_rows(withdrawn, form))
+
+
+@journal.command()
 def export(
     file: Annotated[Path, typer.Argument(help="A .csv, .xlsx or .jsonl file.")],
     model: Model = None,
     confirmed: Annotated[
-        bool, typer.Option("--confirmed", help="A model's confirmed inspections, as a table for `retrain --data`.")
+        bool, typer.Option("--confirmed", help="A model's labels or results, as a table for `retrain --data`.")
     ] = False,
     station: Station = None,
     tile: Tile = None,
@@ -85,17 +156,24 @@ def export(
     since: Since = None,
     until: Until = None,
 ) -> None:
-    """Write inspections to a file, oldest first, with a line for each measured row."""
-    from functools import partial
+    """Write inspections and then runs to a file, oldest first, with a line for each measured row."""
+    from itertools import chain
 
+    from expert.journal import RunQuery
     from expert.journal.export import export_rows
 
     query = _query(since, until, model=model, station=station, tile=tile, verdict=verdict)
     if confirmed and model is None:
         raise InputError("--confirmed makes a training table for one model. Name it with --model.", "model")
     stored = _existing_journal()
-    read = partial(stored.training_rows, model) if confirmed and model else stored.flat_rows
-    say(f"Wrote {export_rows(partial(read, stored.until_now(query)), file)} rows to {file}.")
+    inspections, runs = stored.until_now(query), stored.runs.until_now(RunQuery.like(query))
+
+    def read() -> Iterator[dict[str, Any]]:
+        if confirmed and model:
+            return chain(stored.training_rows(model, inspections), stored.runs.training_rows(runs))
+        return chain(stored.flat_rows(inspections), stored.runs.flat_rows(runs))
+
+    say(f"Wrote {export_rows(read, file)} rows to {file}.")
 
 
 @journal.command()
@@ -105,7 +183,7 @@ def backup(file: Annotated[Path, typer.Argument(help="A new SQLite file.")]) -> 
 
     stored = Journal()
     say(
-        f"Backed up {stored.backup(file):,} inspections to {file}. To restore them, stop the service, move "
+        f"Backed up {stored.backup(file):,} inspections and runs to {file}. To restore them, stop the service, move "
         f"{stored.path} away with its -wal and -shm files, and put the copy in its place."
     )
 
@@ -116,7 +194,7 @@ def prune(
     confirmed_too: Annotated[bool, typer.Option("--confirmed-too", help="Also those kept as training data.")] = False,
     form: FormatOption = Format.table,
 ) -> None:
-    """Delete old inspections. The file keeps its size, and uses the space again."""
+    """Delete old inspections and runs. The file keeps its size, and uses the space again."""
     moment = _moment(older_than)
     pruned = {"deleted": _existing_journal().prune(moment, confirmed_too=confirmed_too)}
     emit(pruned, form, [pruned])
@@ -125,18 +203,61 @@ def prune(
 @app.command()
 def drift(
     name: ModelName,
-    window: Annotated[int, typer.Option(min=30, max=5000, help="How many of the latest inspections.")] = 200,
+    window: Annotated[int, typer.Option(min=30, max=5000, help="How many of the latest inspections or runs.")] = 200,
     station: Station = None,
     form: FormatOption = Format.table,
 ) -> None:
-    """Compare recent inspections with the training data, and name the parameters that moved."""
+    """Compare recent inspections or runs with the training data, and say what has moved."""
     from expert.catalog import load
     from expert.journal import Journal
     from expert.station.drift import check_drift
 
     found = check_drift(Journal(), load(name), window, station)
     (print if form is Format.table else say)(found["message"])
-    emit(found, form, [dict(moved) for moved in found["moved"]])
+    emit(found, form, _output_rows(found["runs"]) if "runs" in found else [dict(moved) for moved in found["moved"]])
+
+
+def _output_rows(found: "RunDrift") -> list[dict[str, Any]]:
+    rows = []
+    for output in found["outputs"]:
+        outside, bias = output["outside_interval"], output["bias"]
+        rows.append(
+            {
+                "output": output["output"],
+                "results": output["results"],
+                "rmse": output["rmse"],
+                "outside_interval": outside and f"{outside['count']} of the last {outside['runs']}",
+                "mean_error": bias and bias["mean_error"],
+                "over_last": bias and bias["runs"],
+                "drifting": any(test and test["raised"] for test in (outside, bias)),
+            }
+        )
+    return rows
+
+
+def _results_table(model: "AnyModel[Any]", arguments: list[str], read: "ReadOptions", id_column: str | None) -> "Table":
+    import os.path
+
+    from expert.journal.runs import JOURNAL_ID
+    from expert.tables import Table, read_table
+    from expert.variables import check_known
+
+    if len(arguments) == 1 and ("=" not in arguments[0] or os.path.lexists(arguments[0])):
+        return read_table(arguments[0], read)
+    values = assignments(arguments)
+    # A file may hold other columns, but a stray name here is a typo, and its result would be lost.
+    variables = [each for role in model.card.variables_by_role().values() for each in role]
+    check_known(values.keys() - {JOURNAL_ID, id_column}, variables, model.name, "input or output")
+    return Table.from_rows([values], "the command line")
+
+
+def _run_rows(found: "list[Run]", form: Format) -> list[dict[str, Any]]:
+    from expert.journal.runs import compared, flat_row
+
+    if form is not Format.table:
+        return list(map(flat_row, found))
+    brief = ("journal_id", "time", "model", "version", "name", "settings", "withdrawn")
+    return [{name: run.get(name) for name in brief} | compared(run) for run in found]
 
 
 def _existing_journal() -> "Journal":

@@ -16,6 +16,7 @@ from fastapi import Depends, Request
 from expert import logs
 from expert.errors import UnavailableError
 from expert.journal import Journal
+from expert.station.drift import DriftAlarms
 from expert.station.live_models import LiveModels
 from expert_serving import metrics
 from expert_serving.answering.group_commit import GroupCommit
@@ -37,6 +38,7 @@ class Service:
         self.models = LiveModels()
         self.journal = Journal()
         self.commits = GroupCommit(self.journal)
+        self.alarms = DriftAlarms(self.journal)
         self.batcher = MicroBatcher()
         # Few, so that however much slow work is waiting, the event loop keeps its share of the interpreter.
         self._threads = ThreadPoolExecutor(2, "work")

@@ -62,17 +62,24 @@ class InspectAnswer(_Answer):
     results: list[TileResult | ClassifierResult | RowError]
 
 
-ANSWER_PARAMETERS = {
-    "parameters": [
-        {"name": name, "in": place, "description": text, "schema": {"type": "string", "maxLength": 200}}
-        for name, place, text in [
-            ("Idempotency-Key", "header", "A retry with the same key gets the same verdicts, and no second record."),
-            ("X-Station", "header", "The station's name in the journal. With an API key, the key's name is used."),
-            ("sheet", "query", "A workbook's sheet. The reader's other options go by their own names."),
-            ("calibration", "query", "The stored calibration for raw readings."),
-        ]
+def _parameters(*own: tuple[str, str, str]) -> dict[str, Any]:
+    shared = [
+        ("Idempotency-Key", "header", "A retry with the same key gets the same answer, and no second record."),
+        ("X-Station", "header", "The station's name in the journal. With an API key, the key's name is used."),
+        ("sheet", "query", "A workbook's sheet. The reader's other options go by their own names."),
     ]
-}
+    return {
+        "parameters": [
+            {"name": name, "in": place, "description": text, "schema": {"type": "string", "maxLength": 200}}
+            for name, place, text in (*shared, *own)
+        ]
+    }
+
+
+ANSWER_PARAMETERS = _parameters(("calibration", "query", "The stored calibration for raw readings."))
+RUN_PARAMETERS = _parameters(
+    ("id_column", "query", "The column with the plant's own name for each run, such as a batch number.")
+)
 
 
 def table_body(json_example: dict[str, Any]) -> dict[str, Any]:

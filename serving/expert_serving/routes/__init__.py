@@ -11,6 +11,7 @@ from expert_serving.routes import (
     measure,
     models,
     open_inference,
+    runs,
     simulator,
     tables,
 )
@@ -20,6 +21,7 @@ ROUTERS = [
     answers.router,
     models.router,
     inspections.router,
+    runs.router,
     open_inference.router,
     advice.router,
     measure.router,

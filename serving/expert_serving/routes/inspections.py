@@ -63,13 +63,13 @@ def confirm(id: int, body: Confirmation, request: Request, service: TheService) 
 
 @router.delete("/v1/inspections", dependencies=[ENGINEER])
 def prune(older_than: datetime, service: TheService, confirmed_too: bool = False) -> Pruned:
-    """Delete inspections from before that time. Confirmed ones are training data, and stay by default."""
+    """Delete inspections and runs from before that time. Those with a label or a result stay by default."""
     return Pruned(deleted=service.journal.prune(older_than, confirmed_too=confirmed_too))
 
 
 @router.get("/v1/models/{name}/confirmed", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
 async def confirmed(name: str, service: TheService) -> Response:
-    """The confirmed inspections as a training table, for `expert retrain --data` on another machine."""
+    """The confirmed inspections or measured runs, for `expert retrain --data` on another machine."""
     service.models.get(name)
     content = await service.in_thread(lambda: csv_bytes(service.journal.confirmed_rows(name), for_excel=True))
     return Response(content, media_type="text/csv; charset=utf-8")
@@ -82,5 +82,5 @@ async def model_drift(
     window: Annotated[int, fastapi.Query(ge=drift.MIN_WINDOW, le=drift.MAX_WINDOW)] = drift.WINDOW,
     station: str | None = None,
 ) -> drift.Drift:
-    """Compare the latest inspections with the training data, and name the parameters that moved."""
+    """Compare the latest inspections or runs with the training data, and say what has moved."""
     return await service.in_thread(drift.check_drift, service.journal, service.models.get(name), window, station)

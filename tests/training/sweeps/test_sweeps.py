@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from expert import check_drift, record_results, record_runs
 from expert.errors import InputError
 from expert.jobs import Training
 from expert.journal import confirmed_rows
@@ -15,6 +16,7 @@ from expert.tables import Table
 from expert_datasets.sweeps import resonator, simulate_sweeps, write_sweeps
 from expert_training import Recipe
 from expert_training.pipelines import fit, trainer_for
+from expert_training.retraining.kinds import retraining_kind
 from expert_training.sources import read_rows
 from expert_training.sweeps.labelling import label_files
 
@@ -107,6 +109,16 @@ def test_a_number_is_predicted_with_its_interval(folder, tmp_path):
     name = "moisture (%)"
     assert np.sqrt(np.mean([(each[name] - truth[each["part"]]) ** 2 for each in results])) < 0.3
     assert sum(each[f"{name}_low"] <= truth[each["part"]] <= each[f"{name}_high"] for each in results) >= 30
+
+    # The laboratory's figures come later, by the parts' names. Its gauge reads 2 % high.
+    model = open_model(trained.bundle, "line", 1)
+    recorded = record_runs(model, tmp_path / "new", id_column="part")["results"]
+    sheet = [{"part": each["part"], name: truth[Path(each["part"]).name] + 2} for each in recorded]
+    assert not check_drift(model)["drifting"]
+    assert "above the prediction" in record_results(model, sheet, id_column="part")["warnings"][0]
+    schema = retraining_kind(trained.bundle).schema(trained.recipe, trained.table)
+    items, problems = schema.read(Table.from_rows(confirmed_rows("line")))
+    assert ([item.rows[0][name] for item in items], problems) == ([row[name] for row in sheet], {})
 
 
 @pytest.mark.parametrize(

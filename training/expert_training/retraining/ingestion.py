@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from expert.errors import ExpertError, InputError
+from expert.journal.runs import WITHDRAWN
 from expert.tables import ReadOptions, Table
 from expert.types import Row
 from expert_training.columns import left_out_warnings
@@ -40,6 +41,8 @@ class BatchReader:
     schema: Schema
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    withdrawn_ids: set[str] = field(default_factory=set)
+    """The `inspection_id` of each run that a journal, or its export, marks as withdrawn."""
 
     def source_file(self) -> DataBatch | None:
         """The recipe's own file. One that has gone or changed its columns is a warning, and stops no other source."""
@@ -65,9 +68,9 @@ class BatchReader:
             yield batch
 
     def journal(self) -> DataBatch | None:
-        """The inspections whose label has been confirmed, for a model that has a label."""
+        """The inspections whose label has been confirmed, or the runs whose results have been measured."""
         rows = self.request.confirmed(self.recipe.name) if self.request.confirmed else []
-        if not rows or self.schema.label is None:
+        if not rows:
             return None
         # Stations may spell the columns differently, or send another form of S.
         by_columns: dict[frozenset[str], list[Row]] = {}
@@ -78,7 +81,7 @@ class BatchReader:
             try:
                 items += self._batch(Table.from_rows(alike, JOURNAL)).items
             except InputError as error:  # as after a change of columns
-                self.warnings.append(f"{len(alike)} confirmed rows were passed over. {error}")
+                self.warnings.append(f"{len(alike)} rows of the journal were passed over. {error}")
         return DataBatch(JOURNAL, list({item.key: item for item in items}.values()))
 
     def withdrawals(self, items: Sequence[Item]) -> Iterator[str]:
@@ -115,6 +118,10 @@ class BatchReader:
         return read_rows(self.recipe.model_copy(update={"read": read, "labels": labels}), rows)
 
     def _batch(self, table: Table, *, in_source: bool = False, required: bool = False) -> DataBatch:
+        if table.has(INSPECTION_ID) and table.has(WITHDRAWN):
+            marks, ids = table.texts(WITHDRAWN), table.texts(INSPECTION_ID, verbatim=True)
+            self.withdrawn_ids |= {each for each, mark in zip(ids, marks, strict=True) if each and mark == "yes"}
+            table = table.take([row for row, mark in enumerate(marks) if mark != "yes"])
         items, problems = self.schema.read(table, in_source=in_source)
         if required and problems and not items:
             raise InputError(f"{table.source} has no row that can be used. The first fault: {problems[min(problems)]}")

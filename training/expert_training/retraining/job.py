@@ -58,8 +58,8 @@ def retrain(
     """Retrain these models, by default all, and promote each challenger that passes the gate.
 
     New rows come from each recipe's own file, from `data` (a file, or a list of files, tables or DataFrames) and from
-    `confirmed`, which gives a model's confirmed inspections as `Journal.confirmed_rows` does. `withdraw` lists wrong
-    rows. `read` and `labels` say how to read those files.
+    `confirmed`, which gives a model's confirmed inspections or measured runs as `Journal.confirmed_rows` does.
+    `withdraw` lists wrong rows. `read` and `labels` say how to read those files.
 
     With one model, bad input raises an error. With several, that model's outcome is "failed" and the rest go on.
     """
@@ -210,7 +210,7 @@ def _skipped(store: ModelStore, name: str) -> Retrained:
 def _result(name: str, plan: RetrainingPlan, evaluation: Evaluation) -> Retrained:
     task, decision = plan.task, evaluation.decision
     notes, warnings = list(plan.notes), list(plan.warnings)
-    if decision.figures and any(item.rows[0].get(INSPECTION_ID) for item in task.new_items):
+    if decision.figures and task.schema.label and any(item.rows[0].get(INSPECTION_ID) for item in task.new_items):
         notes.append(_LEANING)
     if decision.outcome != "disagreement":
         warnings += [f"Set aside {len(b.items)} rows of {b.source}. {why}" for b, why in evaluation.set_aside]

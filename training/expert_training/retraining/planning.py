@@ -10,7 +10,7 @@ from expert_training.retraining.ingestion import JOURNAL, BatchReader, Retrainin
 from expert_training.retraining.kinds import retraining_kind
 from expert_training.retraining.ledger import Ledger, RefusedRows, ledger_run, read_ledger
 from expert_training.retraining.outcome import Decision
-from expert_training.retraining.schema import Item, digest
+from expert_training.retraining.schema import INSPECTION_ID, Item, digest
 from expert_training.retraining.task import MIN_NEW_ROWS, DataBatch, Evaluation, EvaluationTask, too_few
 from expert_training.tracking.location import Version
 from expert_training.versions import trained_on
@@ -137,6 +137,7 @@ class Planner:
         known = [*task.fitted, *ledger.waiting, *ledger.last_set_aside, *(i for b in batches for i in b.items)]
         withdrawn = ledger.withdrawn | frozenset(reader.withdrawals(known))
         excluded = withdrawn | self._gone_from(source, [*task.fitted, *ledger.waiting], plan)
+        excluded |= _keys(item for item in known if item.rows[0].get(INSPECTION_ID) in reader.withdrawn_ids)
         batches.insert(0, DataBatch("the rows that were waiting", list(ledger.waiting), is_waiting=True))
         batches = self._new_in(batches, excluded, ledger, plan)
         fitted = _keys(task.fitted)

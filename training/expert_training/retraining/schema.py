@@ -11,6 +11,7 @@ import numpy as np
 import orjson
 
 from expert.instruments.tile_columns import CHARACTERISTICS
+from expert.journal.runs import WITHDRAWN
 from expert.tables import Table, match_key
 from expert.types import Floats, Problems, Row
 from expert.variables import Variable, check_own_columns, level_indices, without_gaps
@@ -18,7 +19,7 @@ from expert_training.recipe import Recipe
 
 INSPECTION_ID = "inspection_id"
 _IN_SOURCE = "in_source_file"
-_BOOKKEEPING = {INSPECTION_ID, _IN_SOURCE, "inspection_verdict", "error"}
+_BOOKKEEPING = {INSPECTION_ID, _IN_SOURCE, "inspection_verdict", WITHDRAWN, "error"}
 
 
 class Item(NamedTuple):
