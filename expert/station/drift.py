@@ -91,8 +91,8 @@ def check_drift(journal: Journal, model: Model[Any], window: int = WINDOW, stati
     recent = rows[:window]
     moved = [each for each in _shifts(card, recent) if abs(each["shift"]) > each["limit"]]
     reject, review = (_rate(card, recent, rows[window:], verdict) for verdict in ("reject", "review"))
-    return Drift(  # type: ignore[typeddict-item]  # mypy takes the heading for a possible source of `runs`
-        **model.heading(),
+    return Drift(
+        **model.heading(),  # type: ignore[typeddict-item]  # mypy takes it for a possible source of `runs`
         inspections=len(recent),
         drifting=bool(moved) or reject["raised"] or review["raised"],
         message=_message(len(recent), moved, {"reject": reject, "review": review}),

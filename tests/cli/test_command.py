@@ -62,7 +62,7 @@ def test_a_missing_extra_is_named():
         ("models import no-such.zip", "no-such.zip"),
         ("journal list --verdict maybe", "'accept', 'reject' or 'review'"),
         ("journal prune --older-than soon", "'soon'"),
-        ("drift leather", "surrogate"),
+        ("journal results tiles label=chip", "`journal confirm` takes their labels"),
     ],
 )
 def test_bad_input_gets_one_message_and_exit_2(stocked_home, expert, arguments, message):

@@ -117,10 +117,11 @@ def results(
     from collections import Counter
 
     from expert.catalog import load
+    from expert.journal.run_reports import as_surrogate
     from expert.model import is_error
     from expert.monitoring import record_results
 
-    model = load(name)
+    model = as_surrogate(load(name))
     receipt = record_results(model, _results_table(model, rows, read, id_column), id_column=id_column, station=station)
     emit(receipt, form)
     errors = [result["error"] for result in receipt["results"] if is_error(result)]

@@ -110,8 +110,9 @@ def test_a_number_is_predicted_with_its_interval(folder, tmp_path):
     assert np.sqrt(np.mean([(each[name] - truth[each["part"]]) ** 2 for each in results])) < 0.3
     assert sum(each[f"{name}_low"] <= truth[each["part"]] <= each[f"{name}_high"] for each in results) >= 30
 
-    # The laboratory's figures come later, by the parts' names. Its gauge reads 2 % high.
+    # The laboratory's figures come later, by the parts' names. Its gauge reads two points high.
     model = open_model(trained.bundle, "line", 1)
+    (tmp_path / "new" / "moisture.csv").unlink()
     recorded = record_runs(model, tmp_path / "new", id_column="part")["results"]
     sheet = [{"part": each["part"], name: truth[Path(each["part"]).name] + 2} for each in recorded]
     assert not check_drift(model)["drifting"]
