@@ -135,7 +135,7 @@ def with_degree_sign(unit: str) -> str:
 def _parsed(unit: str) -> Scale | None:
     text = with_degree_sign(unit).replace("μ", "u").replace("−", "-").replace(" per ", "/").strip(" .")
     scale = _product(text, *_symbols())
-    return scale and scale._replace(zero=_ZEROS.get(text.casefold(), 0.0))
+    return scale and scale._replace(zero=_ZEROS.get(text.strip("() ").casefold(), 0.0))
 
 
 def _product(text: str, exact: dict[str, Scale], any_case: dict[str, Scale]) -> Scale | None:

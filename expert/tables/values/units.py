@@ -22,7 +22,7 @@ _SYMBOL = re.compile(
     r"|lb|psi|atm|torr|hv|hb|hrc|pcs|sccm|slm|slpm|mils?|gal|oz|tons?"
 )
 _WORD = re.compile(r"[^\s/*·⋅^\d.-]+")
-_SUFFIX = re.compile(r"\(([^()]*)\)$|\[([^\[\]]*)\]$|,([^,]*)$")
+_SUFFIX = re.compile(r"[(（]([^()（）]*)[)）]$|\[([^\[\]]*)\]$|,([^,]*)$")
 _LONGEST = 24
 
 

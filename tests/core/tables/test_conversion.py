@@ -110,3 +110,8 @@ def test_sheets_are_converted_to_the_first():
 
 def test_a_range_takes_the_unit_of_its_end():
     assert read_range("1..2h", "soak", "min") == read_range("60min..2 h", "soak", "min") == (60, 120)
+
+
+@pytest.mark.parametrize(("header", "celsius"), [("Heat （°C）", 50), ("Heat（°F）", 10)])
+def test_a_temperature_in_full_width_brackets_keeps_its_zero(header, celsius):
+    assert Table({header: [50.0]}).numbers("Heat (°C)")[0] == pytest.approx([celsius])
