@@ -6,7 +6,7 @@ import numpy as np
 
 from expert.bundle import Bundle
 from expert.inspection.card import ClassifierCard
-from expert.inspection.counterfactuals import Counterfactuals
+from expert.inspection.counterfactuals import Counterfactuals, Trials
 from expert.inspection.gaps import Readings, filled, read_with_gaps
 from expert.inspection.inspector import Inspected, Inspector
 from expert.inspection.verdicts import verdict
@@ -27,7 +27,7 @@ class Classifier(Inspector[ClassifierCard]):
         self._gap_fills = np.array(self.card.gap_fills)
         self._always_given = np.array([not variable.gap_share for variable in self.card.inputs])
         if self.card.sound_values:
-            self._counterfactuals = Counterfactuals(self.card, self._session)
+            self._counterfactuals = Counterfactuals(self.card, self._names, Trials(self._session.run))
 
     def inspect_table(self, table: Table) -> Inspected:
         takes_gaps, inputs = self.card.most_gaps is not None, self.card.inputs
@@ -97,7 +97,7 @@ class Classifier(Inspector[ClassifierCard]):
         if accepted.any():
             reasons |= zip(np.flatnonzero(accepted).tolist(), explainer.for_accepted(x[accepted]), strict=True)
         if held.any():
-            found = explainer.for_held(x[held], suspicion[held], novelty[held])
+            found = explainer.for_held(x[held], x[held], suspicion[held], novelty[held])
             reasons |= zip(np.flatnonzero(held).tolist(), found, strict=True)
         for row in np.flatnonzero(for_gaps).tolist():
             new = [explainer.wording.new_level(column, text) for column, text in new_levels[row].items()]

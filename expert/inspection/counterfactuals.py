@@ -1,25 +1,42 @@
 """Reasons that come from the model itself: the inputs that move its verdict most, when put back to sound values."""
 
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from expert.inspection.card import ClassifierCard
 from expert.inspection.reasons import MOST_REASONS, Wording
-from expert.runtime import Session
 from expert.types import Bools, Floats, Ints, Row
 
-# How many inputs are tried for the first reason, and for each later one. Every try is a row through the graph.
-_FIRST_TRIES, _LATER_TRIES = 48, 12
 _CELLS_AT_ONCE = 2_000_000
 _LEAST_SHARE = 0.05  # of the fall so far, for one more reason to be worth naming
+
+
+def with_inputs(x: Floats, columns: Ints, values: Floats) -> Floats:
+    """Give one input of each row a value, in place."""
+    x[np.arange(len(x)), columns] = values
+    return x
+
+
+class Trials(NamedTuple):
+    """How a kind of item is changed, and put to the model. The defaults are those of a table's row."""
+
+    run: Callable[[Floats], Mapping[str, Floats]]
+    """The graph's outputs for some items."""
+    change: Callable[[Floats, Ints, Floats], Floats] = with_inputs
+    first_tries: int = 48
+    """How many inputs are tried for the first reason. Every try is a row through the graph."""
+    later_tries: int = 12
 
 
 class Counterfactuals:
     """Puts back one input at a time, the most telling first, until the item would be accepted."""
 
-    def __init__(self, card: ClassifierCard, session: Session) -> None:
+    def __init__(self, card: ClassifierCard, words: Sequence[str], trials: Trials) -> None:
         assert card.thresholds is not None
-        self._session, self._accept_below = session, card.thresholds.accept_below
-        self.wording = Wording(card, [variable.name for variable in card.inputs])
+        self._trials, self._accept_below = trials, card.thresholds.accept_below
+        self.wording = Wording(card, words)
         self._sound, self._reliance = np.array(card.sound_values), np.array(card.reliance)
         self._defective = np.array(card.gap_fills[0]) if card.gap_fills else None
         self._is_text = np.array([variable.levels is not None for variable in card.inputs])
@@ -37,45 +54,48 @@ class Counterfactuals:
         ranked = columns[(-self._reliance[columns]).argsort(kind="stable")[:MOST_REASONS]]
         return [self.wording(column, np.nan) for column in ranked.tolist()]
 
-    def for_held(self, x: Floats, suspicion: Floats, novelty: Floats) -> list[list[Row]]:
-        """For rows that are not accepted. An unfamiliar one is explained by what makes it so."""
-        size = max(_CELLS_AT_ONCE // (x.shape[1] * min(x.shape[1], _FIRST_TRIES)), 1)
-        parts = [slice(start, start + size) for start in range(0, len(x), size)]
-        named = [columns for part in parts for columns in self._search(x[part], suspicion[part], novelty[part])]
+    def for_held(self, x: Floats, items: Floats, suspicion: Floats, novelty: Floats) -> list[list[Row]]:
+        """For items that are not accepted, whose inputs are `x`. An unfamiliar one is explained by what makes it so."""
+        size = max(_CELLS_AT_ONCE // (x.shape[1] * min(x.shape[1], self._trials.first_tries)), 1)
+        named = []
+        for start in range(0, len(x), size):
+            named += self._search(*(each[start : start + size] for each in (x, items, suspicion, novelty)))
         return [
             [self.wording(column, row[column]) for column in columns]
             for columns, row in zip(named, x.tolist(), strict=True)
         ]
 
-    def _search(self, x: Floats, suspicion: Floats, novelty: Floats) -> list[list[int]]:
-        x, strange = x.copy(), novelty > 1
+    def _search(self, x: Floats, items: Floats, suspicion: Floats, novelty: Floats) -> list[list[int]]:
+        strange = novelty > 1
         start, goal = np.where(strange, novelty, suspicion), np.where(strange, 1.0, self._accept_below)
-        distance = np.nan_to_num(self._distance(x, self._sound), nan=1.0)
+        distance = self._distance(x, self._sound)
+        distance[np.isnan(distance)] = 1.0
         promise = np.where(strange[:, None], distance, distance * (self._reliance + 1e-9))
-        tries = (-promise).argsort(axis=1, kind="stable")[:, :_FIRST_TRIES]
+        tries = (-promise).argsort(axis=1, kind="stable")[:, : self._trials.first_tries]
         named: list[list[int]] = [[] for _ in x]
         rows, now = np.arange(len(x)), start
         for step in range(min(MOST_REASONS, x.shape[1])):
-            scores = self._scores(x[rows], tries, strange[rows])
-            # Rounding differs with a row's place in the batch, and must not decide a tie.
-            order = scores.round(9).argsort(axis=1, kind="stable")
-            tries, best = np.take_along_axis(tries, order, axis=1), scores.min(axis=1)
+            tries, best, items = self._try(items, tries, strange[rows])
             helps = (now - best > _LEAST_SHARE * (start[rows] - now) + 1e-9) | (step == 0)
             for row, column in zip(rows[helps].tolist(), tries[helps, 0].tolist(), strict=True):
                 named[row].append(column)
-            x[rows, tries[:, 0]] = self._sound[tries[:, 0]]
             going = helps & (best >= goal[rows])
-            rows, now, tries = rows[going], best[going], tries[going, 1 : 1 + _LATER_TRIES]
+            rows, now, items = rows[going], best[going], items[going]
+            tries = tries[going, 1 : 1 + self._trials.later_tries]
             if not len(rows):
                 break
         return named
 
-    def _scores(self, x: Floats, tries: Ints, strange: Bools) -> Floats:
-        """(n_rows, n_tries): each row's novelty or suspicion, with one input at its sound value."""
-        changed, columns = x.repeat(tries.shape[1], axis=0), tries.ravel()
-        changed[np.arange(len(changed)), columns] = self._sound[columns]
-        outputs = self._session.run(changed)
-        return np.where(strange[:, None], *(outputs[name].reshape(tries.shape) for name in ("novelty", "suspicion")))
+    def _try(self, items: Floats, tries: Ints, strange: Bools) -> tuple[Ints, Floats, Floats]:
+        """Each item's tries, best first; the novelty or suspicion that the best leaves; and the item after it."""
+        columns = tries.ravel()
+        changed = self._trials.change(items.repeat(tries.shape[1], axis=0), columns, self._sound[columns])
+        outputs = self._trials.run(changed)
+        scores = np.where(strange.repeat(tries.shape[1]), outputs["novelty"], outputs["suspicion"])
+        # Rounding differs with a row's place in the batch, and must not decide a tie.
+        order = scores.round(9).reshape(tries.shape).argsort(axis=1, kind="stable")
+        order += np.arange(0, tries.size, tries.shape[1])[:, None]
+        return columns[order], scores[order[:, 0]], changed[order[:, 0]]
 
     def _distance(self, x: Floats, values: Floats) -> Floats:
         """In standard deviations. Another level counts as two, which is how far apart two even levels lie."""

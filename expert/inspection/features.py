@@ -14,7 +14,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from expert.inspection.card import Reference
-from expert.inspection.parameters import PARAMETERS, tile_parameters
+from expert.inspection.parameters import PARAMETERS, from_polar, polar_parameters, tile_parameters
 from expert.types import Complexes, Floats
 
 TERMS = ("mean", "quarter", "half")
@@ -25,17 +25,17 @@ FOURIER = np.array([[1, 1, 1, 1], [1, -1, 1, -1], [1, -1j, -1, 1j]]) / 4
 KNEE = 5.0
 """A term's strength is kept up to about this many standard deviations, and compressed to its logarithm beyond."""
 
-_LEADING = 3
-_PAIRS = list(combinations_with_replacement(range(_LEADING), 2))
+LEADING = 3
+PAIRS = list(combinations_with_replacement(range(LEADING), 2))
 
 # Each invariant is the real part of a product of three factors: modes of unit strength, their conjugates, or 1.
 # It is then given the compressed strength of one term.
-_MEAN, _QUARTER, _HALF, _CONJUGATE, _ONE = range(0, 5 * _LEADING, _LEADING)
+_MEAN, _QUARTER, _HALF, _CONJUGATE, _ONE = range(0, 5 * LEADING, LEADING)
 _PLAIN = {
     **{f"{term}_strength": (index, 1, _ONE, _ONE, _ONE) for index, term in enumerate(TERMS)},
-    **{f"mean_{i + 1}": (0, 1, _MEAN + i, _ONE, _ONE) for i in range(_LEADING)},
-    **{f"quarter_{i + 1}x{j + 1}": (1, 2 ** (0.5 * (i < j)), _QUARTER + i, _QUARTER + j, _ONE) for i, j in _PAIRS},
-    **{f"half_{i + 1}x{j + 1}": (2, 2 ** (0.5 * (i < j)), _HALF + i, _CONJUGATE + j, _ONE) for i, j in _PAIRS},
+    **{f"mean_{i + 1}": (0, 1, _MEAN + i, _ONE, _ONE) for i in range(LEADING)},
+    **{f"quarter_{i + 1}x{j + 1}": (1, 2 ** (0.5 * (i < j)), _QUARTER + i, _QUARTER + j, _ONE) for i, j in PAIRS},
+    **{f"half_{i + 1}x{j + 1}": (2, 2 ** (0.5 * (i < j)), _HALF + i, _CONJUGATE + j, _ONE) for i, j in PAIRS},
 }
 # These say where a defect lies. The imaginary parts change sign in a mirror, which no published parameter does.
 _PLACING = {
@@ -52,7 +52,7 @@ _FACTORS = np.array([recipe[2:] for recipe in _INVARIANTS.values()]).T
 _UNCOMPRESSED = (*(f"mean_mode_{mode + 1}" for mode in range(N_MODES)), "quarter_norm", "half_norm")
 
 FEATURES = (*(parameter.name for parameter in PARAMETERS), *_INVARIANTS, *_UNCOMPRESSED)
-READABLE_COLUMNS = list(range(len(PARAMETERS) + len(_PLAIN)))
+READABLE_COLUMNS = [FEATURES.index(name) for name in _PLAIN]
 INVARIANT_COLUMNS = [FEATURES.index(name) for name in _INVARIANTS]
 NOVELTY_COLUMNS = [FEATURES.index(name) for name in _UNCOMPRESSED]
 
@@ -61,24 +61,35 @@ class TileFeatures:
     """Computes `FEATURES` from tiles' scattering matrices, relative to the sound tiles of `reference`."""
 
     def __init__(self, reference: Reference) -> None:
-        self._sound_phase = np.exp(1j * np.radians(reference.phase_deg))
-        self._turn = self._sound_phase[0].conjugate()
+        self.sound_phase = np.exp(1j * np.radians(reference.phase_deg))
+        self._turn = self.sound_phase[0].conjugate()
         self._mean = np.array(reference.mean).view(np.complex128)
         # One product takes the 4 x 8 real numbers of a tile to its 3 x 8 complex modes.
         to_modes = np.einsum("tr,tpm->rptm", FOURIER, np.array(reference.modes))
         self._to_modes = np.ascontiguousarray(to_modes.reshape(4 * N_MODES, -1)).view(np.float64)
 
+    def modes(self, s: Complexes) -> Complexes:
+        """(n_tiles, 3 terms, 8 modes). They are linear in the readings, and only the `half` term's are complex."""
+        deviation = (s * self._turn - self._mean).view(np.float64).reshape(len(s), -1)
+        return (deviation @ self._to_modes).reshape(len(s), len(TERMS), 2 * N_MODES).view(np.complex128)
+
     def __call__(self, s: Complexes) -> Floats:
         """(n_tiles, n_features) from `s`, (n_tiles, 4 rotations, 4 elements)."""
-        deviation = (s * self._turn - self._mean).view(np.float64).reshape(len(s), -1)
-        parts = (deviation @ self._to_modes).reshape(len(s), len(TERMS), 2 * N_MODES)
-        modes = parts.view(np.complex128)
+        return self._beside(tile_parameters(s, self.sound_phase), s)
+
+    def of_polar(self, polar: Floats) -> Floats:
+        """The same, from what `to_polar` gives."""
+        return self._beside(polar_parameters(polar), from_polar(polar, self.sound_phase))
+
+    def _beside(self, parameters: Floats, s: Complexes) -> Floats:
+        modes = self.modes(s)
+        parts = modes.view(np.float64)
         power = np.add.accumulate(parts * parts, axis=2)
-        strength = np.sqrt(power[:, :, 2 * _LEADING - 1]) + 1e-9
-        factors = np.ones((len(s), 5, _LEADING), dtype=np.complex128)
-        factors[:, :3] = modes[:, :, :_LEADING] / strength[:, :, None]
+        strength = np.sqrt(power[:, :, 2 * LEADING - 1]) + 1e-9
+        factors = np.ones((len(s), 5, LEADING), dtype=np.complex128)
+        factors[:, :3] = modes[:, :, :LEADING] / strength[:, :, None]
         factors[:, 3] = factors[:, 2].conj()
         products = factors.reshape(len(s), -1).take(_FACTORS, axis=1).prod(axis=1) * _COEFFICIENT
         invariants = products.real * np.arcsinh(strength / KNEE).take(_TERM, axis=1)
         uncompressed = modes[:, 0].real, np.sqrt(power[:, 1:, -1])
-        return np.concatenate((tile_parameters(s, self._sound_phase), invariants, *uncompressed), axis=1)
+        return np.concatenate((parameters, invariants, *uncompressed), axis=1)

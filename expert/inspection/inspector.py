@@ -114,25 +114,28 @@ class Inspector(Model[CardT]):
                 result["defect_chance"] = min(sum(map(row.__getitem__, self._defects)), 1.0)
         return outputs
 
-    def _classify(self, x: Floats, results: Sequence[Row]) -> None:
-        """Add the classifier's fields to a result for each row of `x`, the graph's input, which has no gaps."""
+    def _classify(self, x: Floats, results: Sequence[Row]) -> dict[str, Floats]:
+        """Add the classifier's fields to a result for each row of `x`, which has no gaps. Return the graph's outputs.
+
+        `reasons` are left to the caller, except for a model of the first release.
+        """
         outputs = self._label(x, results)
-        probabilities = outputs["probabilities"]
         unfamiliar = [not novelty <= 1 for novelty in outputs["novelty"].tolist()]
         if (thresholds := self.card.thresholds) is None:
             for result, strange in zip(results, unfamiliar, strict=True):
                 result["unfamiliar"] = strange
-            return
-        verdicts = [
-            verdict(thresholds, score, labelled_sound=result["label"] in self._sounds, unfamiliar=strange)
-            for result, score, strange in zip(results, outputs["suspicion"].tolist(), unfamiliar, strict=True)
-        ]
-        likeliest_defects = (probabilities - 2 * self._is_sound).argmax(axis=1)
-        reasons = self._reasons(
-            x[:, : len(self.card.inputs)], likeliest_defects, [each == "accept" for each in verdicts]
-        )
-        for result, *fields in zip(results, verdicts, unfamiliar, reasons, strict=True):
-            result["verdict"], result["unfamiliar"], result["reasons"] = fields
+            return outputs
+        for result, score, strange in zip(results, outputs["suspicion"].tolist(), unfamiliar, strict=True):
+            sound = result["label"] in self._sounds
+            result["verdict"] = verdict(thresholds, score, labelled_sound=sound, unfamiliar=strange)
+            result["unfamiliar"] = strange
+        if not self.card.sound_values:
+            likeliest_defects = (outputs["probabilities"] - 2 * self._is_sound).argmax(axis=1)
+            accepted = [result["verdict"] == "accept" for result in results]
+            reasons = self._reasons(x[:, : len(self.card.inputs)], likeliest_defects, accepted)
+            for result, found in zip(results, reasons, strict=True):
+                result["reasons"] = found
+        return outputs
 
 
 def as_inspector(model: Model[Any]) -> Inspector[Any]:

@@ -58,8 +58,8 @@ class Reasons:
     """Weighs each parameter by how much likelier its value is for the suspected defect than for a sound item.
 
     What is not accepted gets the weightiest parameters outside their sound intervals. What is accepted gets
-    the one inside that best rules the suspected defect out. It serves tiles, whose graphs take more than the
-    parameters, and the first release's classifiers. `Counterfactuals` serves the others.
+    the one inside that best rules the suspected defect out. It serves the first release's models, whose cards
+    lack what `Counterfactuals` needs.
     """
 
     def __init__(self, card: ClassifierCard, words: Sequence[str]) -> None:

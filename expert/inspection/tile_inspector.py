@@ -1,6 +1,6 @@
 """A tile inspector: from four scattering matrices to a verdict, a defect size and the reasons."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,11 @@ import numpy as np
 from expert.bundle import Bundle
 from expert.errors import InputError, did_you_mean
 from expert.inspection.card import TileCard
+from expert.inspection.counterfactuals import Counterfactuals, Trials
 from expert.inspection.features import TileFeatures
 from expert.inspection.inspector import Inspected, Inspector
 from expert.inspection.newton import solve_pairs
-from expert.inspection.parameters import PARAMETERS
+from expert.inspection.parameters import PARAMETERS, to_polar, with_parameters
 from expert.inspection.sizes import SIZING_FILE, Sizer
 from expert.inspection.tile_table import Tiles, gather_tiles, group_rows
 from expert.instruments.tile_columns import CHARACTERISTICS, ROTATIONS, S_COLUMNS
@@ -22,6 +23,8 @@ from expert.types import Complexes, Floats, Row
 
 # Tiles are worked on by the batch, so that the arrays stay in the cache and memory stays bounded.
 _BATCH_TILES = 512
+# How many parameters are tried for a tile's first reason, and for each later one.
+_FIRST_TRIES, _LATER_TRIES = 12, 4
 
 
 class TileInspector(Inspector[TileCard]):
@@ -35,6 +38,9 @@ class TileInspector(Inspector[TileCard]):
         super().__init__(bundle, name, version)
         self._features = TileFeatures(self.card.reference)
         self._sizer = Sizer(self.card, bundle.graphs.get(SIZING_FILE))
+        if self.card.sound_values:
+            trials = Trials(self._run_polar, with_parameters, _FIRST_TRIES, _LATER_TRIES)
+            self._counterfactuals = Counterfactuals(self.card, self._input_words(), trials)
 
     def read_paths(self, paths: Sequence[str], options: ReadOptions, calibration: str | None) -> Table:
         return read_tiles(paths, self.card.frequency_hz, read=options, calibration=calibration)
@@ -71,9 +77,26 @@ class TileInspector(Inspector[TileCard]):
             batch = slice(start, start + _BATCH_TILES)
             features = self._features(s[batch])
             parameters[batch] = features[:, : len(PARAMETERS)]
-            self._classify(features, results[batch])
+            outputs = self._classify(features, results[batch])
+            if self.card.sound_values:
+                self._explain(s[batch], parameters[batch], outputs, results[batch])
             self._sizer.add_sizes(features, results[batch])
         return parameters
+
+    def _explain(self, s: Complexes, parameters: Floats, outputs: Mapping[str, Floats], results: list[Row]) -> None:
+        """The graph takes more than the parameters, so one is put back by changing the readings that it comes from."""
+        accepted = [tile for tile, result in enumerate(results) if result["verdict"] == "accept"]
+        held = [tile for tile, result in enumerate(results) if result["verdict"] != "accept"]
+        found = self._counterfactuals.for_accepted(parameters.take(accepted, axis=0)) if accepted else []
+        if held:
+            polar = to_polar(s[held], self._features.sound_phase)
+            scores = outputs["suspicion"][held], outputs["novelty"][held]
+            found += self._counterfactuals.for_held(parameters[held], polar, *scores)
+        for tile, reasons in zip(accepted + held, found, strict=True):
+            results[tile]["reasons"] = reasons
+
+    def _run_polar(self, polar: Floats) -> Mapping[str, Floats]:
+        return self._session.run(self._features.of_polar(polar))
 
     def published_sizes(self, rows: Any, defect: str | None = None) -> Answer:
         """Size each tile by the published pairwise Newton-Raphson, as a `defect` or else as what it is labelled.

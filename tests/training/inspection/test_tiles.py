@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import logit
 
 from expert.errors import InputError
-from expert.tables import read_table
+from expert.inspection.tile_table import gather_tiles
+from expert.instruments.phasors import ELEMENTS, phasor_columns
+from expert.tables import Table, read_table
 from expert_datasets.tiles import Rig, simulate_objects, simulate_tiles
 from tests.training.inspection.tools import changed, field, figure, times, train, trained, turned_and_shuffled
 
@@ -81,14 +84,53 @@ def test_reasons_give_the_value_and_the_sound_interval(model, taught, unseen):
     names = [variable.name for variable in model.card.inputs]
     results, _, parameters = model.inspect_table(unseen)
     for result, values in zip(results, parameters, strict=True):
-        outside = ((values < low) | (values > high)).sum()
-        assert len(result["reasons"]) == (1 if result["verdict"] == "accept" else min(max(outside, 1), 3))
+        assert 1 <= len(result["reasons"]) <= (1 if result["verdict"] == "accept" else 3)
         for reason in result["reasons"]:
             column = names.index(reason["parameter"])
             assert [reason[key] for key in ("value", "low", "high")] == pytest.approx(
                 [values[column], low[column], high[column]]
             )
-            assert ("within" in reason["text"]) == (result["verdict"] == "accept" or not outside)
+            assert ("within" in reason["text"]) == (low[column] <= values[column] <= high[column])
+            assert reason["low"] >= 0 or "phase_mean" in reason["parameter"]
+
+
+def put_back(s, names, parameters, sound):
+    """One tile's (4 rotations, 4 elements), with the Fourier terms behind the named parameters set to sound values."""
+    terms = {
+        "modulus": np.fft.rfft(np.abs(s), axis=0),
+        "phase": np.fft.rfft(np.angle(s / s[0]) + np.angle(s[0]), axis=0),
+    }
+    for name in names:
+        element, part, statistic = name.split("_")
+        own = terms[part][:, ELEMENTS.index(element)]
+        if statistic == "mean":
+            own[0] += 4 * (sound[name] - parameters[name]) * (np.pi / 180 if part == "phase" else 1)
+        else:
+            own[1 if statistic == "half" else 2] *= sound[name] / parameters[name]
+    return np.fft.irfft(terms["modulus"], axis=0) * np.exp(1j * np.fft.irfft(terms["phase"], axis=0))
+
+
+def test_putting_the_named_parameters_back_moves_the_verdict_more_than_any_others(model, taught, unseen):
+    names = [variable.name for variable in model.card.inputs]
+    measured = model.inspect_table(taught).parameters[np.array(model.true_labels(taught)) == "sound"]
+    sound = dict(zip(names, np.median(measured, axis=0), strict=True))
+    unseen, random = unseen.take(range(400)), np.random.default_rng(0)
+    results, _, parameters = model.inspect_table(unseen)
+    first_is_best, beats_others, falls = [], [], []
+    for result, s, values in zip(results, gather_tiles(unseen).s, parameters, strict=True):
+        if result["verdict"] != "reject":
+            continue
+        named, values = [each["parameter"] for each in result["reasons"]], dict(zip(names, values, strict=True))
+        others = [random.choice(sorted({*names} - {*named}), len(named), replace=False) for _ in range(5)]
+        tries = [named, *others, *([name] for name in names)]
+        readings = np.vstack([put_back(s, each, values, sound) for each in tries])
+        tiles = {"tile": [f"T{row // 4}" for row in range(len(readings))], "rotation": [0, 90, 180, 270] * len(tries)}
+        chances = field(model.results(Table(tiles | phasor_columns(readings, ELEMENTS))), "defect_chance")
+        first_is_best.append(names[chances[6:].argmin()] == named[0])
+        beats_others.append(chances[0] < chances[1:6].min())
+        falls.append(logit(result["defect_chance"]) - logit(chances[0]))
+    assert len(falls) > 50 and min(falls) > 0 and np.median(falls) > 1
+    assert np.mean(first_is_best) > 0.95 and np.mean(beats_others) > 0.95
 
 
 def test_sizes_are_close_and_their_intervals_hold_nine_in_ten(model, unseen):

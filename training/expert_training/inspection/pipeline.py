@@ -22,7 +22,7 @@ from expert_training.inspection.promise import verdict_shares, with_limit
 from expert_training.inspection.report import inspection_report
 from expert_training.inspection.selection import ClassifierSelection, select_classifier
 from expert_training.inspection.sizing import fit_sizing
-from expert_training.inspection.statistics import class_fields, table_fields
+from expert_training.inspection.statistics import class_fields, table_fields, tile_fields
 from expert_training.inspection.tile_examples import tile_examples
 from expert_training.parity import check_parity, probe_points
 from expert_training.recipe import Recipe
@@ -45,7 +45,7 @@ def fit_classifier(recipe: Recipe, table: Table, progress: Progress = silent) ->
 def fit_tiles(recipe: Recipe, table: Table, progress: Progress = silent) -> Trained:
     """A tile inspector, which also sizes defects, with its report."""
     with threadpool_limits(1):
-        examples, reference, characteristics, recipe = tile_examples(_with_family(recipe), table)
+        examples, s, reference, characteristics, recipe = tile_examples(_with_family(recipe), table)
         selection = select_classifier(examples, recipe, progress)
         sizing = fit_sizing(selection, characteristics, progress, with_published=not (recipe.family or recipe.draft))
         fields = _card_fields(selection, recipe, table)
@@ -53,6 +53,7 @@ def fit_tiles(recipe: Recipe, table: Table, progress: Progress = silent) -> Trai
         fields["notes"] += sizing.notes
         card = TileCard(
             **fields,
+            **tile_fields(selection, s, reference),
             frequency_hz=recipe.frequency_hz,
             reference=reference,
             gauges=sizing.gauges,

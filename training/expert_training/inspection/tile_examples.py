@@ -11,7 +11,7 @@ from expert.inspection.parameters import PARAMETERS
 from expert.inspection.tile_table import Tiles, gather_tiles
 from expert.instruments.tile_columns import CHARACTERISTICS, LABEL, SOUND
 from expert.tables import Table, match_key
-from expert.types import Floats, Ints, Problems
+from expert.types import Complexes, Floats, Ints, Problems
 from expert.variables import Variable, too_large
 from expert_models.inspection.preprocessing import Preprocessor
 from expert_models.inspection.tile_reference import fit_reference
@@ -29,6 +29,8 @@ _PREPROCESSORS = [
 
 class TileExamples(NamedTuple):
     examples: Examples
+    s: Complexes
+    """(n_tiles, 4 rotations, 4 elements)."""
     reference: Reference
     characteristics: Floats
     """(n_tiles, 2): size and place, NaN where the table gives none."""
@@ -82,7 +84,7 @@ def tile_examples(recipe: Recipe, table: Table) -> TileExamples:
         warnings=warnings + labels.warnings + (few if len(labels.classes) > 1 else []),
     )
     resolved = recipe.model_copy(update={"label": column, "sound": sound, "group": group})
-    return TileExamples(examples, reference, characteristics, resolved)
+    return TileExamples(examples, s, reference, characteristics, resolved)
 
 
 def _tile_labels(table: Table, column: str, tiles: Tiles, texts: list[str | None]) -> tuple[dict[int, str], Problems]:
