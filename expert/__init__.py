@@ -14,6 +14,7 @@ from expert.errors import ExpertError, InputError, NotFoundError
 if TYPE_CHECKING:
     from expert.advice import contour, effects, plan, profile, solve, suggest, what_if
     from expert.catalog import load
+    from expert.inspection.rule_table import rules
     from expert.measuring import measure
     from expert.model import Model
     from expert.monitoring import check_drift, record_results, record_runs, withdraw_results
@@ -37,6 +38,7 @@ __all__ = [
     "read_table",
     "record_results",
     "record_runs",
+    "rules",
     "show_model",
     "solve",
     "suggest",
@@ -52,6 +54,7 @@ _MODULES = {
     "Model": "model",
     "load": "catalog",
     "measure": "measuring",
+    "rules": "inspection.rule_table",
 }
 
 

@@ -38,6 +38,54 @@ class Limit(Frozen):
     """Whether training had enough independent defects to support this limit."""
 
 
+class RuleParameter(Frozen):
+    """A number that the rules take from one input of a table."""
+
+    name: str
+    input: str
+    level: str | None = None
+    """If given, the number is 1 at this level of a text input, and otherwise 0."""
+    marks_gap: bool = False
+    """Whether it is 1 where the input is missing, and otherwise 0."""
+    if_missing: float
+    defect_values: tuple[float, ...]
+    """What it is with each of the card's `gap_fills` in the gap."""
+
+
+class Intervals(Frozen):
+    """The points that one parameter gives. A value on a cut belongs to the interval below."""
+
+    parameter: str
+    cuts: tuple[float, ...]
+    points: tuple[tuple[int, ...], ...]
+    """(n_cuts + 1, n_classes)."""
+
+
+class Ellipsoid(Frozen):
+    """With z = (value - centre) / scale, a squared distance is `rest` |z|² + the sum of `factors` (`axes` z)²."""
+
+    centre: tuple[float, ...]
+    rest: float
+    axes: tuple[tuple[float, ...], ...]
+    factors: tuple[float, ...]
+
+
+class Rules(Frozen):
+    """All that the graph of a `learned-intervals` model computes, for `expert.inspection.rule_table` to write out."""
+
+    parameters: tuple[RuleParameter, ...]
+    """Empty for tiles, whose parameters are the `FEATURES`."""
+    sums: dict[str, dict[str, float]]
+    """By name, each weighted sum's weight for its parameters."""
+    starting_points: tuple[float, ...]
+    intervals: tuple[Intervals, ...]
+    points_per_log_odds: float
+    domain_scales: dict[str, float]
+    """The ellipsoids' parameters, in their order."""
+    ellipsoids: tuple[Ellipsoid, ...]
+    novelty_limit: float
+
+
 class ClassifierCard(Card):
     """`model.onnx` takes `inputs`, (n_rows, n_inputs) in shop units, with a text factor as its level's index.
 
@@ -77,11 +125,13 @@ class ClassifierCard(Card):
     most_gaps: int | None = None
     """A row with more is unfamiliar. None if the graph takes no gaps."""
     gap_fills: tuple[tuple[float, ...], ...] = ()
-    """Rows of values that defects have. A row is accepted only if it would be with each of these in its gaps."""
+    """Rows of values that defects have. A row with gaps is accepted only if it would be with each of these in them."""
     sound_values: tuple[float, ...] = ()
     """For each input, what it is put back to in the search for reasons."""
     reliance: tuple[float, ...] = ()
     """For each input, how far it moves `suspicion` between sound and defective items."""
+    rules: Rules | None = None
+    """Only for the family `learned-intervals`."""
 
     @property
     def sounds(self) -> tuple[str, ...]:

@@ -61,30 +61,58 @@ def csv_bytes(rows: Rows, names: Sequence[str] = (), *, for_excel: bool = False,
 
 def xlsx_bytes(rows: Rows, names: Sequence[str] = ()) -> bytes:
     """A workbook of one sheet, in which numbers are numbers and text is never a formula or a link."""
-    import xlsxwriter
+    return _workbook({"Results": _grid(rows, names)})
 
+
+def sheets_bytes(sheets: Mapping[str, Rows], suffix: str) -> bytes:
+    """Several tables by name, as a workbook with a sheet for each, or as one CSV file for Excel."""
+    if suffix.lower() == ".xlsx":
+        return _workbook({name: _grid(rows, ()) for name, rows in sheets.items()}, fit_text=True)
+    if suffix.lower() != ".csv":
+        raise InputError("Several tables go into one file only as a workbook or as CSV. End its name in .xlsx or .csv.")
+    content = stacked_csv_bytes(sheets)
+    return content if content.isascii() else codecs.BOM_UTF8 + content
+
+
+def stacked_csv_bytes(sheets: Mapping[str, Rows]) -> bytes:
+    """Each table under a line with its name, and an empty line between tables."""
+    return b"\n".join(csv_bytes((), [name]) + csv_bytes(rows) for name, rows in sheets.items())
+
+
+def _grid(rows: Rows, names: Sequence[str]) -> list[list[Any]]:
     grid = [list(map(sheet_cell, line)) for columns in _blocks(rows, names) for line in zip(*columns, strict=True)]
-    header = grid[0] if grid else []
     longest = max((len(cell) for line in grid for cell in line if isinstance(cell, str)), default=0)
-    if len(grid) > _SHEET_ROWS or len(header) > _SHEET_COLUMNS or longest > _CELL_CHARACTERS:
+    if len(grid) > _SHEET_ROWS or (grid and len(grid[0]) > _SHEET_COLUMNS) or longest > _CELL_CHARACTERS:
         raise LimitError(
             f"A sheet holds {_SHEET_ROWS:,} rows, {_SHEET_COLUMNS:,} columns and {_CELL_CHARACTERS:,} characters "
             "in a cell, and this table has more. Write it as CSV."
         )
+    return grid
+
+
+def _workbook(grids: Mapping[str, list[list[Any]]], *, fit_text: bool = False) -> bytes:
+    """A column is as wide as its name. With `fit_text` it is as wide as its text, and sentences are wrapped."""
+    import xlsxwriter
+
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
         workbook.set_properties({"created": datetime(2000, 1, 1)})  # the same rows give the same bytes
-        sheet = workbook.add_worksheet("Results")
-        sheet.set_row(0, None, workbook.add_format({"bold": True}))
-        sheet.freeze_panes(1, 0)
-        for column, name in enumerate(header):
-            sheet.set_column(column, column, min(max(len(str(name)) + 2, 12), 50))
-        for row, line in enumerate(grid):
-            for column, cell in enumerate(line):
-                if isinstance(cell, str):
-                    sheet.write_string(row, column, cell.encode(errors="replace").decode())
-                elif cell is not None:
-                    sheet.write(row, column, cell)
+        bold, wrapped = workbook.add_format({"bold": True}), workbook.add_format({"text_wrap": True, "valign": "top"})
+        for name, grid in grids.items():
+            sheet = workbook.add_worksheet(name)
+            sheet.set_row(0, None, bold)
+            sheet.freeze_panes(1, 0)
+            for column, cells in enumerate(zip(*(grid if fit_text else grid[:1]), strict=True)):
+                width = max((len(cell) + 2 for cell in cells if isinstance(cell, str)), default=0)
+                sheet.set_column(
+                    column, column, min(max(width, 12), 90 if fit_text else 50), wrapped if fit_text else None
+                )
+            for row, line in enumerate(grid):
+                for column, cell in enumerate(line):
+                    if isinstance(cell, str):
+                        sheet.write_string(row, column, cell.encode(errors="replace").decode())
+                    elif cell is not None:
+                        sheet.write(row, column, cell)
     return content.getvalue()
 
 

@@ -7,7 +7,7 @@ import typer
 
 from expert.errors import InputError
 from expert_cli.card_view import print_card, quality_rows
-from expert_cli.commands import limit, promotion
+from expert_cli.commands import limit, promotion, rules
 from expert_cli.options import Format, FormatOption, ModelName, VersionOption
 from expert_cli.output import emit, print_table, say, warn
 
@@ -126,3 +126,4 @@ def _print_change(change: dict[str, Any], sentence: str, form: Format) -> None:
 
 app.add_typer(promotion.app)
 app.add_typer(limit.app)
+app.add_typer(rules.app)

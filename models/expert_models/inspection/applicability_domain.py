@@ -34,7 +34,8 @@ class ClassApplicabilityDomain(BaseEstimator):
             rows = x[labels == label]
             pieces += _cut(rows, min(max(len(rows) // self.piece_rows, 1), _MOST_PIECES))
         self.centres_ = np.array([piece.mean(axis=0) for piece in pieces])
-        axes, weights, rest = zip(*map(self._ellipsoid, pieces), strict=True)
+        self.ellipsoids_ = list(map(self._ellipsoid, pieces))
+        axes, weights, rest = zip(*self.ellipsoids_, strict=True)
         self.axes_, self.weights_, self.rest_ = np.hstack(axes), block_diag(*weights).T, np.array(rest)
         self.origins_ = np.concatenate([centre @ each for centre, each in zip(self.centres_, axes, strict=True)])
         return self

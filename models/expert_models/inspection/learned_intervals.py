@@ -1,14 +1,17 @@
-"""A scorecard: each parameter is cut into intervals, each interval has a score per class, and the scores add up."""
+"""A scorecard: parameters are cut into intervals, each interval gives each class points, and the points add up."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import softmax
 
 from expert.types import Floats, Ints
 from expert_models.graph import Tensor
 from expert_models.inspection.base import ScoringClassifier
+from expert_models.inspection.weighted_sums import weighted_sums
+
+POINTS_PER_SCORE = 10
+"""Points are whole numbers, and this many make one unit of log odds."""
 
 _BINS = 32
 
@@ -17,69 +20,119 @@ class Scorecard(NamedTuple):
     """One column's part of the model."""
 
     column: int
+    """Past the input's own columns come the weighted sums, in the order of `sums_`."""
     cuts: Floats
-    scores: Floats
+    points: Ints
     """(n_cuts + 1, n_classes). A value on a cut belongs to the interval below."""
 
 
 class LearnedIntervals(ScoringClassifier):
-    """Fitted by Newton boosting: each round moves the scores on the two sides of the one cut that helps most."""
+    """Fitted by Newton boosting: each round moves the scores on the two sides of the one cut that helps most.
 
-    def __init__(self, rounds: int = 200, learning_rate: float = 0.3, penalty: float = 10.0) -> None:
+    Once `most_cuts` are in use, later rounds only adjust those, which keeps the table short. With `sum_terms` above
+    one, weighted sums of up to that many columns are cut into intervals too.
+    """
+
+    def __init__(
+        self,
+        rounds: int = 200,
+        learning_rate: float = 0.3,
+        penalty: float = 10.0,
+        most_cuts: int = 100,
+        sum_terms: int = 1,
+    ) -> None:
         self.rounds = rounds
         self.learning_rate = learning_rate
         self.penalty = penalty
+        self.most_cuts = most_cuts
+        self.sum_terms = sum_terms
 
     def _fit(self, x: Floats, y: Ints) -> None:
-        cuts = np.array([_candidate_cuts(column) for column in x.T])
+        self.sums_ = weighted_sums(x, y, self.sum_terms) if self.sum_terms > 1 else []
+        x = self._with_sums(x)
+        cuts = np.array([_candidate_cuts(column, y) for column in x.T])
         bins = np.array([np.searchsorted(each, column) for each, column in zip(cuts, x.T, strict=True)])
-        places = (bins + _BINS * np.arange(len(bins))[:, None]).ravel()
-        rows = np.tile(np.arange(len(x)), len(bins))
-        in_bin = csr_array((np.ones(len(rows)), (places, rows)), shape=(len(bins) * _BINS, len(x)))
+        offsets, steps = self._boost(bins, np.isfinite(cuts), np.eye(len(self.classes_))[y])
+        self.start_ = _whole_points(offsets)
+        cards = []
+        for column in np.flatnonzero(steps.any(axis=(1, 2))).tolist():
+            points = _whole_points(np.vstack([np.zeros_like(offsets), steps[column].cumsum(axis=0)]))
+            if (changes := np.diff(points, axis=0).any(axis=1)).any():
+                rounded = [_round_cut(cut, x[:, column]) for cut in cuts[column, changes]]
+                cards.append(Scorecard(column, np.array(rounded), points[np.append(True, changes)]))
+        self.scorecards_ = sorted(cards, key=lambda card: -np.ptp(card.points, axis=0).sum())
 
-        truth = np.eye(len(self.classes_))[y]
-        self.offsets_ = np.log(truth.mean(axis=0))
-        scores = np.tile(self.offsets_, (len(x), 1))
-        steps = np.zeros((*cuts.shape, truth.shape[1]))
+    def _boost(self, bins: Ints, allowed: Floats, truth: Floats) -> tuple[Floats, Floats]:
+        """The scores below every cut, (n_classes,), and their step at each, (n_columns, n_cuts, n_classes)."""
+        (n_columns, n_rows), n_classes = bins.shape, truth.shape[1]
+        # Bins come first, so that the running sums go over whole rows of memory.
+        places = (bins * n_columns + np.arange(n_columns)[:, None]).ravel()
+        rows = np.tile(np.arange(n_rows), n_columns)
+        in_bin = csr_array((np.ones(len(rows)), (places, rows)), shape=(_BINS * n_columns, n_rows))
+        offsets = np.log(truth.mean(axis=0))
+        scores, steps = np.tile(offsets, (n_rows, 1)), np.zeros((*allowed.shape, n_classes))
+        used = np.zeros_like(allowed)
         for _ in range(self.rounds):
-            shares = softmax(scores, axis=1)
+            shares = np.exp(scores - scores.max(axis=1, keepdims=True))
+            shares /= shares.sum(axis=1, keepdims=True)
             slopes = np.hstack([truth - shares, shares * (1 - shares)])
-            running = (in_bin @ slopes).reshape(len(bins), _BINS, 2, -1).cumsum(axis=1)
-            sides = np.stack([running[:, :-1], running[:, -1:] - running[:, :-1]])
+            running = (in_bin @ slopes).reshape(_BINS, n_columns, 2, n_classes).cumsum(axis=0)
+            sides = np.stack([running[:-1], running[-1] - running[:-1]])
             moves = sides[..., 0, :] / (sides[..., 1, :] + self.penalty)
-            gain = np.where(np.isfinite(cuts), np.einsum("scbk,scbk->cb", moves, sides[..., 0, :]), 0)
+            gain = np.einsum("sbck,sbck->cb", moves, sides[..., 0, :])
+            gain *= allowed if used.sum() < self.most_cuts else used
             if gain.max() <= 1e-9:
                 break
             # Columns that part the rows alike tie but for rounding. The first of them wins.
             column, cut = np.unravel_index((gain >= gain.max() * (1 - 1e-9)).argmax(), gain.shape)
-            below, above = self.learning_rate * moves[:, column, cut]
-            self.offsets_ = self.offsets_ + below
+            below, above = self.learning_rate * moves[:, cut, column]
+            offsets, used[column, cut] = offsets + below, True
             steps[column, cut] += above - below
             scores += np.where(bins[column, :, None] > cut, above, below)
-        used = np.abs(steps).sum(axis=2) > 0
-        used[0, 0] |= not used.any()  # A graph needs one step, if only of zero.
-        self.columns_, self.cuts_, self.steps_ = np.nonzero(used)[0], cuts[used], steps[used]
+        return offsets, steps
+
+    def _with_sums(self, x: Floats) -> Floats:
+        return np.column_stack([x, *(x @ each.weights for each in self.sums_)]) if self.sums_ else x
 
     def _scores(self, x: Floats) -> Floats:
-        return (x[:, self.columns_] > self.cuts_) @ self.steps_ + self.offsets_
+        x, total = self._with_sums(x), np.tile(self.start_, (len(x), 1))
+        for column, cuts, points in self.scorecards_:
+            total += points[np.searchsorted(cuts, x[:, column])]
+        return total / POINTS_PER_SCORE
 
     def graph(self, x: Tensor) -> Tensor:
-        return x.take(self.columns_).op("Greater", self.cuts_).to_float() @ self.steps_ + self.offsets_
+        if self.sums_:
+            x = x.graph.concat([x, x @ np.column_stack([each.weights for each in self.sums_])])
+        # A graph needs one step, if only of zero.
+        cards = self.scorecards_ or [Scorecard(0, np.zeros(1), np.zeros((2, len(self.start_)), dtype=np.int64))]
+        columns = [card.column for card in cards for _ in card.cuts]
+        above = x.take(columns).op("Greater", np.concatenate([card.cuts for card in cards])).to_float()
+        steps = np.vstack([np.diff(card.points, axis=0) for card in cards]).astype(np.float64)
+        lowest = (self.start_ + sum(card.points[0] for card in cards)).astype(np.float64)
+        return above.op("Gemm", steps, lowest) / POINTS_PER_SCORE
 
-    def scorecards(self) -> list[Scorecard]:
-        """The model as tables, the weightiest first. A class's score is `offsets_` plus one entry from each."""
-        cards = []
-        for column in np.unique(self.columns_).tolist():
-            own = self.columns_ == column
-            scores = np.vstack([np.zeros(len(self.classes_)), self.steps_[own].cumsum(axis=0)])
-            cards.append(Scorecard(column, self.cuts_[own], scores))
-        return sorted(cards, key=lambda card: -np.ptp(card.scores, axis=0).sum())
+
+def _whole_points(scores: Floats) -> Ints:
+    """Only the differences between classes count, so the least is made 0."""
+    return np.rint(POINTS_PER_SCORE * (scores - scores.min(axis=-1, keepdims=True))).astype(np.int64)
 
 
-def _candidate_cuts(values: Floats) -> Floats:
-    """Midpoints between neighbouring values, near even quantiles, padded with infinity."""
-    distinct = np.unique(values)
-    below = distinct if len(distinct) <= _BINS else np.quantile(values, np.arange(1, _BINS) / _BINS, method="lower")
-    below = np.unique(below[below < distinct[-1]])
-    cuts = (below + distinct[np.searchsorted(distinct, below) + 1]) / 2
-    return np.pad(cuts, (0, _BINS - 1 - len(cuts)), constant_values=np.inf)
+def _candidate_cuts(values: Floats, y: Ints) -> Floats:
+    """Midpoints between neighbouring values, padded with infinity.
+
+    They are all those at which the class changes, if these are few enough, and otherwise lie near even quantiles.
+    """
+    order = values.argsort(kind="stable")
+    distinct, first = np.unique(values[order], return_index=True)
+    least, most = np.minimum.reduceat(y[order], first), np.maximum.reduceat(y[order], first)
+    gaps = np.flatnonzero(np.minimum(least[:-1], least[1:]) < np.maximum(most[:-1], most[1:]))
+    if len(gaps) >= _BINS:
+        at_quantiles = np.searchsorted(first, np.arange(1, _BINS) * (len(values) - 1) // _BINS, side="right") - 1
+        gaps = np.unique(at_quantiles[at_quantiles < len(distinct) - 1])
+    return np.append((distinct[gaps] + distinct[gaps + 1]) / 2, np.full(_BINS - 1 - len(gaps), np.inf))
+
+
+def _round_cut(cut: float, values: Floats) -> float:
+    """With the fewest digits that keep it in the middle half of its gap between `values`."""
+    reach = np.abs(values - cut).min() / 2
+    return next(short for digits in range(1, 18) if abs((short := float(f"{cut:.{digits}g}")) - cut) <= reach)

@@ -1,9 +1,16 @@
 """What is in the model store."""
 
-from fastapi.responses import FileResponse
+from typing import Literal
+from urllib.parse import quote
 
+from fastapi import Response
+from fastapi.responses import FileResponse, JSONResponse
+
+from expert.catalog import load
 from expert.errors import NotFoundError
+from expert.inspection import rule_table
 from expert.overview import Details, Listing, details, listing
+from expert.tables.writing import sheets_bytes
 from expert_serving.answering.service import TheService
 from expert_serving.routes.router import new_router
 
@@ -14,6 +21,10 @@ REPORT_POLICY = (
     "sandbox allow-scripts allow-downloads; default-src 'none'; script-src 'unsafe-inline'; "
     "style-src 'unsafe-inline'; img-src data: blob:"
 )
+_SPREADSHEETS = {
+    "csv": "text/csv",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
 
 
 @router.get("/v1/models")
@@ -34,3 +45,14 @@ def report(name: str, service: TheService, version: int | None = None) -> FileRe
     if not path.exists():
         raise NotFoundError(f"This version of {name!r} was stored without a report.", "version")
     return FileResponse(path, headers={"Content-Security-Policy": REPORT_POLICY})
+
+
+@router.get("/v1/models/{name}/rules", responses={200: {"content": {media: {} for media in _SPREADSHEETS.values()}}})
+def rules(name: str, version: int | None = None, format: Literal["json", "xlsx", "csv"] = "json") -> Response:
+    """The tables from which a person can work out any verdict of a `learned-intervals` model."""
+    answer = rule_table.rules(load(name, version))
+    if format == "json":
+        return JSONResponse(answer)
+    filename = quote(f"{name}-{answer['version']}-rules.{format}")
+    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{filename}"}
+    return Response(sheets_bytes(answer["sheets"], f".{format}"), headers=headers, media_type=_SPREADSHEETS[format])

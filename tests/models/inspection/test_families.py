@@ -54,9 +54,18 @@ def test_support_vector_margins_are_scikit_learns():
 
 
 def test_reading_the_scorecards_by_hand_gives_the_scores():
-    model = LearnedIntervals(rounds=40).fit(WINE, CULTIVAR)
-    entries = [scores[np.searchsorted(cuts, WINE[:, column])] for column, cuts, scores in model.scorecards()]
-    np.testing.assert_allclose(model.offsets_ + sum(entries), model.class_scores(WINE), atol=1e-12)
+    model = LearnedIntervals(rounds=40, most_cuts=8).fit(WINE, CULTIVAR)
+    entries = [points[(WINE[:, column, None] > cuts).sum(axis=1)] for column, cuts, points in model.scorecards_]
+    np.testing.assert_array_equal((model.start_ + sum(entries)) / 10, model.class_scores(WINE))
+    assert sum(len(card.cuts) for card in model.scorecards_) == 8
+
+
+def test_a_weighted_sum_finds_two_columns_that_tell_only_by_their_difference():
+    x = np.random.default_rng(0).normal(size=(200, 6))
+    y = x[:, 0] > 0
+    x[:, 0], x[:, 1] = 0.3 * x[:, 0] + x[:, 1], 2 * x[:, 1]
+    (found,) = LearnedIntervals(sum_terms=2).fit(x, y).sums_
+    np.testing.assert_allclose(found.weights, [-1, 0.5, 0, 0, 0, 0], atol=0.03)
 
 
 def test_one_piece_of_envelope_is_the_mahalanobis_distance():

@@ -12,7 +12,7 @@ from expert_training.inspection.families import BLEND, LEARNERS
 
 _MOST_MEMBERS = 3
 # What one more member must take off the summed log loss, to pay for its fitted weight and its time at the station.
-_PRICE_NATS = 2.0
+PRICE_NATS = 2.0
 _LEAST_WEIGHT = 1e-3
 _OFFSET_PENALTY = 1.0  # as a prior with a standard deviation of one in the log odds
 
@@ -72,7 +72,7 @@ def contenders(scores: Mapping[str, Floats], y: Ints, *, must_blend: bool) -> li
         if not wider:
             break
         challenger = min(wider, key=lambda calibrator: calibrator.log_loss)
-        pays = len(y) * (best.log_loss - challenger.log_loss) > _PRICE_NATS
+        pays = len(y) * (best.log_loss - challenger.log_loss) > PRICE_NATS
         if not (pays or (must_blend and len(best.weights) == 1)):
             break
         best = challenger

@@ -10,8 +10,9 @@ from scipy.special import log_softmax, softmax
 
 from expert.types import Bools, Floats, Ints
 from expert_models.inspection.calibrated import sound_only_logits, suspicion
-from expert_training.inspection.calibration import Calibrator, contenders
+from expert_training.inspection.calibration import PRICE_NATS, Calibrator, contenders
 from expert_training.inspection.examples import Examples
+from expert_training.inspection.families import LEARNED_INTERVALS
 from expert_training.inspection.limits import FALSE_REJECT_RATE, HeldOutScores, VerdictScores, thresholds_for
 from expert_training.inspection.out_of_fold import OutOfFoldScores
 
@@ -63,17 +64,18 @@ class CrossValidation:
             DecisionPolicy(calibrator, limit)
             for calibrator in contenders(scores, self.examples.y[rows], must_blend=self.must_blend)
         )
-        if not self.examples.sounds:
-            return best
-        # Fewer reviews win, unless they come with chances that are plainly less true, or the gain is within the noise.
-        rivals = [policy for policy in others if self._is_as_true(policy, best, rows)]
-        return min((best, *rivals), key=lambda each: self.review_rate(each, rows) + _FEWER_REVIEWS * (each is not best))
+        choice = best
+        if self.examples.sounds and (rivals := [each for each in others if self._is_as_true(each, best, rows)]):
+            # Fewer reviews win, unless the chances are plainly less true, or the gain is within the noise.
+            choice = min(
+                (best, *rivals), key=lambda each: self.review_rate(each, rows) + _FEWER_REVIEWS * (each is not best)
+            )
+        readable = (each for each in others if each.calibrator and each.calibrator.family == LEARNED_INTERVALS)
+        return next((each for each in readable if each is not choice and self._is_no_worse(each, choice, rows)), choice)
 
     def review_rate(self, policy: DecisionPolicy, rows: Ints) -> float:
         """The share of these examples in review, at the escape rate that was asked for and just above it."""
-        scores, margin = self.verdict_scores(policy, rows), self._margin(policy)
-        given = scores, self.examples.is_sound[rows], self.examples.groups[rows], self.escape_rate, margin
-        return float(np.mean([scores.verdicts(thresholds_for(*given, n)) == "review" for n in range(_NEIGHBOURS)]))
+        return float(self._reviews(policy, rows).mean())
 
     def apply(self, policy: DecisionPolicy, rows: Ints) -> Decisions:
         """What `policy` makes of these examples, from their out-of-fold scores."""
@@ -123,10 +125,36 @@ class CrossValidation:
             return sound_only_logits(self.distances[rows] / policy.novelty_limit)
         return policy.calibrator.logits({f: self.by_family[f].scores[rows] for f in policy.calibrator.weights})
 
+    def _reviews(self, policy: DecisionPolicy, rows: Ints) -> Floats:
+        """For each example, the share of the neighbouring thresholds at which it goes to review."""
+        scores, margin = self.verdict_scores(policy, rows), self._margin(policy)
+        given = scores, self.examples.is_sound[rows], self.examples.groups[rows], self.escape_rate, margin
+        return np.mean([scores.verdicts(thresholds_for(*given, n)) == "review" for n in range(_NEIGHBOURS)], axis=0)
+
+    def _log_losses(self, policy: DecisionPolicy, rows: Ints) -> Floats:
+        return -log_softmax(self._logits(policy, rows), axis=1)[np.arange(len(rows)), self.examples.y[rows]]
+
+    def _mistakes(self, policy: DecisionPolicy, rows: Ints) -> Floats:
+        return (self._logits(policy, rows).argmax(axis=1) != self.examples.y[rows]).astype(np.float64)
+
+    def _is_no_worse(self, policy: DecisionPolicy, other: DecisionPolicy, rows: Ints) -> bool:
+        """The one-standard-error rule, paired by group, on the log loss, the wrong labels and the reviews.
+
+        A difference that is steady but too small to matter, as between two flawless models, passes too.
+        """
+        costs = [(self._log_losses, PRICE_NATS), (self._mistakes, 0.0)]
+        if self.examples.sounds:
+            costs.append((self._reviews, _FEWER_REVIEWS * len(rows)))
+        groups = np.unique(self.examples.groups[rows], return_inverse=True)[1]
+        for cost, negligible in costs:
+            excess = np.bincount(groups, cost(policy, rows) - cost(other, rows))
+            if excess.sum() > max(excess.std() * math.sqrt(len(excess)), negligible):
+                return False
+        return True
+
     def _is_as_true(self, policy: DecisionPolicy, best: DecisionPolicy, rows: Ints) -> bool:
         """A paired test of their log losses."""
-        ours, theirs = (log_softmax(self._logits(each, rows), axis=1) for each in (policy, best))
-        excess = (theirs - ours)[np.arange(len(rows)), self.examples.y[rows]]
+        excess = self._log_losses(policy, rows) - self._log_losses(best, rows)
         return bool(excess.mean() <= _STANDARD_ERRORS * excess.std() / math.sqrt(len(rows)))
 
     def _own_rules(self, policy: DecisionPolicy) -> OutOfFoldScores | None:

@@ -1,7 +1,7 @@
 """The classifier families. One that is listed here competes, can be asked for, and meets the contract suite."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 from expert_models.inspection import learned_intervals, learners, published
@@ -9,7 +9,7 @@ from expert_models.inspection.base import ScoringClassifier
 from expert_training.families import Family
 
 NEAREST_MEAN, INTERVAL, INTERVAL_SUBSET = "nearest-mean", "interval", "interval-subset"
-BLEND = "blend"
+LEARNED_INTERVALS, BLEND = "learned-intervals", "blend"
 SOUND_ONLY = "envelope"
 """What a card calls a model of sound items alone, which is only their applicability domain. It is no choice."""
 
@@ -20,6 +20,8 @@ class ClassifierFamily(Family):
     """From the index of the sound class, if there is one, and the seed."""
     features: Literal["published", "readable", "scaled"] = "scaled"
     """Which of the `FeatureSets` it learns from."""
+    for_tiles: Mapping[str, int] = field(default_factory=dict)
+    """The estimator's parameters that differ for tiles."""
 
 
 FAMILIES = {
@@ -36,10 +38,13 @@ FAMILIES = {
         "published",
         aliases="subset subset-search best-subset interval-search",
     ),
-    "learned-intervals": ClassifierFamily(
+    LEARNED_INTERVALS: ClassifierFamily(
         lambda *_: learned_intervals.LearnedIntervals(),
         "readable",
         aliases="learned learned-interval-classifier scorecard additive stumps",
+        # A defect's type shows in the proportions of the invariants, whatever its size. On production tables,
+        # weighted sums gained nothing over the plain columns.
+        for_tiles={"sum_terms": 4, "most_cuts": 50, "rounds": 120},
     ),
     "svm": ClassifierFamily(lambda *_: learners.SupportVectors(), aliases="svc support-vectors support-vector-machine"),
     "extra-trees": ClassifierFamily(lambda _, seed: learners.ExtraTrees(random_state=seed)),

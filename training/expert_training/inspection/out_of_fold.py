@@ -55,6 +55,8 @@ def fit_family(
 ) -> tuple[Preprocessor, ScoringClassifier]:
     """One family fitted to `rows`, with the preprocessor that its input must pass through."""
     preprocessor, estimator = getattr(features, FAMILIES[family].features), FAMILIES[family].build(examples.sound, seed)
+    if examples.noun == "tiles":
+        estimator.set_params(**FAMILIES[family].for_tiles)
     return preprocessor, estimator.fit(preprocessor(features.x[rows]), examples.y[rows])
 
 

@@ -20,6 +20,7 @@ from expert_training.inspection.forward import forward_test
 from expert_training.inspection.limits import HELD_OUT_FILE, VerdictScores
 from expert_training.inspection.promise import verdict_shares, with_limit
 from expert_training.inspection.report import inspection_report
+from expert_training.inspection.rules import card_rules
 from expert_training.inspection.selection import ClassifierSelection, select_classifier
 from expert_training.inspection.sizing import fit_sizing
 from expert_training.inspection.statistics import class_fields, table_fields, tile_fields
@@ -106,6 +107,7 @@ def _card_fields(selection: ClassifierSelection, recipe: Recipe, table: Table) -
         **class_fields(selection),
         "subsets": _subsets(selection),
         "verdict_shares": {},
+        "rules": card_rules(selection),
         "confusion": _confusion(selection),
         **({} if selection.by_family else _sound_only_fields(selection)),
     }

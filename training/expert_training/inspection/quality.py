@@ -8,7 +8,7 @@ from expert.card import Quality, Score
 from expert.types import Bools, Floats, Ints
 from expert_models.inspection.subsets import EXACT_COLUMNS, EXACT_CONDITIONS, SHORTLIST
 from expert_training.inspection.calibration import calibrate
-from expert_training.inspection.families import BLEND, INTERVAL_SUBSET, NEAREST_MEAN
+from expert_training.inspection.families import BLEND, INTERVAL_SUBSET, LEARNED_INTERVALS, NEAREST_MEAN
 from expert_training.inspection.intervals import Estimate, auc, average_precision, share
 from expert_training.inspection.limits import FALSE_REJECT_RATE
 from expert_training.inspection.promise import VERDICT
@@ -117,6 +117,9 @@ def notes(selection: ClassifierSelection, recipe: Recipe) -> list[str]:
         )
     elif not recipe.family:
         said.append("The family is chosen by log loss, which is steadier than accuracy.")
+    if calibrator.family == LEARNED_INTERVALS:
+        preferred = "" if recipe.family else " Such a model is preferred whenever it is not clearly worse."
+        said.append(f"The model is a table of intervals, which `expert models rules` writes out.{preferred}")
     if calibrator.family == BLEND:
         said.append(f"The blend joins {', '.join(calibrator.weights)}.")
     if INTERVAL_SUBSET in selection.by_family and not selection.by_family[INTERVAL_SUBSET].rules[0].type_search_.exact:

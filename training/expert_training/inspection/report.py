@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 
 from expert.inspection.card import ClassifierCard, TileCard
-from expert.inspection.features import TERMS
-from expert.instruments.phasors import ELEMENTS
-from expert_models.inspection.learned_intervals import LearnedIntervals
-from expert_models.inspection.preprocessing import GAP, Preprocessor
+from expert.inspection.rule_table import formulas_table, points_table
 from expert_training.inspection.families import INTERVAL_SUBSET
 from expert_training.inspection.promise import report_verdicts
 from expert_training.inspection.published import accuracy_by_kind, subset_curves
@@ -34,9 +31,8 @@ def inspection_report(name: str, card: ClassifierCard, selection: ClassifierSele
     _rectangles(report, card, selection)
     if not card.sound_only:
         _published_studies(report, card, selection)
-    for preprocessor, estimator, _ in selection.classifier.members:
-        if isinstance(estimator, LearnedIntervals):
-            _scorecards(report, card, selection, preprocessor, estimator)
+    if card.rules:
+        _scorecards(report, card)
     return report.html()
 
 
@@ -125,47 +121,15 @@ def _published_studies(report: Report, card: ClassifierCard, selection: Classifi
         )
 
 
-def _scorecards(
-    report: Report,
-    card: ClassifierCard,
-    selection: ClassifierSelection,
-    preprocessor: Preprocessor,
-    model: LearnedIntervals,
-) -> None:
+def _scorecards(report: Report, card: ClassifierCard) -> None:
     report.heading("The learned intervals")
-    report.text("Add the starting scores and one row for each parameter. The class with the highest sum wins.")
-    rows: list[tuple[object, ...]] = [("starting scores", "", *model.offsets_.tolist())]
-    for column, cuts, scores in model.scorecards():
-        index, level = preprocessor.columns[column], int(preprocessor.levels[column])
-        if level == GAP:
-            intervals = ["given", "missing"]
-        elif level >= 0:
-            text = (card.inputs[index].levels or ())[level]
-            intervals = [f"not {text}", text]
-        else:
-            inner = [f"{low:.4g} to {high:.4g}" for low, high in pairwise(cuts)]
-            intervals = [f"up to {cuts[0]:.4g}", *inner, f"above {cuts[-1]:.4g}"]
-        rows += [
-            (selection.examples.names[index], words, *row)
-            for words, row in zip(intervals, scores.round(2).tolist(), strict=False)
-        ]
-    report.table(["Parameter", "Interval", *card.classes], rows)
-    if isinstance(card, TileCard):
-        report.text(
-            "Names that begin with mean, quarter or half are invariants. A strength says how far the tile's mean, or "
-            "its change on a quarter or half turn, lies from a sound tile's. The numbers name these modes, "
-            "which weigh each element's parts along and across the sound tiles' S11:"
-        )
-        modes = np.array(card.reference.modes)[:, :, :3]
-        modes /= np.abs(modes).max(axis=1, keepdims=True)
-        report.table(
-            ["Mode", *(f"{element} {part}" for element in ELEMENTS for part in ("along", "across"))],
-            [
-                (f"{term} {i + 1}", *mode)
-                for term, own in zip(TERMS, modes, strict=True)
-                for i, mode in enumerate(own.T.round(2).tolist())
-            ],
-        )
+    report.text(
+        "Add the starting points and one row for each parameter. The class with the most points is the label. "
+        "`expert models rules` writes this table to a spreadsheet, with all else that a verdict takes."
+    )
+    for rows in (points_table(card), formulas_table(card)):
+        if rows:
+            report.table(list(rows[0]), [["" if cell is None else cell for cell in row.values()] for row in rows])
 
 
 def _axes(across: str, up: str) -> dict[str, Any]:
