@@ -1,8 +1,10 @@
 """The routes that the console brought, without a browser."""
 
+import io
 import mimetypes
 
 import pytest
+from openpyxl import load_workbook
 
 from expert.store import ModelStore
 from expert_datasets.tiles import Rig, simulate_tiles
@@ -40,6 +42,13 @@ def test_check_says_what_the_command_says(client, expert, tmp_path, monkeypatch,
 
 def test_csv_keeps_text_from_becoming_a_formula(client):
     assert client.post("/v1/tables/csv", json={"rows": [{"=a": "@b", "c": -1.5}]}).text == "'=a,c\n'@b,-1.5\n"
+
+
+def test_a_workbook_keeps_numbers_as_numbers_and_text_as_text(client):
+    reply = client.post("/v1/tables/xlsx", json={"rows": [{"=a": "=1+1", "c": -1.5, "empty": None}]})
+    header, row = load_workbook(io.BytesIO(reply.content)).active.rows
+    assert [cell.value for cell in header] == ["=a", "c", "empty"]
+    assert [(cell.value, cell.data_type) for cell in row] == [("=1+1", "s"), (-1.5, "n"), (None, "n")]
 
 
 def test_simulated_tiles_are_new_each_time_unless_seeded(client):

@@ -1,11 +1,11 @@
-"""Tables by themselves: how an upload is read, and rows as a CSV file."""
+"""Tables by themselves: how an upload is read, and rows as a file to download."""
 
 from fastapi import Request, Response
 from pydantic import Field
 
 from expert.instruments.sweep_checking import FileDescription, describe_file
 from expert.instruments.sweep_files import open_content
-from expert.tables.writing import csv_bytes
+from expert.tables.writing import csv_bytes, xlsx_bytes
 from expert.types import Frozen, Row
 from expert_serving.answering.dispatch import THREAD_BYTES
 from expert_serving.answering.service import TheService
@@ -15,6 +15,8 @@ from expert_serving.bodies.uploads import Upload, receive_upload
 from expert_serving.routes.router import new_router
 
 router = new_router("tables")
+
+_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
 class Rows(Frozen):
@@ -39,6 +41,13 @@ async def as_csv(body: Rows, service: TheService) -> Response:
     check_size(len(body.rows), len({name for row in body.rows for name in row}))
     content = await service.in_thread(csv_bytes, body.rows, for_excel=True)
     return Response(content, media_type="text/csv; charset=utf-8")
+
+
+@router.post("/v1/tables/xlsx", response_class=Response, responses={200: {"content": {_XLSX: {}}}})
+async def as_xlsx(body: Rows, service: TheService) -> Response:
+    """Rows, such as the runs of a plan, as a workbook. Unlike a CSV file, it opens alike under any decimal mark."""
+    check_size(len(body.rows), len({name for row in body.rows for name in row}))
+    return Response(await service.in_thread(xlsx_bytes, body.rows), media_type=_XLSX)
 
 
 def _check(upload: Upload) -> FileDescription:
