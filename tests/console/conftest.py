@@ -1,6 +1,7 @@
 import os
 
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from tests.console.browser import chromium, find_chromium
@@ -57,15 +58,38 @@ class Console:
         )
 
     def download(self, name):
+        return self.download_file(name).read_text(encoding="utf-8-sig")
+
+    def download_file(self, name):
         with self.page.expect_download() as download:
-            self.button(name).click()
-        return download.value.path().read_text(encoding="utf-8-sig")
+            self.button(name).press("Enter")
+        return download.value.path()
+
+    def upload(self, path):
+        with self.page.expect_file_chooser() as chooser:
+            self.button("Choose a file").press("Enter")
+        chooser.value.set_files(path)
+
+    def resize(self, width):
+        self.page.set_viewport_size({"width": width, "height": 800})
+        self.page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
 
     def check_widths(self):
-        for width in (800, 1280):
-            self.page.set_viewport_size({"width": width, "height": 800})
-            self.page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+        for width in (390, 800, 1280):
+            self.resize(width)
             assert self.page.evaluate("document.documentElement.scrollWidth") <= width
+
+    def findings(self):
+        """What axe-core finds serious or critical in the page as it is now: each rule, with the elements at fault."""
+        if not self.page.evaluate("'axe' in window"):
+            self.page.evaluate(Axe().axe_script)
+        self.page.evaluate("Promise.allSettled(document.getAnimations().map((each) => each.finished)).then(() => {})")
+        # A report's frame is sandboxed, so no script of ours can look into it.
+        violations = self.page.evaluate(
+            "axe.run({ resultTypes: ['violations'], iframes: false }).then((results) => results.violations)"
+        )
+        serious = (each for each in violations if each["impact"] in ("serious", "critical"))
+        return {each["id"]: [node["html"] for node in each["nodes"]] for each in serious}
 
     def check(self):
         assert [error for error in self.errors if not any(text in error for text in self._expected)] == []

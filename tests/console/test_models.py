@@ -1,7 +1,55 @@
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from expert.store import ModelStore
 from expert_serving.gateway.keys import KeyRing
+from tests.console.odd_models import LONG_NAME, MARKUP, add_hostile
+
+FIRST_RELEASE = Path(__file__).parents[1] / "formats" / "1" / "home" / "models"
+
+
+def points_of(path):
+    """(n_points, 2): the pixels of a plot's dots."""
+    return np.array(re.findall(r"M([-\d.]+),([-\d.]+)", path.get_attribute("d")), dtype=float)
+
+
+def test_pictures_of_a_surrogate_a_classifier_and_older_cards(stocked_home, start, bundles):
+    add_hostile()
+    for name in ("bath", "parts"):
+        shutil.copytree(FIRST_RELEASE / name, stocked_home / "models" / name)
+    console = start()
+    page = console.open("models?model=coating")
+    page.get_by_label("Output").select_option("outer_layer_um")
+    drawn = points_of(page.get_by_role("img", name="against measured outer_layer_um").locator(".dots"))
+    held_out = np.array(bundles["coating"].bundle.card.analyses[2].held_out)
+    assert np.corrcoef(drawn.T, held_out.T)[[0, 1], [2, 3]] == pytest.approx([1, -1], abs=1e-5)
+
+    # The temperature moves the output by 40 either side of its middle, the alloy by 10, and the third input not at all.
+    console.open("models?model=ванна")
+    expect(page.get_by_role("list", name="Inputs").locator(".name")).to_have_text([LONG_NAME, "__proto__", "a&b=c?#"])
+    page.get_by_text("Interactions and curvature").click()
+    largest = page.get_by_role("list", name="Terms").get_by_role("listitem").first
+    expect(largest).to_have_text(re.compile(rf"{LONG_NAME}\+(39|40)\.\d"))
+    expect(page.get_by_role("region", name="What matters most")).to_contain_text(MARKUP)
+    console.check_widths()
+
+    console.open("models?model=tiles")
+    card = bundles["tiles"].bundle.card
+    expect(page.locator(".confusion tbody td")).to_have_text([str(count) for row in card.confusion for count in row])
+    drawn = points_of(page.get_by_role("img", name="Reviews against escapes").locator(".dots.rows"))
+    rates = np.array([(each.escapes, each.reviews) for each in card.trade_off])
+    assert np.corrcoef(drawn.T, rates.T)[[0, 1], [2, 3]] == pytest.approx([1, -1], abs=1e-5)
+    console.check_widths()
+
+    for name, kept in (("bath", "What matters most"), ("parts", "Verdicts by class")):
+        console.open(f"models?model={name}")
+        expect(page.get_by_role("region", name=kept).locator(".bar").first).to_be_visible()
+        expect(page.get_by_text("This version was stored without")).to_be_visible()
 
 
 def test_quality_promotion_and_rollback(console, bundles):

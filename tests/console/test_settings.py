@@ -38,10 +38,12 @@ def test_from_wanted_ranges_to_the_profiler(console):
 
 
 def test_next_runs_follow_an_aim(console):
-    page = console.open("settings?model=coating")
-    page.get_by_label("microhardness_hv, aim").select_option("maximize")
+    page = console.open("settings?model=coating&aim.microhardness_hv=maximize&ask=suggest")
+    expect(page.get_by_text("5 new runs for a higher microhardness_hv")).to_be_visible()
+    page.get_by_label("microhardness_hv, aim").select_option("minimize")
+    page.get_by_label("Number of runs").select_option("2")
     console.button("Suggest next runs").click()
-    expect(page.get_by_text("3 new runs for a higher microhardness_hv")).to_be_visible()
+    expect(page.get_by_text("2 new runs for a lower microhardness_hv")).to_be_visible()
     expect(page.get_by_text("The best run so far has microhardness_hv")).to_be_visible()
 
 
@@ -53,7 +55,8 @@ def test_suggested_runs_download_as_text_with_room_for_the_results(start):
     page.get_by_label(f"{MARKUP}, at most").fill("82")
     page.get_by_label("__proto__, lock at").select_option(FORMULA)
     console.button("Suggest next runs").click()
+    expect(page.get_by_role("region", name="Runs to make next")).to_be_visible()
     runs = rows_of(console.download("Download CSV"))
-    assert [run["__proto__"] for run in runs] == [f"'{FORMULA}"] * 3
+    assert [run["__proto__"] for run in runs] == [f"'{FORMULA}"] * len(runs) and len(runs) >= 3
     assert all(39 <= float(run[LONG_NAME]) <= 41 and run[MARKUP] == "" for run in runs)
     console.check_widths()

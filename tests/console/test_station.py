@@ -35,7 +35,9 @@ def test_tiles_from_a_station_from_files_and_from_the_simulator(console):
 
     console.button("Simulate 100").click()
     expect(page.get_by_text("100 simulated tiles:")).to_be_visible()
-    page.get_by_label("Kind of simulated tile").select_option("chip")
+    expect(page.locator(".case button").first).to_be_visible()
+    page.locator(".case").scroll_into_view_if_needed()
+    page.get_by_label("Kind of simulated tile").press("c")  # picks "chip", though C also confirms a label
     console.button("Simulate a tile").click()
     expect(page.get_by_text("was simulated as: chip")).to_be_visible()
     page.get_by_role("region", name="Over time").scroll_into_view_if_needed()
@@ -43,6 +45,7 @@ def test_tiles_from_a_station_from_files_and_from_the_simulator(console):
     drift = console.server.client.get("/v1/models/tiles/drift", params={"window": 50}).json()
     expect(page.get_by_text(f"Rejected {100 * drift['reject_rate']['recent']:.0f} %")).to_be_visible()
     expect(page.locator(".rectangles rect.class")).to_have_count(4)
+    assert confirmed(console) == {}
     console.check_widths()
 
 

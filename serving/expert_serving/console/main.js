@@ -2,12 +2,15 @@
 
 import { modelsPage } from "./models/page.js";
 import { reportPage } from "./models/report.js";
+import { planPage } from "./plan/page.js";
 import { profilerPage } from "./profiler/page.js";
-import { settingsPage } from "./settings/page.js";
+import { retrainPage } from "./retrain/page.js";
+import { runsPage, settingsPage } from "./settings/page.js";
 import { currentAddress, link, rememberer } from "./shared/address.js";
 import { get } from "./shared/api.js";
 import { onReconnect } from "./shared/connection.js";
 import { button, h } from "./shared/dom.js";
+import { handOver } from "./shared/files.js";
 import { showCaller } from "./shared/key.js";
 import { emptyState, loading } from "./shared/widgets.js";
 import { stationPage } from "./station/page.js";
@@ -16,13 +19,17 @@ import { trainPage } from "./train/page.js";
 const PAGES = new Map([
   ["models", { title: "Models", build: modelsPage }],
   ["report", { title: "Training report", build: reportPage, tab: "models" }],
+  ["plan", { title: "Plan", build: planPage }],
+  ["train", { title: "Train", build: trainPage }],
   ["profiler", { title: "Profiler", build: profilerPage }],
   ["settings", { title: "Find settings", build: settingsPage }],
+  ["runs", { title: "Next runs", build: runsPage }],
   ["station", { title: "Station", build: stationPage }],
-  ["train", { title: "Train", build: trainPage }],
+  ["retrain", { title: "Retrain", build: retrainPage }],
 ]);
 
 const TABS = new Map([...document.querySelectorAll("nav a")].map((anchor) => [anchor.hash.slice(2), anchor]));
+const MODEL_CHOICE = ".heading > select";
 
 const main = document.querySelector("main");
 let leaving = new AbortController();
@@ -35,6 +42,7 @@ async function show() {
   const { title, build, tab = name } = PAGES.get(name);
   document.title = `${title} · shopfloor-expert`;
   for (const [each, anchor] of TABS) anchor.ariaCurrent = each === tab ? "page" : null;
+  const wasChoosingModel = document.activeElement.matches(MODEL_CHOICE);
   main.replaceChildren(loading("Loading…"));
   let content;
   try {
@@ -53,8 +61,10 @@ async function show() {
     );
   }
   if (signal.aborted) return;
+  handOver([]); // files that this page did not take must not reach a later one
   main.replaceChildren(content);
-  main.focus({ preventScroll: true });
+  // An arrow key in the list of models loads the page anew, and the next one must still reach that list.
+  ((wasChoosingModel && main.querySelector(MODEL_CHOICE)) || main).focus({ preventScroll: true });
 }
 
 addEventListener("hashchange", show);

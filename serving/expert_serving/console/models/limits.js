@@ -1,8 +1,11 @@
 // What each limit on escapes costs in reviews, and making a version with another.
 
+import { dots, extent, line } from "../plots/chart.js";
+import { legend } from "../plots/legend.js";
+import { scatterPlot } from "../plots/scatter.js";
 import { link } from "../shared/address.js";
 import { modelPath, post } from "../shared/api.js";
-import { button, h } from "../shared/dom.js";
+import { button, h, s } from "../shared/dom.js";
 import { percent } from "../shared/format.js";
 import { attempt, badge, panel, table } from "../shared/widgets.js";
 
@@ -19,8 +22,8 @@ export function limitsPanel({ name, version, card }, { caller, signal }) {
   }
 
   const rows = card.trade_off.map(({ escape_rate, escapes, reviews, false_rejects, established }) => [
-    ...[escape_rate, escapes, reviews, false_rejects].map((share) => percent(share)),
-    !established && h("span.hint", "Too few defects to establish it"),
+    [!established && "* ", percent(escape_rate)],
+    ...[escapes, reviews, false_rejects].map((share) => percent(share)),
     escape_rate === card.thresholds.escape_rate
       ? badge("good", "this version")
       : caller.role === "engineer" &&
@@ -30,9 +33,43 @@ export function limitsPanel({ name, version, card }, { caller, signal }) {
         }),
   ]);
   const element = panel(
-    ["Limit on escapes", h("span.hint", "On held-out items. A new version waits to be promoted")],
+    "Escapes against reviews",
+    h("p", "An escape is a defective item that is accepted. The lower the limit on escapes, the more go to review."),
     status,
-    table(["#Limit", "#Escapes", "#Reviews", "#False rejects", "", ""], rows),
+    h(
+      "div.pair",
+      h("div.stack", tradeOffPlot(card)),
+      h(
+        "div.stack.limits",
+        table(["#Limit", "#Escapes", "#Reviews", "#False rejects", ""], rows),
+        h(
+          "p.hint",
+          card.trade_off.some(({ established }) => !established) && "* Too few defects to support this limit. ",
+          "The rates are from held-out items. A version with another limit is not live until you promote it.",
+        ),
+      ),
+    ),
   );
   return element;
+}
+
+function tradeOffPlot({ trade_off, thresholds }) {
+  const axis = (title, rate) => {
+    const [, most] = extent([1, ...trade_off.map((each) => 100 * each[rate])]);
+    return { title, domain: [-0.03 * most, 1.08 * most] };
+  };
+  const across = axis("Escapes, % of defective items", "escapes");
+  const up = axis("Sent to review, % of all items", "reviews");
+  const chosen = trade_off.filter(({ escape_rate }) => escape_rate === thresholds.escape_rate);
+  return [
+    scatterPlot("Reviews against escapes, for each limit", across, up, (x, y) => {
+      const point = ({ escapes, reviews }) => [x(100 * escapes), y(100 * reviews)];
+      return [
+        s("path.curve", { d: line(trade_off.map(point)) }),
+        s("path.dots.rows", { d: dots(trade_off.map(point)) }),
+        s("path.dots.reading", { d: dots(chosen.map(point)) }),
+      ];
+    }),
+    legend(["dot", "dots.reading", "This version"], ["dot", "dots.rows", "Another limit"]),
+  ];
 }

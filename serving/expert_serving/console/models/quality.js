@@ -2,11 +2,11 @@
 
 import { h } from "../shared/dom.js";
 import { figure, percent, withUnit } from "../shared/format.js";
-import { badge, nameOf, table } from "../shared/widgets.js";
+import { badge, fold, nameOf, table } from "../shared/widgets.js";
 
 const WORDS = new Map([
   ["rmse", "RMS error"],
-  ["coverage", "share inside the 90 % interval"],
+  ["coverage", "inside the 90\u00a0% interval"],
 ]);
 const SHARES = /accuracy|rate$|coverage|calibration|recall|precision/;
 const HIGHER_IS_BETTER = /accuracy|AUC|precision/;
@@ -17,14 +17,30 @@ export function headline(quality) {
   const first = quality.find(({ baseline_value }) => baseline_value != null);
   if (!first) return "";
   const outputs = quality.filter(({ metric }) => metric === "rmse");
+  if (outputs.length > 1 && outputs.every((each) => Math.abs(gain(each)) <= TIE)) return "As accurate as the baseline";
   if (outputs.length > 1)
     return `Beats the baseline on ${outputs.filter((each) => gain(each) > TIE).length} of ${outputs.length} outputs`;
   const [value, baseline] = [first.value, first.baseline_value].map((each) => shown(each, first));
   return `${capitalised(words(first.metric))} ${value}, baseline ${baseline}`;
 }
 
-export function qualityTable(card) {
-  const rows = byTarget(card.quality, (each) => [
+/** A classifier has dozens of figures, so all but its accuracy and its verdicts' rates are folded away. */
+export function qualityTables(card) {
+  const isMain = ({ metric }) => !card.classes || /^accuracy$|rate$/.test(metric);
+  const others = card.quality.filter((each) => !isMain(each));
+  return [
+    qualityTable(card.quality.filter(isMain), card),
+    others.length > 0 && fold("More figures", qualityTable(others, card)),
+    h(
+      "p.hint",
+      "The baseline is a simple model, for comparison. ",
+      card.quality.some(({ low }) => low != null) && "A range under a figure is its 90 % confidence interval.",
+    ),
+  ];
+}
+
+function qualityTable(figures, card) {
+  const rows = byTarget(figures, (each) => [
     words(each.metric),
     [
       h("strong", shown(each.value, each, card)),
@@ -34,7 +50,7 @@ export function qualityTable(card) {
     each.baseline_value != null && [shown(each.baseline_value, each, card), h("span.hint.under", each.baseline)],
     each.baseline_value != null && comparison(each),
   ]);
-  return table(["Of", "Measure", "#Model", "#Baseline", ""], rows);
+  return h("div.quality", table(["Of", "Measure", "#Model", "#Baseline", ""], rows));
 }
 
 export function familiesTable(card) {

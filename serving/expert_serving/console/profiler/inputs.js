@@ -11,10 +11,13 @@ export function isSortedByImportance({ inputs, analyses }) {
 
 /** A few inputs keep the table's order. Of many, those that matter most come first. */
 export function shownOrder(card) {
-  const importance = ({ name }) => Math.max(...card.analyses.map(({ importances }) => importances[name]));
-  return isSortedByImportance(card)
-    ? card.inputs.toSorted((one, other) => importance(other) - importance(one))
-    : card.inputs;
+  return isSortedByImportance(card) ? byImportance(card, card.inputs) : card.inputs;
+}
+
+/** A formula has no importances, so its inputs keep their order. */
+export function byImportance({ analyses }, inputs) {
+  const importance = ({ name }) => Math.max(0, ...analyses.map(({ importances }) => importances[name]));
+  return inputs.toSorted((one, other) => importance(other) - importance(one));
 }
 
 export function placeOf(input, value) {

@@ -8,7 +8,7 @@ import { titled } from "../shared/format.js";
 import { following } from "../shared/pacing.js";
 import { field, notice, panel, select } from "../shared/widgets.js";
 import { drawContour } from "./contour.js";
-import { domainOf, placeOf, shownOrder, valueAt } from "./inputs.js";
+import { byImportance, domainOf, placeOf, shownOrder, valueAt } from "./inputs.js";
 import { mixtureOf } from "./mixture.js";
 import { triangle } from "./triangle.js";
 
@@ -23,9 +23,12 @@ export function contourMap({ name, card }, state, { onset, onchoice }) {
   if (varying.length < 2) return null;
   const named = (variables, wanted) => variables.find((each) => each.name === wanted);
   const rank = (input) => (input.levels ? 2 : mixtureOf(card, input) ? 0 : 1);
-  const numbersFirst = varying.toSorted((one, other) => rank(one) - rank(other));
-  state.x = (named(varying, state.x) ?? numbersFirst[0]).name;
-  state.y = (named(varying, state.y !== state.x && state.y) ?? numbersFirst.find((each) => each.name !== state.x)).name;
+  const numbersFirst = (inputs) => inputs.toSorted((one, other) => rank(one) - rank(other));
+  // The map starts with the two inputs that matter most. A mixture's triangle has its parts in their own order.
+  const chosen = numbersFirst(card.mixtures.length ? varying : byImportance(card, varying)).slice(0, 2);
+  const usual = numbersFirst(varying.filter((input) => chosen.includes(input)));
+  state.x = (named(varying, state.x) ?? usual[0]).name;
+  state.y = (named(varying, state.y !== state.x && state.y) ?? usual.find((each) => each.name !== state.x)).name;
   state.z = (named(card.outputs, state.z) ?? card.outputs[0]).name;
 
   let [contour, inputs, now, pinned, axes, ternary, asked] = [];

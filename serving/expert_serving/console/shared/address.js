@@ -7,10 +7,12 @@ export function currentAddress() {
   return { page, params: new URLSearchParams(query.join("?")) };
 }
 
-/** A page's address. A field that is a Map becomes `field.key=value` for each entry. */
+/** A page's address. A Map becomes `field.key=value` for each entry, and an array repeats its field. */
 export function link(page, fields = {}) {
   const entries = Object.entries(fields).flatMap(([field, value]) =>
-    value instanceof Map ? [...value].map(([key, each]) => [`${field}.${key}`, each]) : [[field, value]],
+    value instanceof Map
+      ? [...value].map(([key, each]) => [`${field}.${key}`, each])
+      : [value].flat().map((each) => [field, each]),
   );
   const query = String(new URLSearchParams(entries.filter(([, value]) => value != null && value !== false)));
   return `#/${page}${query && "?"}${query}`;

@@ -32,9 +32,9 @@ export async function post(path, body = {}) {
   return JSON.parse(await (await send(path, posting(body))).text());
 }
 
-/** Rows as a CSV file. The service writes it, so that no text can become a spreadsheet's formula. */
-export function csvOf(rows) {
-  return send("v1/tables/csv", posting({ rows }));
+/** Rows as a "csv" or an "xlsx" file. The service writes it, so that no text can become a spreadsheet's formula. */
+export function sheetOf(rows, format) {
+  return send(`v1/tables/${format}`, posting({ rows }));
 }
 
 function posting(body) {

@@ -33,21 +33,33 @@ export function emptyState(title, text, ...actions) {
 export function table(headings, rows) {
   const kinds = headings.map((heading) => (heading.startsWith?.("#") ? ".number" : ""));
   const head = headings.map((heading, column) =>
-    h(`th${kinds[column]}`, { scope: "col" }, kinds[column] ? heading.slice(1) : heading),
+    heading ? h(`th${kinds[column]}`, { scope: "col" }, kinds[column] ? heading.slice(1) : heading) : h("td.ditto"),
   );
   const cell = (content, column) =>
     content instanceof HTMLTableCellElement ? content : h(`td${kinds[column]}`, content);
-  return h(
-    "div.scroll",
-    h(
-      "table",
-      h("thead", h("tr", head)),
-      h(
-        "tbody",
-        rows.map((row) => (Array.isArray(row) ? h("tr", row.map(cell)) : row)),
-      ),
-    ),
-  );
+  const body = rows.map((row) => (Array.isArray(row) ? h("tr", row.map(cell)) : row));
+  return scroller(h("table", h("thead", h("tr", head)), h("tbody", body)));
+}
+
+/** While `content` does not fit, the Tab key stops here, so that the arrow keys can scroll it. */
+function scroller(content) {
+  const element = h("div.scroll", content);
+  const observer = new ResizeObserver(() => {
+    if (element.scrollWidth > element.clientWidth || element.scrollHeight > element.clientHeight) element.tabIndex = 0;
+    else element.removeAttribute("tabindex");
+  });
+  observer.observe(element);
+  observer.observe(content);
+  return element;
+}
+
+export function fold(title, content, open = false) {
+  return h("details", { open }, h("summary", title), content);
+}
+
+/** A message from the service, whose commands stand between backticks. */
+export function withCode(message) {
+  return message.split(/`([^`]+)`/).map((part, index) => (index % 2 ? h("code", part) : part));
 }
 
 /** A user's name for something. It breaks after a `_`, is cut to two lines, and shown whole on hover. */
@@ -100,7 +112,7 @@ export async function attempt(status, text, work) {
   fill(status, waiting);
   const outcome = await work().catch((error) => {
     if (error.status === undefined) reportError(error);
-    return notice("error", error.message);
+    return notice("error", withCode(error.message));
   });
   if (waiting.parentNode) fill(status, outcome);
 }

@@ -1,0 +1,30 @@
+// A planned experiment: what it can tell, and its runs.
+
+import { h } from "../shared/dom.js";
+import { sheetDownloads } from "../shared/files.js";
+import { counted, exact } from "../shared/format.js";
+import { fold, nameOf, notice, panel, table, withCode } from "../shared/widgets.js";
+
+export function sheetPanel({ kind, estimates, aliases, results, notes }, { outputs }) {
+  const status = h("div");
+  const names = Object.keys(results[0]);
+  const runs = table(
+    names.map(nameOf),
+    results.map((run) => names.map((name) => (run[name] == null ? h("td.blank") : exact(run[name])))),
+  );
+  runs.classList.add("sheet");
+  const aliased = Object.entries(aliases).map(([term, others]) => [nameOf(term), others.join(", ")]);
+  return panel(
+    ["Runs to make", sheetDownloads(results, "experiment", status)],
+    status,
+    h("p", h("strong", `${counted(results.length, "run")}: ${kind}. `), estimates),
+    notes.map((note) => notice("info", withCode(note))),
+    aliased.length > 0 && fold("Effects that can't be told apart", table(["Term", "Aliased with"], aliased)),
+    runs,
+    h(
+      "p.hint",
+      "Make the runs in this order, which is random so that a drift is not taken for an effect. ",
+      outputs.length ? "Write the results in the empty columns." : "Add a column to the sheet for each result.",
+    ),
+  );
+}

@@ -1,0 +1,79 @@
+// The gate's decision, in plain words: what happened, why, and what to do next.
+
+import { link } from "../shared/address.js";
+import { h } from "../shared/dom.js";
+import { counted } from "../shared/format.js";
+import { badge, notice, panel, withCode } from "../shared/widgets.js";
+import { comparison } from "./comparison.js";
+
+const WAITING = "The new rows are kept, and are tried again when more arrive.";
+const SET_ASIDE =
+  "Check the units, labels and gauge of the rows that were set aside, and give the corrected file again. " +
+  "If they are right, tick “The process has changed” and retrain.";
+const OUTCOMES = {
+  promoted: {
+    tone: "good",
+    word: "Promoted",
+    why: "The retrained model, the challenger, passed every check against the live one, the champion.",
+  },
+  not_better: {
+    tone: "warning",
+    word: "Not better",
+    why: "The retrained model, the challenger, was not shown to be better than the live one, the champion.",
+    next: WAITING,
+  },
+  more_escapes: {
+    tone: "warning",
+    word: "More escapes",
+    why: "The retrained model, the challenger, would accept more defects than the live one, the champion.",
+    next: WAITING,
+  },
+  disagreement: { tone: "bad", word: "Rows disagree", why: "The new rows may be wrong, so they were not learned." },
+  too_few_rows: { tone: "plain", word: "Too few rows", why: "There is too little to judge by.", next: WAITING },
+  nothing_new: { tone: "plain", word: "Nothing new", why: "The model was not retrained." },
+  columns_changed: { tone: "warning", word: "Columns changed", why: "The two versions can't be compared." },
+  skipped: { tone: "plain", word: "Skipped", why: "This model can't be retrained here." },
+  failed: { tone: "bad", word: "Failed", why: "The retraining failed." },
+};
+
+export function outcomeBadge({ outcome, dry_run }) {
+  const { tone, word } = OUTCOMES[outcome];
+  return dry_run ? badge("plain", `Dry run: ${word.toLowerCase()}`) : badge(tone, word);
+}
+
+/** `model` is the model as it is now, which may be long after the decision. */
+export function decisionPanel(decision, model) {
+  const { outcome, reason, dry_run, challenger, notes, warnings } = decision;
+  const { tone, why, next } = OUTCOMES[outcome];
+  const steps = [!dry_run && next, decision.set_aside_rows > 0 && SET_ASIDE].filter(Boolean);
+  // One note gives the same advice as SET_ASIDE, for the command.
+  const otherNotes = notes.filter((note) => !note.includes("--process-changed"));
+  const toChallenger = link("models", { model: model.name, version: challenger });
+  return panel(
+    ["Decision", outcomeBadge(decision)],
+    h(`div.decision.${dry_run ? "plain" : tone}`, { role: "status" }, h("strong", headline(decision)), h("p", why)),
+    h("p", withCode(reason)),
+    h("p.hint", rowCounts(decision)),
+    steps.length > 0 && h("p", h("strong", "Next: "), steps.join(" ")),
+    decision.version !== model.live_version && notice("info", `Version ${model.live_version} is live now.`),
+    warnings.map((warning) => notice("warning", withCode(warning))),
+    decision.figures.length > 0 && comparison(decision, model.card),
+    otherNotes.map((note) => h("p.hint", withCode(note))),
+    model.versions.includes(challenger) &&
+      h("div.row", h("a.button", { href: toChallenger }, `See version ${challenger}`)),
+  );
+}
+
+function headline({ outcome, promoted, dry_run, version, champion }) {
+  if (dry_run) return outcome === "promoted" ? "A new version would go live" : `Version ${champion} would stay live`;
+  return promoted ? `Version ${version} went live` : `Version ${version} stayed live`;
+}
+
+function rowCounts({ new_rows, set_aside_rows, withdrawn_rows }) {
+  const counts = [
+    counted(new_rows, "new row"),
+    set_aside_rows > 0 && `${set_aside_rows} set aside`,
+    withdrawn_rows > 0 && `${withdrawn_rows} withdrawn`,
+  ];
+  return `${counts.filter(Boolean).join(", ")}.`;
+}
