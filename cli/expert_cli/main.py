@@ -1,5 +1,6 @@
 """The command's entry point, and its one handler for errors."""
 
+import atexit
 import gc
 import io
 import os
@@ -61,6 +62,8 @@ def run(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page can't hold every column's name
     # Tables and results are many small objects with no cycles, which the collector would walk again and again.
     gc.set_threshold(50_000)
+    # At exit it would walk all that torch and MLflow have loaded, which takes over a second and frees nothing of use.
+    atexit.register(gc.freeze)
     try:
         warn_of_repeats(app, sys.argv[1:] if arguments is None else arguments)
         app(arguments, prog_name="expert")
