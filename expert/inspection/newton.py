@@ -3,7 +3,7 @@
 import numpy as np
 
 from expert.inspection.card import Polynomials
-from expert.types import Floats, Ints
+from expert.types import Bools, Floats, Ints
 
 # Every tile gets the same random starts, so that its size doesn't depend on its batch.
 _STARTS = np.random.default_rng(0).uniform(-1, 1, (50, 2))
@@ -11,7 +11,8 @@ _STEPS = 12
 _CONVERGED = 1e-6
 _DIVERGED = 4.0
 _BARS = 20
-_BATCH_TILES = 16
+_BATCH_TILES = 64
+_CELLS = 32  # along each side of the range
 
 
 def exponents(degree: int) -> Ints:
@@ -43,7 +44,8 @@ def solve_pairs(polynomials: Polynomials, parameters: Floats) -> Floats:
     found = np.empty((len(parameters), 3))
     for start in range(0, len(parameters), _BATCH_TILES):
         batch = slice(start, start + _BATCH_TILES)
-        roots = _roots(systems, parameters[batch][:, pairs].reshape(-1, 2), polynomials.degree)
+        hopeful = _may_cross(equations, parameters[batch], polynomials.degree)[:, *pairs.T].ravel()
+        roots = _roots(systems, parameters[batch][:, pairs].reshape(-1, 2), hopeful, polynomials.degree)
         roots = (roots.reshape(-1, len(pairs), 2) + 1) / 2
         bars = (np.minimum(np.floor(roots * _BARS), _BARS - 1)[..., None] == np.arange(_BARS)).sum(axis=1)
         trust = bars[:, 0].sum(axis=1, keepdims=True) / len(pairs)
@@ -59,14 +61,31 @@ def _with_slopes(coefficients: Floats, degree: int) -> Floats:
     return np.stack([coefficients, *(coefficients @ matrix for matrix in lowered)], axis=1)
 
 
-def _roots(systems: Floats, measured: Floats, degree: int) -> Floats:
+def _may_cross(equations: Floats, parameters: Floats, degree: int) -> Bools:
+    """Whether each two equations can hold in the same cell of a grid over the range, (n_tiles, n, n).
+
+    If not, they have no root there, and every start would be tried in vain. Taylor's theorem bounds how far a
+    polynomial strays within a cell from its value at the centre.
+    """
+    side = (2 * np.arange(_CELLS) + 1) / _CELLS - 1
+    centres, reach = np.dstack(np.meshgrid(side, side)).reshape(-1, 2), 1.01 / _CELLS
+    value, by_size, by_place = (equations @ monomials(centres, degree).T).swapaxes(0, 1)
+    orders = exponents(degree).sum(axis=1)
+    curvature = np.abs(equations[:, :1]) @ (orders * (orders - 1))
+    stray = reach * (np.abs(by_size) + np.abs(by_place)) + reach**2 / 2 * curvature
+    holds = (np.abs(value - parameters[..., None]) <= stray).astype(np.float32)
+    return holds @ holds.swapaxes(1, 2) > 0
+
+
+def _roots(systems: Floats, measured: Floats, hopeful: Bools, degree: int) -> Floats:
     """Multi-start Newton-Raphson: the first root in range, or NaN, for each row of `measured`, (n_rows, 2).
 
-    Row i belongs to system i modulo their number. All rows step together, where SciPy would solve one at a time.
+    Row i belongs to system i modulo their number, and is tried only if it is `hopeful`. All rows step together, where
+    SciPy would solve one at a time.
     """
     roots = np.full(measured.shape, np.nan)
     for start in _STARTS:
-        active = np.flatnonzero(np.isnan(roots[:, 0]))
+        active = np.flatnonzero(hopeful & np.isnan(roots[:, 0]))
         points = np.tile(start, (len(active), 1))
         for _ in range(_STEPS):
             terms = monomials(points, degree)
