@@ -18,6 +18,8 @@ _ALIASES = {
 class Family:
     aliases: str = ""
     """Its other names, with spaces between them."""
+    needs_torch: bool = False
+    """torch takes seconds to import, so these fits go first to a process that has it."""
 
 
 def find_family(name: str | None, families: Mapping[str, Family]) -> str | None:

@@ -14,8 +14,10 @@ from expert_training.champion import go_live, reconcile
 from expert_training.pipelines import fit
 from expert_training.recipe import Recipe, load_recipe
 from expert_training.sources import read_rows
+from expert_training.tracking.clients import warm_up
 from expert_training.trained import Trained
 from expert_training.versions import register
+from expert_training.workers import meanwhile, worker_processes
 
 if TYPE_CHECKING:
     from expert_training.tracking.registry import Registry
@@ -75,9 +77,11 @@ def train(
         recipe = recipe.model_copy(update={"data": os.fspath(table) if isinstance(table, str | os.PathLike) else None})
     store = ModelStore()
     check_distinct(recipe.name, store.names())
-    table = read_rows(recipe, table)
-    recipe = recipe.anchored(Path())
-    trained = fit(recipe, table, progress)
+    with worker_processes():
+        meanwhile(warm_up)
+        table = read_rows(recipe, table)
+        recipe = recipe.anchored(Path())
+        trained = fit(recipe, table, progress)
 
     progress(REGISTERING, 0, 1)
     from expert_training.tracking.registry import Registry

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -61,7 +62,7 @@ class Examples:
     """Examples with the same number are not independent."""
     folds: Ints
     features: Callable[[Ints], FeatureSets]
-    """From the rows that may be learned from."""
+    """From the rows that may be learned from. It goes to worker processes, so it can't be a closure."""
     domain_floor: float
     notes: list[str]
     warnings: list[str]
@@ -124,11 +125,6 @@ def table_examples(recipe: Recipe, table: Table) -> tuple[Examples, Recipe]:
     plain = Preprocessor.of(range(len(inputs)), [len(each.levels or ()) for each in inputs])
     _check_work(table.source, len(x), len(plain.columns), len(labels.classes))
 
-    def features(train: Ints) -> FeatureSets:
-        taught = x[train]
-        whole, marked = plain.filling(taught), plain.filling(taught, indicate=True)
-        return FeatureSets(x, whole, marked, marked.standardised(taught, compress=True), whole.standardised(taught))
-
     examples = Examples(
         noun="rows",
         ids=[table.row_numbers[row] for row in rows],
@@ -139,7 +135,7 @@ def table_examples(recipe: Recipe, table: Table) -> tuple[Examples, Recipe]:
         y=labels.y,
         groups=groups,
         folds=deal_folds(labels, groups, recipe.seed, "rows"),
-        features=features,
+        features=partial(_feature_sets, x, plain),
         domain_floor=_DOMAIN_FLOOR,
         notes=notes,
         warnings=warnings + labels.warnings + few_rows_warnings(len(x), len(inputs), 1),
@@ -148,6 +144,12 @@ def table_examples(recipe: Recipe, table: Table) -> tuple[Examples, Recipe]:
     sounds = tuple(labels.classes[index] for index in labels.sounds)
     sound = sounds if len(sounds) > 1 else next(iter(sounds), None)
     return examples, recipe.model_copy(update={"label": label, "sound": sound})
+
+
+def _feature_sets(x: Floats, plain: Preprocessor, train: Ints) -> FeatureSets:
+    taught = x[train]
+    whole, marked = plain.filling(taught), plain.filling(taught, indicate=True)
+    return FeatureSets(x, whole, marked, marked.standardised(taught, compress=True), whole.standardised(taught))
 
 
 def _read_inputs(table: Table, recipe: Recipe) -> tuple[list[Variable], Floats, Problems]:

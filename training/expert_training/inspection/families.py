@@ -49,7 +49,7 @@ FAMILIES = {
     "svm": ClassifierFamily(lambda *_: learners.SupportVectors(), aliases="svc support-vectors support-vector-machine"),
     "extra-trees": ClassifierFamily(lambda _, seed: learners.ExtraTrees(random_state=seed)),
     "boosting": ClassifierFamily(lambda _, seed: learners.Boosting(random_state=seed)),
-    "mlp": ClassifierFamily(lambda _, seed: learners.MLP(random_state=seed)),
+    "mlp": ClassifierFamily(lambda _, seed: learners.MLP(random_state=seed), needs_torch=True),
 }
 LEARNERS = tuple(name for name, family in FAMILIES.items() if family.features != "published")
 """Those that a blend may join."""

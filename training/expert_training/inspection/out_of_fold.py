@@ -1,12 +1,13 @@
 """Cross-validation: what each family says of each example, when it was fitted without that example's fold."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from expert.inspection.gaps import filled
-from expert.progress import Progress, track
+from expert.progress import Progress
 from expert.types import Bools, Floats, Ints
 from expert_models.inspection.applicability_domain import ClassApplicabilityDomain
 from expert_models.inspection.base import ScoringClassifier
@@ -16,6 +17,7 @@ from expert_training.cross_validation import splits
 from expert_training.inspection.examples import Examples, FeatureSets
 from expert_training.inspection.families import FAMILIES
 from expert_training.inspection.gaps import gap_fills, incomplete_rows
+from expert_training.workers import Task, run_all
 
 
 class Fold(NamedTuple):
@@ -68,20 +70,45 @@ def fit_domain(examples: Examples, features: FeatureSets, rows: Ints) -> ClassAp
 
 
 def cross_val_scores(
-    family: str, examples: Examples, folds: Sequence[Fold], seed: int, progress: Progress
-) -> OutOfFoldScores:
-    """One family's class scores for every example, each from the fit that left its fold out."""
+    families: Collection[str], examples: Examples, folds: Sequence[Fold], seed: int, progress: Progress
+) -> dict[str, OutOfFoldScores]:
+    """Each family's class scores for every example, each from the fit that left its fold out."""
+    tasks = [
+        Task(partial(_score_fold, family, examples, fold, seed), FAMILIES[family].needs_torch)
+        for family in families
+        for fold in folds
+    ]
+    scored = iter(run_all(tasks, "Cross-validating", progress))
+    return {family: _joined(examples, folds, [next(scored) for _ in folds]) for family in families}
+
+
+class _FoldScores(NamedTuple):
+    """The first axis has the test rows as they are, and then each of the fold's `filled`."""
+
+    scores: Floats
+    suspicion: Floats | None
+    rules: IntervalRules | None
+
+
+def _score_fold(family: str, examples: Examples, fold: Fold, seed: int) -> _FoldScores:
+    preprocessor, estimator = fit_family(family, examples, fold.features, fold.train, seed)
+    ways = [preprocessor(x) for x in (fold.features.x[fold.test], *fold.filled)]
+    scores = np.array([all_class_scores(estimator, x, len(examples.classes)) for x in ways])
+    if not isinstance(estimator, IntervalRules):
+        return _FoldScores(scores, None, None)
+    suspicion = None if examples.sound is None else np.array([estimator.suspicion(x) for x in ways])
+    return _FoldScores(scores, suspicion, estimator)
+
+
+def _joined(examples: Examples, folds: Sequence[Fold], scored: Sequence[_FoldScores]) -> OutOfFoldScores:
     scores = np.empty((1 + max(len(fold.filled) for fold in folds), len(examples.y), len(examples.classes)))
-    suspicion, rules = np.full(scores.shape[:2], np.nan), []
-    for train, test, features, tried in track(folds, f"Cross-validating {family}", progress):
-        preprocessor, estimator = fit_family(family, examples, features, train, seed)
-        rules += [estimator] if isinstance(estimator, IntervalRules) else []
-        for way in range(len(scores)):
-            x = preprocessor(tried[way - 1] if way and tried else features.x[test])
-            scores[way, test] = all_class_scores(estimator, x, len(examples.classes))
-            if rules and examples.sound is not None:
-                suspicion[way, test] = rules[-1].suspicion(x)
-    own = suspicion[0] if rules and examples.sound is not None else None
+    suspicion = np.full(scores.shape[:2], np.nan)
+    for fold, part in zip(folds, scored, strict=True):
+        scores[:, fold.test] = part.scores  # A fold with nothing filled has one set of scores, which serves for all.
+        if part.suspicion is not None:
+            suspicion[:, fold.test] = part.suspicion
+    own = None if scored[0].suspicion is None else suspicion[0]
+    rules = [part.rules for part in scored if part.rules is not None]
     return OutOfFoldScores(scores[0], own, rules, list(zip(scores[1:], suspicion[1:], strict=True)))
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from sklearn import config_context
 from sklearn.metrics import confusion_matrix
 from threadpoolctl import threadpool_limits
 
@@ -33,7 +34,7 @@ from expert_training.trained import Trained, provenance
 def fit_classifier(recipe: Recipe, table: Table, progress: Progress = silent) -> Trained:
     """A classifier of the table's rows, with its report."""
     # The matrices are small, so one thread is fastest, and its sums come out the same on any machine.
-    with threadpool_limits(1):
+    with threadpool_limits(1), config_context(skip_parameter_validation=True):
         examples, recipe = table_examples(_with_family(recipe), table)
         selection = select_classifier(examples, recipe, progress)
         fields = _card_fields(selection, recipe, table)
@@ -45,7 +46,7 @@ def fit_classifier(recipe: Recipe, table: Table, progress: Progress = silent) ->
 
 def fit_tiles(recipe: Recipe, table: Table, progress: Progress = silent) -> Trained:
     """A tile inspector, which also sizes defects, with its report."""
-    with threadpool_limits(1):
+    with threadpool_limits(1), config_context(skip_parameter_validation=True):
         examples, s, reference, characteristics, recipe = tile_examples(_with_family(recipe), table)
         selection = select_classifier(examples, recipe, progress)
         sizing = fit_sizing(selection, characteristics, progress, with_published=not (recipe.family or recipe.draft))

@@ -2,14 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from expert.progress import Progress, track
+from expert.progress import Progress
 from expert_models.inspection.calibrated import CalibratedClassifier, Member
 from expert_training.inspection.decision_policy import CrossValidation, DecisionPolicy, Decisions
 from expert_training.inspection.examples import Examples, FeatureSets
-from expert_training.inspection.families import BLEND, INTERVAL, INTERVAL_SUBSET, LEARNERS, NEAREST_MEAN, SOUND_ONLY
+from expert_training.inspection.families import (
+    BLEND,
+    FAMILIES,
+    INTERVAL,
+    INTERVAL_SUBSET,
+    LEARNERS,
+    NEAREST_MEAN,
+    SOUND_ONLY,
+)
 from expert_training.inspection.limits import HeldOutScores
 from expert_training.inspection.out_of_fold import (
     Fold,
@@ -22,6 +31,7 @@ from expert_training.inspection.out_of_fold import (
     make_folds,
 )
 from expert_training.recipe import Recipe
+from expert_training.workers import Task, run_all
 
 
 @dataclass(frozen=True)
@@ -48,7 +58,7 @@ def select_classifier(examples: Examples, recipe: Recipe, progress: Progress) ->
     candidates, references = _families(recipe) if len(examples.classes) > 1 else ((), ())
     folds = make_folds(examples)
     families = dict.fromkeys((*references, *candidates))
-    by_family = {family: cross_val_scores(family, examples, folds, recipe.seed, progress) for family in families}
+    by_family = cross_val_scores(families, examples, folds, recipe.seed, progress)
     validation = CrossValidation(
         examples=examples,
         by_family=by_family,
@@ -60,12 +70,13 @@ def select_classifier(examples: Examples, recipe: Recipe, progress: Progress) ->
     )
     rows = np.arange(len(examples.y))
     policy, features = validation.decide(rows), examples.features(rows)
-    members = [
-        Member(*fit_family(family, examples, features, rows, recipe.seed), weight)
-        for family, weight in track(
-            policy.calibrator.weights.items() if policy.calibrator else (), "Fitting the choice", progress
-        )
+    weights = policy.calibrator.weights if policy.calibrator else {}
+    tasks = [
+        Task(partial(fit_family, family, examples, features, rows, recipe.seed), FAMILIES[family].needs_torch)
+        for family in weights
     ]
+    fits = run_all(tasks, "Fitting the choice", progress)
+    members = [Member(*fitted, weight) for fitted, weight in zip(fits, weights.values(), strict=True)]
     offsets = policy.calibrator.offsets if policy.calibrator else np.zeros(2)
     domain = fit_domain(examples, features, rows)
     classifier = CalibratedClassifier(members, offsets, examples.sounds, features.domain, domain, policy.novelty_limit)

@@ -1,5 +1,6 @@
 """How a labelled tile table becomes examples."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from expert.inspection.parameters import PARAMETERS
 from expert.inspection.tile_table import Tiles, gather_tiles
 from expert.instruments.tile_columns import CHARACTERISTICS, LABEL, SOUND
 from expert.tables import Table, match_key
-from expert.types import Complexes, Floats, Ints, Problems
+from expert.types import Bools, Complexes, Floats, Ints, Problems
 from expert.variables import Variable, too_large
 from expert_models.inspection.preprocessing import Preprocessor
 from expert_models.inspection.tile_reference import fit_reference
@@ -56,9 +57,6 @@ def tile_examples(recipe: Recipe, table: Table) -> TileExamples:
     s, is_sound = tiles.s[np.searchsorted(tiles.usable, chosen)], labels.y == labels.sounds[0]
     rows = np.array([tiles.rows[tile] for tile in chosen])
 
-    def features(train: Ints) -> FeatureSets:
-        return FeatureSets(TileFeatures(fit_reference(s[train], is_sound[train]))(s), *_PREPROCESSORS)
-
     reference = fit_reference(s, is_sound)
     x = TileFeatures(reference)(s)
     inputs = [Variable.describing(each.name, x[:, index], each.unit) for index, each in enumerate(PARAMETERS)]
@@ -78,13 +76,17 @@ def tile_examples(recipe: Recipe, table: Table) -> TileExamples:
         y=labels.y,
         groups=groups,
         folds=deal_folds(labels, groups, recipe.seed, "tiles"),
-        features=features,
+        features=partial(_feature_sets, s, is_sound),
         domain_floor=_DOMAIN_FLOOR,
         notes=[],
         warnings=warnings + labels.warnings + (few if len(labels.classes) > 1 else []),
     )
     resolved = recipe.model_copy(update={"label": column, "sound": sound, "group": group})
     return TileExamples(examples, s, reference, characteristics, resolved)
+
+
+def _feature_sets(s: Complexes, is_sound: Bools, train: Ints) -> FeatureSets:
+    return FeatureSets(TileFeatures(fit_reference(s[train], is_sound[train]))(s), *_PREPROCESSORS)
 
 
 def _tile_labels(table: Table, column: str, tiles: Tiles, texts: list[str | None]) -> tuple[dict[int, str], Problems]:

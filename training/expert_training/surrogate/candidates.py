@@ -47,6 +47,11 @@ class Candidate:
     def smooth(self) -> bool:
         return self.name.removesuffix(" (ratio)") not in _STEPPED
 
+    @property
+    def needs_torch(self) -> bool:
+        family = FAMILIES.get(self.name.removesuffix(" (ratio)"))
+        return family is not None and family.needs_torch
+
 
 def build_candidates(dataset: Dataset, output: Output, *, designed: bool) -> list[Candidate]:
     """The candidates for an output, with the baseline first. `designed` says that the table is a small experiment."""

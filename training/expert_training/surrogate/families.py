@@ -21,7 +21,7 @@ FAMILIES = {
     "linear": SurrogateFamily(lambda _: quadratic.Quadratic(degree=1)),
     "gp": SurrogateFamily(lambda r: gaussian_process.GaussianProcess(r.seed), aliases="gaussian-process gpr kriging"),
     "rbf": SurrogateFamily(lambda r: rbf.RBFNetwork(r.centres, r.seed), aliases="rbf-network radial-basis"),
-    "mlp": SurrogateFamily(lambda r: mlp.MLPSurrogate(random_state=r.seed)),
+    "mlp": SurrogateFamily(lambda r: mlp.MLPSurrogate(random_state=r.seed), needs_torch=True),
     "extra-trees": SurrogateFamily(lambda r: forests.ExtraTreesSurrogate(random_state=r.seed), smooth=False),
     "boosting": SurrogateFamily(lambda r: forests.BoostingSurrogate(random_state=r.seed), smooth=False),
 }

@@ -1,6 +1,7 @@
 """From a recipe and a table to a checked surrogate bundle and its report."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from math import isnan
 
 import numpy as np
@@ -26,6 +27,7 @@ from expert_training.surrogate.inverse import with_inverse
 from expert_training.surrogate.report import write_report
 from expert_training.surrogate.selection import SurrogateSelection, rms, select
 from expert_training.trained import Trained, provenance
+from expert_training.workers import Task, run_all
 
 
 def fit_surrogate(recipe: Recipe, table: Table, progress: Progress = silent) -> Trained:
@@ -40,7 +42,7 @@ def fit_surrogate(recipe: Recipe, table: Table, progress: Progress = silent) -> 
         graph = _export(dataset, selections, recipe.seed)
         bundle = Bundle(_card(recipe, table, dataset, selections), {MODEL_FILE: graph})
         if family in (None, "mlp") and not recipe.draft:
-            bundle = with_inverse(bundle, recipe.seed)
+            (bundle,) = run_all([Task(partial(with_inverse, bundle, recipe.seed), needs_torch=True)])
         report = "" if recipe.draft else write_report(recipe.name, bundle, dataset, selections)
         progress("Exporting", 1, 1)
     return Trained(recipe, table, bundle, report)

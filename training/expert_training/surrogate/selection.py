@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 from sklearn.base import clone
 
-from expert.progress import Progress, track
+from expert.progress import Progress
 from expert.types import Bools, Floats, Ints
 from expert_models.surrogate.applicability_domain import ApplicabilityDomain
 from expert_models.surrogate.base import IntervalPredictor, Predictor
@@ -22,6 +22,7 @@ from expert_training.surrogate.adjustment import OutputRows
 from expert_training.surrogate.blending import choose_weights
 from expert_training.surrogate.candidates import Candidate, build_candidates
 from expert_training.surrogate.dataset import Dataset
+from expert_training.workers import Task, run_all
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,8 @@ def select(dataset: Dataset, output: int, progress: Progress) -> SurrogateSelect
     misses = data.errors(held_out)
     weights = choose_weights(compared, candidates)
     chosen = [(float(weights[k]), candidates[k]) for k in np.argsort(-weights, kind="stable") if weights[k]]
-    members = [(weight, _fitted(candidate, baseline, x, adjusted)) for weight, candidate in chosen]
+    fits = run_all([Task(partial(_fitted, each, baseline, x, adjusted), each.needs_torch) for _, each in chosen])
+    members = [(weight, model) for (weight, _), model in zip(chosen, fits, strict=True)]
 
     domain = ApplicabilityDomain(x, dataset.coding.numeric)
     conformal = partial(_conformal, x, domain.held_out_distances(x, folds), folds, proportional=proportional)
@@ -115,19 +117,27 @@ def cross_validate(
 
     The ends are (2, n_rows, n_candidates), with NaN for a candidate that gives no interval of its own.
     """
-    predictions = np.empty((len(folds), len(candidates)))
-    ends = np.full((2, *predictions.shape), np.nan)
-    for others, own in track(splits(folds), stage, progress):
-        y, offsets = data.take(others).adjusted()
+    answers = np.full((3, len(folds), len(candidates)), np.nan)
+    tasks, places = [], []
+    for others, own in splits(folds):
+        x, (y, offsets) = data.x[others], data.take(others).adjusted()
         offset = offsets[data.blocks[own]]
-        baseline = clone(candidates[0].model).fit(data.x[others], y)
-        for column, candidate in enumerate(candidates):
-            model = _fitted(candidate, baseline, data.x[others], y) if column else baseline
-            predictions[own, column] = model.predict(data.x[own]) + offset
-            if candidate.gives_interval:
-                ends[:, own, column] = model.interval(data.x[own]) + offset
+        baseline = clone(candidates[0].model).fit(x, y)
+        answers[0, own, 0] = baseline.predict(data.x[own]) + offset
+        for column, candidate in enumerate(candidates[1:], start=1):
+            tasks.append(Task(partial(_held_out, candidate, baseline, x, y, data.x[own]), candidate.needs_torch))
+            places.append((own, column, offset))
+    for (own, column, offset), answer in zip(places, run_all(tasks, stage, progress), strict=True):
+        answers[: len(answer), own, column] = answer + offset
+    predictions, ends = answers[0], answers[1:]
     # The baseline is a formula or plain least squares, and is only cut off at the limits.
     return np.column_stack([data.bounds.clip(predictions[:, 0]), data.bounds.bend(predictions[:, 1:])]), ends
+
+
+def _held_out(candidate: Candidate, baseline: Predictor, x: Floats, y: Floats, unseen: Floats) -> Floats:
+    """A row of predictions at `unseen`, and then a row for each end of their intervals if the candidate gives them."""
+    model = _fitted(candidate, baseline, x, y)
+    return np.array([model.predict(unseen), *(model.interval(unseen) if candidate.gives_interval else ())])
 
 
 def _fitted(candidate: Candidate, baseline: Predictor, x: Floats, y: Floats) -> Any:

@@ -4,12 +4,12 @@ import sqlite3
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from contextlib import closing
+from contextlib import closing, suppress
 from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, TypeVar
 
-from expert.errors import InputError
+from expert.errors import InputError, UnavailableError
 from expert_training.tracking.location import (
     ChampionSource,
     Publisher,
@@ -40,6 +40,14 @@ def open_registry() -> "Registry":
     from expert_training.tracking.registry import Registry
 
     return Registry()
+
+
+def warm_up() -> None:
+    """Do ahead of time what makes `open_registry` slow. That still reports any fault, and no server is asked."""
+    with suppress(UnavailableError, ImportError):
+        _import_client()
+        if chosen_uri() is None:
+            open_registry()
 
 
 def open_champion_source() -> ChampionSource:
@@ -83,10 +91,14 @@ def _prepared_client() -> Publisher | None:
         _check_embedded_is_free()
     elif is_server(uri) and not needs_mlflow_client(uri):
         return _server()
+    _import_client()
+    return None if uri else open_registry()
+
+
+def _import_client() -> None:
     for module in ("tracking", "model_registry"):
         import_module(f"mlflow.store.{module}.sqlalchemy_store")
     import_module("expert_training.tracking.registry")
-    return None if uri else open_registry()
 
 
 def _check_embedded_is_free() -> None:
