@@ -5,9 +5,9 @@ curves and bands in the same browser. It waits for no request, but it also draws
 """
 
 import numpy as np
+from plotly.offline import get_plotlyjs
 
 from benchmarks.common import machine, print_markdown, trained_home
-from expert_training.report import plotly_script
 from tests.console.browser import chromium
 from tests.console.odd_models import add_wide
 from tests.server import Server
@@ -68,7 +68,7 @@ def measure(browser, server: Server, name: str) -> list[str]:
     slices, contours = np.array(page.evaluate(_MOVE_SLIDER, MOVES)).T
     page.goto("about:blank")
     page.set_content("<div></div>")
-    page.add_script_tag(content=plotly_script())
+    page.add_script_tag(content=get_plotlyjs())
     profile = server.client.post(f"/v1/models/{name}/profile", json={}).json()
     plotly = np.median(page.evaluate(_REDRAW_IN_PLOTLY, [profile["slices"], PLOTLY_MOVES]))
     page.close()

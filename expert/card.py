@@ -18,7 +18,7 @@ class Score(Frozen):
 
 
 class Quality(Frozen):
-    """How good the finished model is, on rows that played no part in fitting or choosing it."""
+    """How good the finished model is, by cross-validation that repeats the choice of family for each fold."""
 
     target: str
     metric: str

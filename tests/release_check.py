@@ -49,7 +49,7 @@ def check_trainer(scripts):
 
 
 def check_station(scripts, folder):
-    for library in ("torch", "mlflow", "sklearn", "plotly"):
+    for library in ("torch", "mlflow", "sklearn", "contourpy"):
         run(scripts / "python", "-c", f"import {library}", expect=1)
     assert "[train]" in run(scripts / "expert", "train", "recipe", "leather", expect=2).stderr
     run(scripts / "expert", "demo", "--no-serve")
@@ -61,7 +61,7 @@ def check_station(scripts, folder):
         assert "verdict" in client.post(INSPECT, json={"rows": tile_rows()}).json()["results"][0]
         for path in ("/", "/docs", "/openapi.json", "/console/main.js"):
             client.get(path).raise_for_status()
-        assert "plotly.js v" in client.get("/v1/models/tiles/report").text
+        assert "Confusion matrix" in client.get("/v1/models/tiles/report").text
 
 
 def main():

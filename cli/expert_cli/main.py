@@ -27,7 +27,7 @@ from expert_cli.commands import (
 from expert_cli.repeats import warn_of_repeats
 
 _EXTRAS = {"distributed": "cluster", "dask": "cluster"} | dict.fromkeys(
-    ("joblib", "mlflow", "onnx", "plotly", "sklearn", "threadpoolctl", "tomli_w", "torch"), "train"
+    ("contourpy", "joblib", "mlflow", "onnx", "sklearn", "threadpoolctl", "tomli_w", "torch"), "train"
 )
 
 app = typer.Typer(

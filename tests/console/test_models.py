@@ -78,7 +78,9 @@ def test_quality_promotion_and_rollback(console, bundles):
 
 
 def test_a_station_key_reads_a_sandboxed_report_and_changes_nothing(stocked_home, start, bundles):
-    ModelStore().add("leather", 2, bundles["leather"].bundle, b"")
+    # The first release's reports draw their figures with an inline script.
+    scripted = b'<p class="figure"></p><script>document.querySelector(".figure").textContent = "drawn"</script>'
+    ModelStore().add("leather", 2, bundles["leather"].bundle, scripted)
     secret = KeyRing().add("line-1", "station")
     console = start()
     console.expect_refusal("401")
@@ -91,8 +93,10 @@ def test_a_station_key_reads_a_sandboxed_report_and_changes_nothing(stocked_home
 
     page.get_by_role("link", name="Training report").click()
     report = page.frame_locator("iframe")
-    expect(report.locator(".figure .main-svg").first).to_be_attached()
+    expect(report.get_by_role("img", name="Predicted against measured")).to_be_visible()
     assert report.locator("body").evaluate("() => origin") == "null"
+    console.open("report?model=leather&version=2")
+    expect(report.locator(".figure")).to_have_text("drawn")
 
     page.get_by_role("link", name="Train", exact=True).click()
     expect(page.get_by_text("Training needs an engineer's key")).to_be_visible()

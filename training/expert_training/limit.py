@@ -19,9 +19,9 @@ def set_limit(name: str, escape_rate: float, version: int | None = None, *, prom
     bundle = store.bundle(name, version)
     card = with_trade_off(bundle, name, version)
     require_mlflow()
+    from expert_training.inspection.card_report import card_report
     from expert_training.inspection.limits import HELD_OUT_FILE, HeldOutScores
-    from expert_training.inspection.promise import report_verdicts, with_limit
-    from expert_training.report import Report
+    from expert_training.inspection.promise import with_limit
     from expert_training.tracking.registry import Registry
     from expert_training.trained import Trained
     from expert_training.versions import trained_on
@@ -38,8 +38,7 @@ def set_limit(name: str, escape_rate: float, version: int | None = None, *, prom
     recipe = recipe.model_copy(update={"escape_rate": escape_rate})
     scores = registry.artifact(source.run_id, HELD_OUT_FILE)
     card = with_limit(card, HeldOutScores.from_bytes(scores), escape_rate)
-    report = Report(name, card)
-    report_verdicts(report, card)
+    report = card_report(name, card)
     report.text(f"This is version {version} with another limit. That version's report has the rest.")
     trained = Trained(recipe, table, Bundle(card, bundle.graphs), report.html(), {HELD_OUT_FILE: scores})
     return add_version(store, registry, recipe, trained, "limit", promote=promote)

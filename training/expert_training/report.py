@@ -1,120 +1,185 @@
-"""A self-contained HTML page of headings, tables and Plotly figures. Users' text stays text."""
+"""A training report: one HTML page with no script, which shows offline and prints. Users' text stays text."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
-from importlib.metadata import distribution
-from pathlib import Path
-from typing import Any
-
-import orjson
+from importlib.resources import files
+from typing import Self
 
 from expert.card import Card
+from expert.summary import summarize
+from expert_training.charts import BLUE
 
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
-h2 { margin-top: 2.2rem; border-bottom: 1px solid #d5dae1 }
-table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
-th, td { padding: .25rem .8rem; border-bottom: 1px solid #e4e8ed; text-align: left }
-td.number { text-align: right }
-pre { white-space: pre-wrap; background: #f3f5f8; padding: .8rem }
-.warning { background: #fff4d6; border-left: 4px solid #c98a00; padding: .4rem .8rem }
-.figure { display: inline-block; vertical-align: top; width: 33rem; max-width: 100%; height: 25rem }
-.figure.wide { width: 100% }
-"""
-_DRAW = """
-for (const node of document.querySelectorAll(".figure")) {
-  const { data, layout } = JSON.parse(node.dataset.figure);
-  Plotly.newPlot(node, data, layout, { displaylogo: false, responsive: true });
-}
-"""
-
-
-def plotly_script() -> str:
-    """The text of plotly.js. Every report holds a copy, so it shows with no internet and no Plotly installed."""
-    script = distribution("plotly").locate_file("plotly/package_data/plotly.min.js")
-    return Path(str(script)).read_text(encoding="utf-8")
-
-
-def plot_text(text: str) -> str:
-    """Plotly reads tags and `%{...}` in its labels, so every name from a user's file goes through this."""
-    return escape(text, quote=False).replace("%{", "%&#123;")
+_MOST_BARS = 10
+_SEAM = "\n<!-- part -->\n"
 
 
 class Section:
     """Headings, text, tables and figures, in order."""
 
-    def __init__(self) -> None:
-        self._parts: list[str] = []
+    def __init__(self, html: str = "") -> None:
+        self._parts = [html] if html else []
 
     def heading(self, text: str) -> None:
         self._parts.append(f"<h2>{escape(text)}</h2>")
 
-    def text(self, text: str) -> None:
-        self._parts.append(f"<p>{escape(text)}</p>")
+    def text(self, text: str, style: str = "") -> None:
+        """`style` is a class of the style sheet."""
+        self._parts.append(f'<p class="{style}">{escape(text)}</p>' if style else f"<p>{escape(text)}</p>")
 
-    def warning(self, text: str) -> None:
-        self._parts.append(f'<p class="warning">{escape(text)}</p>')
+    def items(self, texts: Iterable[str]) -> None:
+        self._parts.append(f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in texts)}</ul>")
 
     def equation(self, text: str) -> None:
-        self._parts.append(f"<pre>{escape(text)}</pre>")
+        self._parts.append(equation(text))
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-        """Numbers are rounded for reading, and text is escaped."""
-        head = "".join(f"<th>{escape(name)}</th>" for name in header)
-        body = "".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
-        self._parts.append(f"<table><tr>{head}</tr>{body}</table>")
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]], style: str = "") -> None:
+        self._parts.append(table(header, rows, style))
 
-    def figure(self, data: Sequence[Mapping[str, Any]], layout: Mapping[str, Any], *, wide: bool = False) -> None:
-        """Plotly traces and a layout as plain mappings, which may hold NumPy arrays."""
-        figure = {"data": data, "layout": {"margin": {"t": 50, "r": 20}, **layout}}
-        spec = orjson.dumps(figure, default=lambda array: array.tolist()).decode()
-        self._parts.append(f'<div class="figure{" wide" if wide else ""}" data-figure="{escape(spec)}"></div>')
+    def figures(self, figures: Iterable[str]) -> None:
+        """Side by side, as far as there is room. Each is the HTML of a `Chart`, a `figure` or `bars`, or several."""
+        panels = [each if each.count("<figure") == 1 else f"<div>{each}</div>" for each in figures if each]
+        self._parts.append(f'<div class="panels">{"".join(panels)}</div>')
 
-    def added_to(self, page: str) -> str:
-        """A finished report, with this as its first section."""
-        before, mark, after = page.partition("<h2>")
-        return "\n".join([before, *self._parts, mark + after])
+    def extend(self, other: "Section") -> None:
+        self._parts += other._parts
+
+    def html(self) -> str:
+        return "\n".join(self._parts)
 
 
 class Report(Section):
-    """Opens with what the card says: provenance, warnings, quality and each family's score."""
+    """The card's summary and the `pictures` make the first screen. Warnings and notes follow, and then the details."""
 
     def __init__(self, name: str, card: Card) -> None:
         super().__init__()
-        self._title = f"Training report: {name}"
-        if card.simulated:
-            self.warning("Trained on simulated data. Every figure here describes the simulation, not a plant.")
-        for warning in card.warnings:
-            self.warning(warning)
-        if origin := card.provenance:
-            self.text(f"{origin.rows} rows, SHA-256 {origin.data_sha256[:16]}, seed {origin.seed}.")
-        for note in card.notes:
-            self.text(note)
-        self.heading("Quality, on rows that played no part in fitting or choosing")
-        self.table(
-            ["Target", "Metric", "Model", "Value", "Baseline", "Baseline's value"],
-            [(q.target, q.metric, q.family, q.value, q.baseline, q.baseline_value) for q in card.quality],
-        )
-        self.heading("Families, cross-validated")
-        self.table(
-            ["Target", "Family", "Metric", "Value", ""],
-            [(s.target, s.family, s.metric, s.value, "chosen" if s.chosen else "") for s in card.scores],
-        )
+        self.pictures = Section()
+        self._name, self._card = name, card
+
+    @classmethod
+    def around(cls, page: str, name: str, card: Card, added: Section) -> Self:
+        """For another card: the pictures and details of a finished `page`, with `added` before those details."""
+        report, (_, pictures, _, details, _) = cls(name, card), page.split(_SEAM)
+        report.pictures = Section(pictures)
+        report.extend(added)
+        report.extend(Section(details))
+        return report
 
     def html(self) -> str:
         """The whole page."""
-        title = escape(self._title)
-        body = "\n".join(self._parts)
+        title, card = escape(f"Training report: {self._name}"), self._card
+        style = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
+        parts = _opening(card).html(), self.pictures.html(), _remarks(card).html(), super().html(), _scores(card).html()
         return (
-            f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title>'
-            f'<link rel="icon" href="data:,"><style>{_STYLE}</style></head>\n<body><h1>{title}</h1>\n{body}\n'
-            f"<script>{plotly_script()}</script><script>{_DRAW}</script></body></html>"
+            '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+            f'<meta name="viewport" content="width=device-width, initial-scale=1"><title>{title}</title>'
+            f'<link rel="icon" href="data:,"><style>{style}</style></head>\n'
+            f"<body><main><h1>{title}</h1>\n{_SEAM.join(parts)}\n</main></body></html>"
         )
 
 
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return f'<td class="number">{value:.4g}</td>'
-    if isinstance(value, int):
-        return f'<td class="number">{value}</td>'
-    return f"<td>{'' if value is None else escape(str(value))}</td>"
+def _opening(card: Card) -> Section:
+    section = Section()
+    if summary := summarize(card):
+        section.text(summary.sentence, "sentence")
+        section.table(list(summary.figures[0]), [list(row.values()) for row in summary.figures], "summary")
+        for remark in summary.remarks:
+            section.text(remark)
+    cautions = ["The data is simulated, so every figure describes the simulation, not a plant."] * card.simulated
+    if count := len(card.warnings):
+        cautions.append(f"Read the {f'{count} warnings' if count > 1 else 'warning'} below before you rely on it.")
+    if cautions:
+        section.text(" ".join(cautions), "warning")
+    return section
+
+
+def _remarks(card: Card) -> Section:
+    section, summary = Section(), summarize(card)
+    if card.warnings:
+        section.heading("Warnings")
+    for warning in card.warnings:
+        section.text(warning, "warning")
+    if notes := [note for note in card.notes if not (summary and note in summary.remarks)]:
+        section.heading("Notes")
+        section.items(notes)
+    return section
+
+
+def _scores(card: Card) -> Section:
+    section = Section()
+    section.heading("Quality, cross-validated")
+    section.table(
+        ["Target", "Metric", "Model", "Value", "Baseline", "Baseline's value"],
+        [(q.target, q.metric, q.family, q.value, q.baseline, q.baseline_value) for q in card.quality],
+    )
+    if card.scores:
+        section.heading("Families compared")
+        section.text("The best of many scores is partly luck, so quote the figures under Quality.")
+        section.table(
+            ["Target", "Family", "Metric", "Value", "Chosen"],
+            [(s.target, s.family, s.metric, s.value, "yes" if s.chosen else "") for s in card.scores],
+        )
+    if origin := card.provenance:
+        section.text(f"Trained on {origin.rows} rows with SHA-256 {origin.data_sha256[:16]}, and seed {origin.seed}.")
+    return section
+
+
+class Shaded(int):
+    """A count whose cell in a `table` has a background colour."""
+
+    colour: str
+
+    def __new__(cls, count: int, colour: str) -> Self:
+        cell = super().__new__(cls, count)
+        cell.colour = colour
+        return cell
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], style: str = "") -> str:
+    """Numbers are rounded for reading, and text is escaped. On a narrow screen, the "summary" style stacks a row."""
+    rows = list(rows)
+    numeric = [any(isinstance(row[column], int | float) for row in rows) for column in range(len(header))]
+    aligned = [' class="number"' * each for each in numeric]
+    head = "".join(f"<th{attribute}>{escape(name)}</th>" for name, attribute in zip(header, aligned, strict=True))
+    attributes = [f' data-name="{escape(name)}"' for name in header] if style == "summary" else aligned
+    body = "".join(f"<tr>{''.join(map(_cell, row, attributes))}</tr>" for row in rows)
+    return f'<div class="scroll {style}" tabindex="0"><table><thead><tr>{head}</tr></thead>{body}</table></div>'
+
+
+def _cell(value: object, attributes: str) -> str:
+    if isinstance(value, Shaded):
+        attributes += f' style="background:{value.colour}"'
+    text = "" if value is None else number(value) if isinstance(value, float) else str(value)
+    return f"<td{attributes}>{escape(text)}</td>"
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Rounded, with no exponent for an everyday number."""
+    return f"{float(f'{value:.{digits}g}'):.9g}"
+
+
+def equation(text: str) -> str:
+    return f"<pre>{escape(text)}</pre>"
+
+
+def figure(title: str, hint: str, content: str, *, wide: bool = False) -> str:
+    """`content` is HTML, such as a `table`."""
+    style = ' class="wide"' * wide
+    return f"<figure{style}><figcaption>{escape(title)}</figcaption><p>{escape(hint)}</p>{content}</figure>"
+
+
+def bars(title: str, hint: str, rows: Sequence[tuple[str, float, str, str]], most: int = _MOST_BARS) -> str:
+    """A figure of the longest bars, or nothing if there are none. A row has a name, a length, a text and a colour."""
+    ranked = sorted(rows, key=lambda row: -row[1])[:most]
+    if not ranked or not ranked[0][1]:
+        return ""
+    body = "".join(
+        f'<tr><td>{escape(name)}</td><td><i style="width:{length / ranked[0][1]:.1%};background:{colour}"></i></td>'
+        f'<td class="number">{escape(text)}</td></tr>'
+        for name, length, text, colour in ranked
+    )
+    rest = f"<p>The largest {most} of {len(rows)}.</p>" if len(rows) > most else ""
+    return figure(title, hint, f'<table class="bars">{body}</table>{rest}')
+
+
+def share_bars(title: str, hint: str, shares: Mapping[str, float], most: int = _MOST_BARS) -> str:
+    return bars(title, hint, [(name, share, f"{100 * share:.0f} %", BLUE) for name, share in shares.items()], most)

@@ -16,7 +16,8 @@ from expert_serving.routes.router import new_router
 
 router = new_router("models")
 
-# A report may have come in an import. The sandbox keeps its scripts away from the console's key and from the network.
+# Reports of release 0.1 draw with a script, and any report may have come in an import. The sandbox keeps scripts away
+# from the console's key and from the network.
 REPORT_POLICY = (
     "sandbox allow-scripts allow-downloads; default-src 'none'; script-src 'unsafe-inline'; "
     "style-src 'unsafe-inline'; img-src data: blob:"

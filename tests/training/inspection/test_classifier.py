@@ -59,7 +59,7 @@ def test_the_reason_is_the_true_cause(chosen):
 
 
 def test_the_report_has_its_parts_and_keeps_text_as_text(chosen):
-    page = chosen.report_html.partition("<script>")[0]
+    page = chosen.report_html
     for part in (
         "Confusion matrix",
         "escape rate",

@@ -197,8 +197,8 @@ def test_the_report_shows_a_misprint_and_keeps_names_as_text():
     name = "<script>alert(1)</script>"
     trained = train({name: A, "b": B, "y": PLAIN["y"] + 9 * (np.arange(60) == 17)}, draft=False)
     assert "Suspect rows for 'y', kept but worth checking: 18." in trained.bundle.card.notes
-    page = trained.report_html.split("<script>")[0]
-    for part in ("Predicted against measured", "Residuals", "Importance", "contour", "Suspect rows, the worst"):
+    page = trained.report_html
+    for part in ("Predicted against measured", "Residuals", "What matters", "Contours", "Suspect rows, the worst"):
         assert part in page
     assert escape(trained.bundle.card.analyses[0].equation) in page
     assert name not in trained.report_html

@@ -11,7 +11,6 @@ from expert.inspection.card import VERDICTS, ClassifierCard, Limit, Verdict
 from expert.types import Ints
 from expert_training.inspection.intervals import share
 from expert_training.inspection.limits import ASSURANCE, HeldOutScores, defective_needed
-from expert_training.report import Report
 
 CardT = TypeVar("CardT", bound=ClassifierCard)
 
@@ -89,30 +88,3 @@ def _warnings(held_out: HeldOutScores, escape_rate: float, noun: str) -> Iterato
             f"from them, above all {noun} {', '.join(held_out.ids[likest])}. Check those labels, or see what a higher "
             "--escape-rate would give, with `expert models limit`."
         )
-
-
-def report_verdicts(report: Report, card: ClassifierCard) -> None:
-    """Add each class's verdicts, and the trade-off between escapes and reviews."""
-    report.heading("Verdicts, out of fold")
-    report.text("An escape is a defective item that is accepted, and a false reject is a sound one that is rejected.")
-    report.table(
-        ["True class", "Items", *(f"{verdict}, %" for verdict in VERDICTS)],
-        [
-            (name, card.class_counts[name], *(100 * shares[verdict] for verdict in VERDICTS))
-            for name, shares in card.verdict_shares.items()
-        ],
-    )
-    if not card.trade_off:
-        return
-    names = ("Escapes", "Reviews", "False rejects")
-    rates = 100 * np.array([(t.escape_rate, t.escapes, t.reviews, t.false_rejects) for t in card.trade_off])
-    report.heading("What another limit would give, out of fold")
-    report.text("`expert models limit` makes a version with any limit, without training again.")
-    report.table(
-        ["Limit on escapes, %", *(f"{name}, %" for name in names), "Enough defects to establish it"],
-        [(*row, "yes" if t.established else "no") for row, t in zip(rates.tolist(), card.trade_off, strict=True)],
-    )
-    report.figure(
-        [{"name": name, "x": rates[:, 0], "y": rates[:, 1 + index]} for index, name in enumerate(names)],
-        {"xaxis": {"title": {"text": "Limit on escapes, %"}, "type": "log"}, "yaxis": {"title": {"text": "%"}}},
-    )

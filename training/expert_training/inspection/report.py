@@ -1,52 +1,37 @@
 """The training report of a classifier: its mistakes, its verdicts, the class rectangles and the published studies."""
 
 from itertools import combinations, cycle, pairwise
-from typing import Any
 
 import numpy as np
 
 from expert.inspection.card import ClassifierCard, TileCard
 from expert.inspection.rule_table import formulas_table, points_table
+from expert.types import Floats
+from expert_training.charts import BLUE, COLOURS, GREY, Axis, Chart
+from expert_training.inspection.card_report import card_report
 from expert_training.inspection.families import INTERVAL_SUBSET
-from expert_training.inspection.promise import report_verdicts
 from expert_training.inspection.published import accuracy_by_kind, subset_curves
 from expert_training.inspection.selection import ClassifierSelection
-from expert_training.report import Report, plot_text
+from expert_training.report import Report
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f", "#000000")
-_MOST_POINTS = 400
+_MOST_POINTS = 1000
 _CONFIDENCE_EDGES = (0.0, 0.6, 0.8, 0.9, 0.99, 1.0)
 
 
 def inspection_report(name: str, card: ClassifierCard, selection: ClassifierSelection) -> str:
     """The report as one HTML page."""
-    report = Report(name, card)
-    if not card.sound_only:
-        _confusion(report, card, selection)
-        _calibration(report, selection)
+    report = card_report(name, card)
     if card.sound is not None:
-        report_verdicts(report, card)
         unfamiliar = (selection.held_out.unfamiliar | selection.validation.incomplete).sum()
         report.text(f"{unfamiliar} of the {selection.examples.noun} were unlike those in the other folds.")
+    if not card.sound_only:
+        _calibration(report, selection)
     _rectangles(report, card, selection)
     if not card.sound_only:
         _published_studies(report, card, selection)
     if card.rules:
         _scorecards(report, card)
     return report.html()
-
-
-def _confusion(report: Report, card: ClassifierCard, selection: ClassifierSelection) -> None:
-    counts = np.zeros((len(card.classes), len(card.classes)), dtype=np.int64)
-    np.add.at(counts, (selection.examples.y, selection.held_out.label), 1)
-    report.heading("Confusion matrix, out of fold")
-    report.table(
-        ["True class", *(f"labelled {name}" for name in card.classes), "Right, %"],
-        [
-            (name, *row, 100 * row[i] / sum(row))
-            for i, (name, row) in enumerate(zip(card.classes, counts.tolist(), strict=True))
-        ],
-    )
 
 
 def _calibration(report: Report, selection: ClassifierSelection) -> None:
@@ -77,40 +62,44 @@ def _rectangles(report: Report, card: ClassifierCard, selection: ClassifierSelec
         return
     report.heading("Class rectangles")
     report.text(f"Each class's mean ± {card.z:g} standard deviations, for the parameters that part the classes most.")
-    for pair in map(list, combinations(best, 2)):
-        traces: list[dict[str, Any]] = []
-        for index, (name, colour) in enumerate(zip(card.classes, cycle(_COLOURS), strict=False)):
-            points = selection.features.x[selection.examples.y == index][:_MOST_POINTS, pair]
-            corners = means[index, pair] + card.z * sds[index, pair] * np.array(
-                [[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]
-            )
-            shared = {"name": plot_text(name), "legendgroup": str(index), "line": {"color": colour}}
-            traces += [
-                {
-                    **shared,
-                    "x": points[:, 0],
-                    "y": points[:, 1],
-                    "mode": "markers",
-                    "marker": {"color": colour, "size": 4},
-                },
-                {**shared, "x": corners[:, 0], "y": corners[:, 1], "mode": "lines", "showlegend": False},
-            ]
-        report.figure(traces, _axes(*(card.inputs[column].name for column in pair)))
+    report.figures(
+        _rectangles_chart(card, selection, pair, means[:, pair], card.z * sds[:, pair])
+        for pair in map(list, combinations(best, 2))
+    )
+
+
+def _rectangles_chart(
+    card: ClassifierCard, selection: ClassifierSelection, pair: list[int], centres: Floats, half_sides: Floats
+) -> str:
+    """For a `pair` of inputs. The centres and half-sides are (n_classes, 2)."""
+    each = _MOST_POINTS // len(card.classes)
+    points = [selection.features.x[:, pair][selection.examples.y == index][:each] for index in range(len(centres))]
+    corners = centres[:, None] + half_sides[:, None] * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]])
+    names, every = [card.inputs[column].name for column in pair], np.vstack([*points, *corners])
+    chart = Chart(" and ".join(names), *map(Axis.over, names, every.T))
+    for name, own, outline, colour in zip(card.classes, points, corners, cycle(COLOURS), strict=False):
+        chart.points(own[:, 0], own[:, 1], colour, radius=2)
+        chart.line(outline[:, 0], outline[:, 1], colour, width=1.5)
+        chart.key(name, colour)
+    return chart.html()
 
 
 def _published_studies(report: Report, card: ClassifierCard, selection: ClassifierSelection) -> None:
-    report.heading("The published rules, by subset size")
     if INTERVAL_SUBSET not in selection.by_family:
-        report.text(f"The subset search runs when no family is forced, and for the family {INTERVAL_SUBSET}.")
         return
-    report.text("The search is repeated in each fold. The gap between the curves is how much a winner flatters itself.")
+    report.heading("The published rules, by subset size")
+    report.text("The search is repeated in each fold. The gap between the curves is how optimistic its own score is.")
+    charts = []
     for decision, curve in subset_curves(selection).items():
-        sizes = np.arange(1, len(curve.searched) + 1)
-        traces = [
-            {"name": "on the rows searched", "x": sizes, "y": 100 * curve.searched, "line": {"dash": "dot"}},
-            {"name": "out of fold", "x": sizes, "y": 100 * curve.held_out},
-        ]
-        report.figure(traces, _axes("Parameters in the subset", f"Accuracy for {decision}, %"))
+        sizes, searched, held_out = np.arange(len(curve.searched)), 100 * curve.searched, 100 * curve.held_out
+        x = Axis.of_names("Parameters in the subset", [str(size + 1) for size in sizes])
+        chart = Chart(decision.capitalize(), x, Axis.over("Accuracy, %", searched, held_out))
+        for words, values, colour in (("on the rows searched", searched, GREY), ("out of fold", held_out, BLUE)):
+            chart.line(sizes, values, colour)
+            chart.points(sizes, values, colour, radius=2.5)
+            chart.key(words, colour)
+        charts.append(chart.html())
+    report.figures(charts)
     for decision, names in card.subsets.items():
         report.text(f"The subset in service for {decision}: {', '.join(names)}.")
     if isinstance(card, TileCard):
@@ -130,7 +119,3 @@ def _scorecards(report: Report, card: ClassifierCard) -> None:
     for rows in (points_table(card), formulas_table(card)):
         if rows:
             report.table(list(rows[0]), [["" if cell is None else cell for cell in row.values()] for row in rows])
-
-
-def _axes(across: str, up: str) -> dict[str, Any]:
-    return {"xaxis": {"title": {"text": plot_text(across)}}, "yaxis": {"title": {"text": plot_text(up)}}}

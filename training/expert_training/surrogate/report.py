@@ -1,6 +1,6 @@
 """The figures of a surrogate's training report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -8,19 +8,24 @@ import numpy as np
 from expert.advice import Effects, effects
 from expert.bundle import MODEL_FILE, Bundle
 from expert.runtime import Session
+from expert.summary import ranked_inputs
 from expert.surrogate.card import Analysis, SurrogateCard
 from expert.surrogate.mixture import rebalanced
 from expert.surrogate.model import Surrogate
 from expert.types import Floats
 from expert.variables import Variable
-from expert_training.report import Report, plot_text
+from expert_training.charts import BLUE, GREY, RED, Axis, Chart
+from expert_training.report import Report, bars, equation, figure, number, share_bars, table
 from expert_training.surrogate.analysis import suspect_rows
 from expert_training.surrogate.dataset import Dataset
 from expert_training.surrogate.selection import SurrogateSelection
 
-_MOST_POINTS = 2000
+_MOST_POINTS = 1000
+_MOST_RUNS = 300
 _MOST_SUSPECTS = 30
-_MOST_BARS = 15
+_BRIEF_BARS = 4
+_SIGNIFICANT = 0.05
+_FAIR_R2 = 0.5
 _MOST_TERMS = 100
 _STEPS = 41
 _EFFECT_TABLES = {
@@ -35,30 +40,62 @@ _EFFECT_TABLES = {
     "anova": {"source": "Source", "df": "DF", "sum_of_squares": "Sum of squares", "f": "F", "p": "p"},
     "aliased": {"term": "Terms that can't be estimated", "aliased_with": "Aliased with"},
 }
-_BLUE, _RED, _GREY = "#2563a8", "#c0392b", "#8a94a1"
 
 
 def write_report(name: str, bundle: Bundle, dataset: Dataset, selections: Sequence[SurrogateSelection]) -> str:
     """The report as one HTML page."""
     card = cast(SurrogateCard, bundle.card)
     report, session = Report(name, card), Session(bundle.graphs[MODEL_FILE])
-    found = effects(Surrogate.from_bundle(bundle, name, 0))
+    found = effects(Surrogate.from_bundle(bundle, name, 0)) if dataset.recipe.kind == "surrogate" else None
+    is_alone, pictures = len(selections) == 1, []
     for output, (analysis, selection) in enumerate(zip(card.analyses, selections, strict=True)):
-        if formula := analysis.formula:
-            report.heading(f"{analysis.output}: the formula")
-            report.equation(f"{analysis.output} = {formula.text}")
-            rows = [(c.name, c.value, "given" if c.given else c.standard_error) for c in formula.constants]
-            report.table(["Constant", "Value", "Standard error"], rows)
-        report.heading(f"{analysis.output}: held-out predictions")
-        _errors(report, dataset, output, selection)
-        _suspects(report, dataset, output, selection)
-        report.heading(f"{analysis.output}: importance and response surfaces")
+        agreement, residuals = _errors(dataset, output, selection)
+        terms = _largest_terms(found, analysis.output) if found and not dataset.mixtures else ""
+        title, hint = f"What matters for {analysis.output}", "Each input's share of the model's variation"
+        shares, constants = ranked_inputs(analysis.importances), _constants(analysis)
+        if is_alone:
+            pictures += [agreement, share_bars(title, hint, shares), constants or terms]
+            details = [terms] if constants else []
+        else:
+            pictures.append(agreement + share_bars(title, hint, shares, _BRIEF_BARS) + constants)
+            details = [share_bars(title, hint, shares) if len(shares) > _BRIEF_BARS else "", terms]
+        report.heading(f"{analysis.output}: response surfaces")
         _response(report, dataset, output, analysis, session)
-        report.heading(f"{analysis.output}: effects, by least squares on the quadratic")
-        _effects(report, found, analysis.output)
-        report.heading(f"{analysis.output}: the quadratic's equation, in shop units")
-        report.equation(analysis.equation)
+        report.heading(f"{analysis.output}: residuals" + " and effects" * any(details))
+        report.figures([residuals, *details])
+        _suspects(report, dataset, output, selection)
+        if found:  # A sweep's features are not settings, so a quadratic in them tells nothing.
+            report.heading(f"{analysis.output}: the quadratic, by least squares on all rows")
+            _effects(report, found, analysis.output)
+            report.text("Its equation, in shop units:")
+            report.equation(analysis.equation)
+    report.pictures.figures(pictures)
     return report.html()
+
+
+def _constants(analysis: Analysis) -> str:
+    if not (formula := analysis.formula):
+        return ""
+    rows = [(c.name, c.value, "given" if c.given else c.standard_error) for c in formula.constants]
+    constants = table(["Constant", "Value", "Standard error"], rows) if rows else ""
+    return figure("The formula", "", equation(f"{analysis.output} = {formula.text}") + constants)
+
+
+def _largest_terms(found: Effects, output: str) -> str:
+    """A Pareto chart of the quadratic's terms, if it predicts well enough for them to mean something."""
+    if not any(fit["output"] == output and (fit["predicted_r2"] or 0) >= _FAIR_R2 for fit in found["fits"]):
+        return ""
+    _, *terms = (row for row in found["results"] if row["output"] == output)  # The first is the intercept.
+    rows = [
+        (
+            row["term"],
+            abs(row["coefficient"]),
+            "+" * (row["coefficient"] > 0) + number(row["coefficient"], 3),
+            BLUE if row["p"] is not None and row["p"] < _SIGNIFICANT else GREY,
+        )
+        for row in terms
+    ]
+    return bars("The quadratic's effects", f"Coded coefficients. Grey ones may be noise (p ≥ {_SIGNIFICANT})", rows)
 
 
 def _effects(report: Report, found: Effects, output: str) -> None:
@@ -73,26 +110,24 @@ def _effects(report: Report, found: Effects, output: str) -> None:
             report.text(note)
 
 
-def _errors(report: Report, dataset: Dataset, output: int, selection: SurrogateSelection) -> None:
-    suspect = np.isin(np.arange(len(selection.errors)), suspect_rows(selection))
-    shown = suspect | (np.arange(len(suspect)) % -(-len(suspect) // _MOST_POINTS) == 0)
-    points = {
-        "mode": "markers",
-        "marker": {"color": np.where(suspect[shown], _RED, _BLUE), "size": 6, "opacity": 0.7},
-        "text": [f"row {number}" for number in dataset.row_numbers[dataset.rows_with(output)][shown]],
-        "name": "",
-    }
-    variable, predicted = dataset.outputs[output], selection.held_out[shown]
-    label, ends = _label(variable), [variable.low, variable.high]
-    diagonal = {"x": ends, "y": ends, "mode": "lines", "line": {"color": _GREY, "width": 1}, "hoverinfo": "skip"}
-    report.figure(
-        [diagonal, {**points, "x": selection.measured[shown], "y": predicted}],
-        _layout("Predicted against measured", f"Measured {label}", "Predicted"),
-    )
-    report.figure(
-        [{**points, "x": predicted, "y": selection.errors[shown]}],
-        _layout("Residuals", f"Predicted {label}", "Measured less predicted"),
-    )
+def _errors(dataset: Dataset, output: int, selection: SurrogateSelection) -> tuple[str, str]:
+    """The charts of predicted against measured, and of the residuals."""
+    variable, predicted, count = dataset.outputs[output], selection.held_out, len(selection.errors)
+    suspect = np.isin(np.arange(count), suspect_rows(selection)[:_MOST_POINTS])
+    usual = ~suspect & (np.arange(count) % -(-count // _MOST_POINTS) == 0)
+    label, numbers = _label(variable), dataset.row_numbers[dataset.rows_with(output)]
+    across, up = (Axis.over(f"{word} {label}", selection.measured, predicted) for word in ("Measured", "Predicted"))
+    agreement = Chart("Predicted against measured", across, up)
+    residuals = Chart("Residuals", up, Axis.over("Measured less predicted", selection.errors, 0))
+    agreement.line([up.low, up.high], [up.low, up.high], GREY, width=1)
+    residuals.line([up.low, up.high], [0, 0], GREY, width=1)
+    for chart, x, y in ((agreement, selection.measured, predicted), (residuals, predicted, selection.errors)):
+        for rows, colour in ((usual, BLUE), (suspect, RED)):
+            tips = (f"row {row}" for row in numbers[rows])
+            chart.points(x[rows], y[rows], colour, radius=3.5 if count < 200 else 2, tips=tips)
+        if suspect.any():
+            chart.key("suspect row", RED)
+    return agreement.html(), residuals.html()
 
 
 def _suspects(report: Report, dataset: Dataset, output: int, selection: SurrogateSelection) -> None:
@@ -121,29 +156,20 @@ def _response(report: Report, dataset: Dataset, output: int, analysis: Analysis,
         parts = mixture.columns(dataset.inputs)
         centre[parts] = settings[:, parts].mean(axis=0)
     held = ", ".join(f"{v.name} = {_shown(v, value)}" for v, value in zip(dataset.inputs, centre, strict=True))
-    report.text(f"Inputs that a figure does not vary are held at: {held}. Grey marks extrapolation.")
+    report.text(f"Inputs that a figure does not vary are held at: {held}. Pale or grey is extrapolation.")
     if dataset.mixtures:
         report.text("As a part of a mixture varies, the other parts make up the total.")
-    bars = ranked[:_MOST_BARS][::-1]
-    names = [plot_text(dataset.inputs[index].name) for index in bars]
-    report.figure(
-        [{"type": "bar", "orientation": "h", "x": 100 * shares[bars], "y": names, "marker": {"color": _BLUE}}],
-        _layout("Importance", "Share of the model's variation, %", "") | {"yaxis": _CATEGORIES},
-    )
     varied = [index for index in ranked if dataset.inputs[index].low < dataset.inputs[index].high]
     numeric = [index for index in varied if not dataset.inputs[index].levels]
-    for other in numeric[1:3]:
-        if not any({numeric[0], other} == set(each.columns(dataset.inputs)) for each in dataset.mixtures):
-            report.figure(*_contour(dataset, output, session, centre, numeric[0], other))
-    for index in varied[:3]:
-        report.figure(*_slice(dataset, output, session, centre, index))
+    maps = [
+        _contour(dataset, output, session, centre, numeric[0], other)
+        for other in numeric[1:3]
+        if not any({numeric[0], other} == set(each.columns(dataset.inputs)) for each in dataset.mixtures)
+    ]
+    report.figures([*_slices(dataset, output, session, centre, varied[:3]), *maps])
 
 
-_CATEGORIES = {"type": "category", "automargin": True}
-_Figure = tuple[list[Mapping[str, Any]], dict[str, Any]]
-
-
-def _contour(dataset: Dataset, output: int, session: Session, centre: Floats, first: int, second: int) -> _Figure:
+def _contour(dataset: Dataset, output: int, session: Session, centre: Floats, first: int, second: int) -> str:
     across, up = _sweep(dataset.inputs[first]), _sweep(dataset.inputs[second])
     grid = np.tile(centre, (_STEPS**2, 1))
     grid[:, first], grid[:, second] = np.tile(across, _STEPS), np.repeat(up, _STEPS)
@@ -151,38 +177,44 @@ def _contour(dataset: Dataset, output: int, session: Session, centre: Floats, fi
     answer = session.run(grid)
     parts = [column for mixture in dataset.mixtures for column in mixture.columns(dataset.inputs)]
     possible = (grid[:, parts] >= 0).all(axis=1)
-    axes = {"x": across, "y": up, "showscale": False}
     surface = np.where(possible, answer["value"][:, output], np.nan).reshape(_STEPS, _STEPS)
-    outside = np.where(answer["novelty"] > 1, 1, np.nan).reshape(_STEPS, _STEPS)
-    runs = np.unique(dataset.settings[:_MOST_POINTS, [first, second]], axis=0)
-    veil = [[0, "#d0d4da"], [1, "#d0d4da"]]
-    return [
-        {**axes, "type": "contour", "z": surface, "colorscale": "Viridis", "showscale": True, "name": ""},
-        {**axes, "type": "heatmap", "z": outside, "colorscale": veil, "opacity": 0.6, "hoverinfo": "skip"},
-        {"x": runs[:, 0], "y": runs[:, 1], "mode": "markers", "marker": {"color": "black", "size": 4}, "name": "run"},
-    ], _layout(_label(dataset.outputs[output]), _label(dataset.inputs[first]), _label(dataset.inputs[second]))
+    x, y = (Axis.over(_label(dataset.inputs[i]), steps, margin=0) for i, steps in ((first, across), (second, up)))
+    chart = Chart(f"Contours of {_label(dataset.outputs[output])}", x, y)
+    chart.contours(across, up, surface)
+    # The runs that mark the edge have a novelty of 1, give or take rounding.
+    chart.veil(across, up, answer["novelty"].reshape(_STEPS, _STEPS), 1 + 1e-6)
+    runs = np.unique(dataset.settings[:, [first, second]], axis=0)
+    runs = runs[:: -(-len(runs) // _MOST_RUNS)]
+    chart.points(runs[:, 0], runs[:, 1], "#000", radius=2.5 if len(runs) < 100 else 1.5)
+    return chart.html()
 
 
-def _slice(dataset: Dataset, output: int, session: Session, centre: Floats, index: int) -> _Figure:
-    variable = dataset.inputs[index]
-    steps = _sweep(variable)
-    line = np.tile(centre, (len(steps), 1))
-    line[:, index] = steps
-    answer = session.run(rebalanced(dataset.mixtures, dataset.inputs, centre, line, [index]))
-    value, low, high = (answer[part][:, output] for part in ("value", "low", "high"))
-    layout = _layout("Prediction and its 90 % interval", _label(variable), _label(dataset.outputs[output]))
-    marker = {"color": np.where(answer["novelty"] > 1, _GREY, _BLUE), "size": 9 if variable.levels else 4}
-    if variable.levels:
-        bars = {"array": high - value, "arrayminus": value - low, "color": _GREY}
-        levels = [plot_text(level) for level in variable.levels]
-        layout["xaxis"] |= _CATEGORIES
-        return [{"x": levels, "y": value, "mode": "markers", "marker": marker, "error_y": bars, "name": ""}], layout
-    edge = {"x": steps, "mode": "lines", "line": {"width": 0}}
-    return [
-        {**edge, "y": low, "name": "low"},
-        {**edge, "y": high, "name": "high", "fill": "tonexty", "fillcolor": "rgba(37, 99, 168, 0.15)"},
-        {"x": steps, "y": value, "mode": "lines+markers", "marker": marker, "line": {"color": _GREY}, "name": ""},
-    ], layout
+def _slices(dataset: Dataset, output: int, session: Session, centre: Floats, inputs: Sequence[int]) -> Iterator[str]:
+    """A chart for each of these inputs, on one scale, so that their slopes can be compared."""
+    curves, outside = {}, {}
+    for index in inputs:
+        steps = _sweep(dataset.inputs[index])
+        line = np.tile(centre, (len(steps), 1))
+        line[:, index] = steps
+        answer = session.run(rebalanced(dataset.mixtures, dataset.inputs, centre, line, [index]))
+        curves[index] = [answer[part][:, output] for part in ("value", "low", "high")]
+        outside[index] = answer["novelty"].ravel() > 1
+    for index, (value, low, high) in curves.items():
+        y = Axis.over(_label(dataset.outputs[output]), *curves.values())
+        variable, inside = dataset.inputs[index], np.where(outside[index], np.nan, value)
+        steps, label = _sweep(variable), _label(variable)
+        x = Axis.of_names(label, variable.levels) if variable.levels else Axis.over(label, steps, margin=0)
+        chart = Chart("Prediction and its 90 % interval", x, y)
+        if variable.levels:
+            for step, *ends in zip(steps, low, high, strict=True):
+                chart.line([step, step], ends, GREY)
+            chart.points(steps, value, GREY, radius=5)
+            chart.points(steps, inside, radius=5, tips=variable.levels)
+        else:
+            chart.band(steps, low, high)
+            chart.line(steps, value, GREY, dashed=True)
+            chart.line(steps, inside)
+        yield chart.html()
 
 
 def _sweep(variable: Variable) -> Floats:
@@ -199,13 +231,4 @@ def _shown(variable: Variable, value: float) -> str:
 
 def _label(variable: Variable) -> str:
     has_own = not variable.unit or variable.unit in variable.name
-    return plot_text(variable.name if has_own else f"{variable.name} ({variable.unit})")
-
-
-def _layout(title: str, across: str, up: str) -> dict[str, Any]:
-    return {
-        "title": {"text": title},
-        "xaxis": {"title": {"text": across}},
-        "yaxis": {"title": {"text": up}},
-        "showlegend": False,
-    }
+    return variable.name if has_own else f"{variable.name} ({variable.unit})"

@@ -1,6 +1,7 @@
 """From a table of the parts' features to a bundle: a classifier's or a surrogate's, with what sweeps add to it."""
 
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import orjson
@@ -16,9 +17,10 @@ from expert.sweeps.features import unit_of
 from expert.sweeps.parts import DRAWING, PART, PartReader
 from expert.tables import Table, match_key
 from expert.types import Floats
+from expert_training.charts import COLOURS, GREY, Axis, Chart
 from expert_training.columns import left_out_warnings
 from expert_training.recipe import Recipe
-from expert_training.report import Section, plot_text
+from expert_training.report import Report, Section
 from expert_training.trained import Trained, provenance
 
 _PARTS_DRAWN = 24
@@ -58,9 +60,8 @@ def fit_sweeps(recipe: Recipe, plan: FeaturePlan, table: Table, progress: Progre
         | {"feature_plan": plan, "provenance": provenance(table, recipe)}
         | {"warnings": (*left_out_warnings(errors), *plain.warnings)}
     )
-    report = trained.report_html and _traces(trained.recipe, plan, drawn, levels, is_usual).added_to(
-        trained.report_html
-    )
+    if report := trained.report_html:
+        report = Report.around(report, recipe.name, card, _traces(trained.recipe, plan, drawn, levels, is_usual)).html()
     return replace(trained, table=table, bundle=Bundle(card, trained.bundle.graphs), report_html=report)
 
 
@@ -77,18 +78,21 @@ def _traces(recipe: Recipe, plan: FeaturePlan, parts: Table, levels: list[Floats
     others = np.flatnonzero(~is_usual) if not is_usual.all() else np.arange(len(parts))
     shown = others[np.unique(np.linspace(0, len(others) - 1, _PARTS_DRAWN).round().astype(int))].tolist()
     labels, names = parts.texts(recipe.label or recipe.outputs[0]), parts.texts(PART, verbatim=True)
+    classes = [] if recipe.outputs else list(dict.fromkeys(labels[row] or "" for row in shown))
+    colours, charts = dict(zip(classes, cycle(COLOURS), strict=False)), []
     for trace, each in zip(plan.traces, levels, strict=True):
-        x = np.linspace(trace.frequencies_hz[0], trace.frequencies_hz[-1], each.shape[1])
-        band, edge = _envelope(each[is_usual]), {"x": x, "mode": "lines", "line": {"width": 0}}
-        data = [
-            edge | {"y": band.low, "showlegend": False},
-            edge | {"y": band.high, "fill": "tonexty", "fillcolor": "rgba(40,140,80,.35)", "name": usual},
-            *(
-                {"x": x, "y": each[row], "line": {"width": 1}, "name": plot_text(f"{names[row]}: {labels[row]}")}
-                for row in shown
-            ),
-        ]
-        title = plot_text(trace.name + ("" if trace.form == "as written" else ", dB"))
-        axes = {"xaxis": {"ticksuffix": "Hz", "exponentformat": "SI"}, "yaxis": {"title": {"text": title}}}
-        section.figure(data, axes, wide=True)
+        unit, hertz = ("GHz", 1e9) if trace.frequencies_hz[-1] >= 1e9 else ("MHz", 1e6)
+        x = np.linspace(trace.frequencies_hz[0], trace.frequencies_hz[-1], each.shape[1]) / hertz
+        band, title = _envelope(each[is_usual]), "Level" if trace.form == "as written" else "Level, dB"
+        y = Axis.over(title, band.low, band.high, each[shown])
+        chart = Chart(trace.name, Axis.over(f"Frequency, {unit}", x, margin=0), y, wide=len(levels) == 1)
+        chart.band(x, band.low, band.high, GREY)
+        chart.key(usual, GREY)
+        for row in shown:
+            colour = colours.get(labels[row] or "", COLOURS[0])
+            chart.line(x, each[row], colour, width=1, tip=f"{names[row]}: {labels[row]}")
+        for name, colour in colours.items():
+            chart.key(name, colour)
+        charts.append(chart.html())
+    section.figures(charts)
     return section
