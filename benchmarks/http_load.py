@@ -26,7 +26,14 @@ class Running:
 
     def megabytes(self) -> float:
         """Resident memory, summed over its processes."""
-        return sum(each.memory_info().rss for each in [self.process, *self.process.children(recursive=True)]) / 1e6
+        return sum(each.memory_info().rss for each in self._family()) / 1e6
+
+    def cpu_seconds(self) -> float:
+        """User and system time so far, summed over its processes."""
+        return sum(sum(each.cpu_times()[:2]) for each in self._family())
+
+    def _family(self) -> list[psutil.Process]:
+        return [self.process, *self.process.children(recursive=True)]
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,7 @@ class Timings:
     median_ms: float
     p99_ms: float
     worst_ms: float
+    requests: int
 
 
 @contextmanager
@@ -85,4 +93,4 @@ def hammer(
     started = time.perf_counter()
     asyncio.run(together())
     elapsed = time.perf_counter() - started
-    return Timings(len(latencies) / elapsed, *(1000 * np.percentile(latencies, [50, 99, 100])))
+    return Timings(len(latencies) / elapsed, *(1000 * np.percentile(latencies, [50, 99, 100])), len(latencies))

@@ -1,10 +1,13 @@
-"""The service beside `mlflow models serve` and a bare FastAPI route: the same ONNX files, one worker each.
+"""The service beside `mlflow models serve`, a bare FastAPI route and MLServer, with one worker each.
 
-The peers get the graph's input matrix ready made, which is their quickest form, and return its raw outputs.
+MLflow and FastAPI serve our own ONNX files, and MLServer a graph of one node. The peers get the input matrix ready
+made, which is their quickest form, and return the raw outputs.
 We get named rows, and validate them; for a tile we also compute its parameters, reasons and size, and journal it.
 """
 
+import argparse
 import os
+import shutil
 import statistics
 import sys
 import time
@@ -23,8 +26,9 @@ from benchmarks.services import free_port
 from expert.store import ModelStore
 from expert_datasets.tiles import simulate_tiles
 
-ROUNDS, LATENCY_ROUNDS, SECONDS = 3, 9, 3
+ROUNDS, PROTOCOL_ROUNDS, LATENCY_ROUNDS, SECONDS = 3, 5, 9, 3
 PREDICT, INSPECT = "/v1/models/leather/predict", "/v1/models/tiles/inspect"
+INFER = "/v2/models/leather/infer"
 Contender = tuple[Running, str, object]
 """A server, a path and a body."""
 
@@ -74,6 +78,66 @@ def start_bare(stack: ExitStack, graph: Path, log: Path) -> Running:
     port, os.environ["BARE_GRAPH"], os.environ["BARE_LOG"] = free_port(), str(graph), str(log)
     options = ["--factory", "benchmarks.serving:bare_app", "--port", str(port), "--no-access-log"]
     return stack.enter_context(serving([sys.executable, "-m", "uvicorn", *options], port, "/openapi.json"))
+
+
+def start_mlserver(stack: ExitStack, executable: str, folder: Path) -> Running:
+    """At its quickest: with no pool of inference processes, and no access log."""
+    from onnx import TensorProto, helper, save
+
+    folder.mkdir()
+    x, y = (helper.make_tensor_value_info(name, TensorProto.DOUBLE, [None, n]) for name, n in (("x", 2), ("y", 1)))
+    weights = helper.make_tensor("w", TensorProto.DOUBLE, [2, 1], [0.5, 100])
+    graph = helper.make_graph([helper.make_node("MatMul", ["x", "w"], ["y"])], "one node", [x], [y], [weights])
+    save(helper.make_model(graph, ir_version=8, opset_imports=[helper.make_opsetid("", 17)]), folder / "model.onnx")
+    shutil.copy(Path(__file__).with_name("mlserver_runtime.py"), folder)
+    ports = {name: free_port() for name in ("http_port", "grpc_port", "metrics_port")}
+    server = ports | {"host": "127.0.0.1", "parallel_workers": 0, "debug": False}
+    server |= {"metrics_dir": str(folder / ".metrics"), "environments_dir": str(folder / ".envs")}
+    model = {"name": "leather", "implementation": "mlserver_runtime.OnnxModel"}
+    (folder / "settings.json").write_bytes(orjson.dumps(server))
+    (folder / "model-settings.json").write_bytes(
+        orjson.dumps(model | {"parameters": {"uri": str(folder / "model.onnx")}})
+    )
+    return stack.enter_context(
+        serving([executable, "start", str(folder)], ports["http_port"], "/v2/models/leather/ready")
+    )
+
+
+def compare_protocols(ours: Running, mlserver: str | None, folder: Path) -> None:
+    """One row on 16 connections. The rate per CPU second of the server holds on a busy machine too."""
+    row = {"runout_um": 80.0, "feed_m_s": 0.27}
+    columns = [{"name": name, "datatype": "FP64", "shape": [1], "data": [value]} for name, value in row.items()]
+    matrix = [{"name": "x", "datatype": "FP64", "shape": [1, 2], "data": list(row.values())}]
+    contenders = {
+        "Our `/v1` `predict`": (ours, PREDICT, {"rows": [row]}),
+        "Our `/v2` `infer`, a tensor for each input": (ours, INFER, {"inputs": columns}),
+        "Our `/v2` `infer`, one matrix": (ours, INFER, {"inputs": matrix}),
+    }
+    with ExitStack() as stack:
+        if mlserver and (found := shutil.which(mlserver)):
+            contenders["MLServer, one matrix"] = start_mlserver(stack, found, folder), INFER, {"inputs": matrix}
+        else:
+            print("MLServer is skipped: give the path of its executable with --mlserver.")
+        rounds = np.array([[both_rates(*each) for each in contenders.values()] for _ in range(PROTOCOL_ROUNDS)])
+
+    def ratios(own: int, other: int) -> str:
+        """Taken within each round, so that a slow spell of the machine cancels."""
+        return "{:.2f}, {:.2f}".format(*np.median(rounds[:, own] / rounds[:, other], axis=0))
+
+    rows = []
+    for own, name in enumerate(contenders):
+        medians = (f"{rate:,.0f}" for rate in np.median(rounds[:, own], axis=0))
+        rows.append([name, *medians, ratios(own, 0), ratios(own, 3) if len(contenders) > 3 else ""])
+    print_markdown(
+        ["One row, 16 connections", "A second", "A CPU second", "Both over `/v1`", "Both over MLServer"], rows
+    )
+
+
+def both_rates(server: Running, path: str, body: object) -> tuple[float, float]:
+    """Requests a second on 16 connections, and requests for each CPU second of the server."""
+    before = server.cpu_seconds()
+    timings = hammer(server.port, path, orjson.dumps(body), 16, SECONDS)
+    return timings.per_second, timings.requests / (server.cpu_seconds() - before)
 
 
 def in_turns(rounds: int, connections: int, contenders: Sequence[Contender]) -> list[tuple[Timings, ...]]:
@@ -128,6 +192,19 @@ def promotion_seconds(ours: Running) -> float:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--mlserver", metavar="PATH", help="MLServer's executable, in an environment with onnxruntime")
+    parser.add_argument("--protocols-only", action="store_true", help="only /v1, /v2 and MLServer")
+    options = parser.parse_args()
+    print(machine())
+    with trained_home() as home:
+        with ExitStack() as stack:
+            compare_protocols(start_ours(stack), options.mlserver, home / "mlserver")
+        if not options.protocols_only:
+            compare_with_mlflow(home)
+
+
+def compare_with_mlflow(home: Path) -> None:
     import onnx
 
     random = np.random.default_rng(0)
@@ -138,7 +215,7 @@ def main() -> None:
     ]
     tile_body, one_row = orjson.dumps({"rows": tile}), orjson.dumps({"rows": rows[:1]})
 
-    with trained_home() as home, ExitStack() as stack:
+    with ExitStack() as stack:
         leather, tiles = (home / "models" / name / "1" / "model.onnx" for name in ("leather", "tiles"))
         features = onnx.load(tiles).graph.input[0].type.tensor_type.shape.dim[1].dim_value
         ours = start_ours(stack)
@@ -158,7 +235,6 @@ def main() -> None:
         hammer(ours.port, INSPECT, tile_body, 16, 300, 50_000)
         after, peer_megabytes = ours.megabytes(), peer.megabytes()
 
-        print(machine())
         print_markdown(
             ["Requests a second", "Ours", "MLflow", "Ratio", "Bare FastAPI"],
             [

@@ -11,7 +11,7 @@ from fastapi import FastAPI, Request
 from expert_serving.answering.service import Service
 from expert_serving.gateway.middleware import Gateway
 from expert_serving.gateway.replies import REFUSALS, Reply, refusal
-from expert_serving.routes import ROUTERS, answers
+from expert_serving.routes import DIRECT, ROUTERS
 from expert_serving.settings import Settings
 
 # Generated clients name their classes after the components, so these keep the names that they were released with.
@@ -56,4 +56,4 @@ def create_app(settings: Settings | None = None) -> Gateway:
     )
     for router in ROUTERS:
         app.include_router(router)
-    return Gateway(app, service.access, service, direct={"predict": answers.predict, "inspect": answers.inspect})
+    return Gateway(app, service.access, service, DIRECT)

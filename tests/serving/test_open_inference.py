@@ -188,3 +188,12 @@ def test_malformed_tensors_are_refused(client, fields, binary, message):
     reply = client.post(INFER, content=head + binary, headers={JSON_LENGTH: str(len(head))})
     assert reply.is_client_error
     assert message in reply.json()["error"]
+
+
+def test_each_way_to_name_a_version_is_checked_and_counted_under_its_route(client):
+    for path in ("/v2/models/leather/versions/{}/infer", INFER + "?version={}"):
+        assert [client.post(path.format(version), content=PLAIN).status_code for version in (1, 2)] == [200, 404]
+    assert client.get(INFER).status_code == 405
+    counted = client.get("/metrics").text
+    for route in ("/v2/models/{name}/infer", "/v2/models/{name}/versions/{version}/infer"):
+        assert f'method="POST",route="{route}",status="404"' in counted

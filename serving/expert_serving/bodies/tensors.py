@@ -2,8 +2,10 @@
 
 import math
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import lru_cache
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import orjson
@@ -35,6 +37,8 @@ class TensorSpec(_Message):
 
 class _Parameters(_Message):
     """Those of the binary extension: an input's, an output's and a request's. Others are ignored."""
+
+    model_config = ConfigDict(frozen=True)  # or pydantic would copy the default for every tensor
 
     binary_data_size: int | None = Field(default=None, ge=0)
     binary_data: bool | None = None
@@ -71,20 +75,32 @@ class InferResponse(_Message):
     outputs: list[OutputTensor]
 
 
+class _Output(NamedTuple):
+    name: str
+    datatype: str
+    is_binary: bool
+
+
 def input_specs(model: Model[Any]) -> list[TensorSpec]:
     """A tensor of shape [-1] for each column of the model's input table."""
-    return _specs(model.input_columns())
+    columns = model.input_columns().items()
+    return [TensorSpec(name=name, datatype=_DATATYPE_OF[held], shape=[-1]) for name, held in columns]
 
 
 def output_specs(model: Model[Any]) -> list[TensorSpec]:
     """A tensor of shape [-1] for each field of a result, and one for `error`."""
-    return _specs({"error": str, **model.output_columns()})
+    return [TensorSpec(name=name, datatype=datatype, shape=[-1]) for name, datatype, _ in _offered(model, False)]
 
 
-def _specs(columns: dict[str, type]) -> list[TensorSpec]:
+def _offered(model: Model[Any], is_binary: bool) -> tuple[_Output, ...]:
+    return _outputs_of(tuple(model.output_columns().items()), is_binary)
+
+
+@lru_cache(maxsize=256)
+def _outputs_of(columns: tuple[tuple[str, type], ...], is_binary: bool) -> tuple[_Output, ...]:
     # `error` goes last, so that a client which takes the first output gets an answer.
-    ordered = sorted(columns.items(), key=lambda column: column == ("error", str))
-    return [TensorSpec(name=name, datatype=_DATATYPE_OF[held], shape=[-1]) for name, held in ordered]
+    ordered = sorted({"error": str, **dict(columns)}.items(), key=lambda column: column == ("error", str))
+    return tuple(_Output(name, _DATATYPE_OF[held], is_binary) for name, held in ordered)
 
 
 @dataclass
@@ -119,14 +135,16 @@ class Inference:
 
     def render(self, answer: Answer) -> bytes:
         """For `split_reply`. The JSON's length goes first, since only these bytes come back from another process."""
-        outputs, binaries = [], []
-        for spec, is_binary in self._outputs:
-            data = [_element(result.get(spec.name), spec.datatype) for result in answer["results"]]
+        results = answer["results"]
+        outputs, binaries, shape = [], [], [len(results)]
+        for name, datatype, is_binary in self._outputs:
+            data = [_element(result.get(name), datatype) for result in results]
             if is_binary:
-                binaries.append(_packed(data, spec.datatype))
-                outputs.append(dict(spec, shape=[len(data)], parameters={"binary_data_size": len(binaries[-1])}))
+                binaries.append(_packed(data, datatype))
+                size = {"binary_data_size": len(binaries[-1])}
+                outputs.append({"name": name, "datatype": datatype, "shape": shape, "parameters": size})
             else:
-                outputs.append(dict(spec, shape=[len(data)], data=data))
+                outputs.append({"name": name, "datatype": datatype, "shape": shape, "data": data})
         named = {"model_name": answer["model"], "model_version": str(answer["version"])}
         echoed = {} if self._id is None else {"id": self._id}
         head = orjson.dumps({**named, **echoed, "parameters": {"simulated": answer["simulated"]}, "outputs": outputs})
@@ -138,15 +156,17 @@ def split_reply(rendered: bytes) -> tuple[bytes, int]:
     return rendered[_JSON_LENGTH.size :], _JSON_LENGTH.unpack_from(rendered)[0]
 
 
-def _requested(request: InferRequest, model: Model[Any]) -> list[tuple[TensorSpec, bool]]:
+def _requested(request: InferRequest, model: Model[Any]) -> Sequence[_Output]:
     """Each output to send, and whether as binary. An output's own setting overrides the request's."""
-    offered = {spec.name: spec for spec in output_specs(model)}
-    asked = {output.name: output.parameters.binary_data for output in request.outputs or ()} or dict.fromkeys(offered)
+    every = _offered(model, request.parameters.binary_data_output)
+    if not request.outputs:
+        return every
+    offered = {output.name: output for output in every}
+    asked = {output.name: output.parameters.binary_data for output in request.outputs}
     for name in asked:
         if name not in offered:
             raise InputError(f"{model.name!r} has no output {name!r}. {did_you_mean(name, offered)}", "outputs")
-    default = request.parameters.binary_data_output
-    return [(offered[name], default if is_binary is None else is_binary) for name, is_binary in asked.items()]
+    return [offered[name] if own is None else offered[name]._replace(is_binary=own) for name, own in asked.items()]
 
 
 def _values(tensor: InputTensor, binary: memoryview) -> list[Any]:
@@ -174,7 +194,7 @@ def _values(tensor: InputTensor, binary: memoryview) -> list[Any]:
 
 
 def _flat(tensor: InputTensor, data: list[Any]) -> list[Any]:
-    if not any(isinstance(row, list) for row in data):
+    if list not in map(type, data):
         return data
     # With only the count checked, a matrix sent column by column would be answered with its inputs mixed up.
     width = math.prod(tensor.shape[1:])
@@ -205,7 +225,7 @@ def _columns(tensor: InputTensor, values: list[Any], model: Model[Any], *, alone
     width = math.prod(tensor.shape[1:])
     if width == 1:
         return {tensor.name: values}
-    names = [spec.name for spec in input_specs(model)]
+    names = list(model.input_columns())
     if not alone or width != len(names):
         raise _bad(tensor, f"has {width} columns. Send a tensor for each input, or one matrix of {', '.join(names)}.")
     return {name: values[column::width] for column, name in enumerate(names)}

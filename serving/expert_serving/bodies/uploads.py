@@ -71,7 +71,7 @@ async def receive_upload(request: Request) -> Upload:
         fields = {name: request.query_params.getlist(name) for name in request.query_params}
     content_type = header(request, b"content-type").decode("latin-1").lower()
     if not content_type.startswith("multipart/form-data"):
-        body = await _read_body(request)
+        body = await read_body(request)
         # `curl -d` and plain scripts send JSON under another type, or none.
         unlabelled = content_type.startswith("application/x-www-form") or not content_type
         if content_type.partition(";")[0] == "application/json" or (unlabelled and _looks_like_json(body)):
@@ -103,9 +103,9 @@ async def receive_form(request: Request) -> tuple[dict[str, list[tuple[str, byte
     return files, texts
 
 
-def header(request: Request, name: bytes) -> bytes:
-    """A header's value, or b"" if it is absent. `name` is in lower case. It is quicker than `request.headers`."""
-    return request.scope["expert.headers"].get(name, b"")
+def header(request: Request, name: bytes, absent: bytes = b"") -> bytes:
+    """A header's value. `name` is in lower case. It is quicker than `request.headers`."""
+    return request.scope["expert.headers"].get(name, absent)
 
 
 def _looks_like_json(body: bytes) -> bool:
@@ -113,8 +113,8 @@ def _looks_like_json(body: bytes) -> bool:
     return any(as_utf8(body[:size]).lstrip()[:1] in b"{[" for size in (64, 62))
 
 
-async def _read_body(request: Request) -> bytes:
-    # `request.body()` goes through an async generator, which costs as much as parsing a row does.
+async def read_body(request: Request) -> bytes:
+    """As `request.body()`, whose async generator costs as much as parsing a row does."""
     chunks = []
     while (message := await request.receive())["type"] == "http.request":
         chunks.append(message.get("body", b""))

@@ -9,6 +9,7 @@ from time import perf_counter
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
+from starlette.routing import compile_path
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from expert.logs import log
@@ -17,9 +18,9 @@ from expert_serving.gateway.access import Access
 from expert_serving.gateway.replies import REFUSALS, refusal
 from expert_serving.settings import MAX_BODY_BYTES
 
-Endpoint = Callable[[str, Request], Awaitable[Response]]
+Endpoint = Callable[..., Awaitable[Response]]
+"""It takes `request`, and each of its path's parameters as text."""
 
-_MODEL_ACTION = re.compile(r"/v1/models/([^/]+)/(\w+)")
 _REQUEST_ID = re.compile(rb"[\w.:-]{1,64}")
 # Asked every few seconds, day and night. They are counted, and logged only when they fail.
 _POLLED = {"/health/live", "/health/ready", "/metrics", "/v1/inspections"}
@@ -29,15 +30,15 @@ _METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE"}
 class Gateway:
     """Plain ASGI around the app. It puts `service` in each request's scope, for the routes.
 
-    `direct` names the endpoints under `POST /v1/models/{name}/` that are called without FastAPI's routing and
-    dependency solving, which take longer than the model does. They are routes of the app too, for OpenAPI.
+    `direct` gives, by their paths, the POST endpoints that are called without FastAPI's routing and dependency
+    solving, which take longer than the model does. They are routes of the app too, for OpenAPI.
     """
 
     def __init__(self, app: ASGIApp, access: Access, service: object, direct: Mapping[str, Endpoint]) -> None:
         self.app = app
         self._access = access
         self._service = service
-        self._direct = direct
+        self._direct = [(compile_path(path)[0], path, endpoint) for path, endpoint in direct.items()]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -73,12 +74,13 @@ class Gateway:
         scope["expert.service"], scope["expert.headers"] = self._service, headers
         scope["expert.caller"] = self._access.admit(scope["method"], scope["path"], headers)
         receive = limited(receive, headers.get(b"content-length"), MAX_BODY_BYTES)
-        match = _MODEL_ACTION.fullmatch(scope["path"]) if scope["method"] == "POST" else None
-        if match and match[2] in self._direct:
-            scope["expert.route"] = f"/v1/models/{{name}}/{match[2]}"
-            response = await self._direct[match[2]](match[1], Request(scope, receive))
-            await response(scope, receive, send)
-        elif scope["method"] == "HEAD":
+        for pattern, path, endpoint in self._direct if scope["method"] == "POST" else ():
+            if match := pattern.fullmatch(scope["path"]):
+                scope["expert.route"] = path
+                response = await endpoint(request=Request(scope, receive), **match.groupdict())
+                await response(scope, receive, send)
+                return
+        if scope["method"] == "HEAD":
             # The app sees a GET. The server keeps its own scope, and so leaves the body out.
             as_get = {**scope, "method": "GET"}
             await self.app(as_get, receive, send)

@@ -1,6 +1,6 @@
 """`predict` and `inspect`.
 
-These two read their own bodies, for speed. Every other route is ordinary FastAPI:
+These two and `infer` read their own bodies, for speed. Every other route is ordinary FastAPI:
 
     @router.post("/v1/models/{name}/solve")
     async def solve(name: str, body: Question, service: TheService) -> Solution:

@@ -13,7 +13,7 @@ from typing_extensions import TypedDict
 from expert.errors import ConflictError, InputError, LimitError, NotFoundError, UnavailableError
 from expert.model import Model
 from expert_serving.answering.dispatch import Question, answer, origin_of
-from expert_serving.answering.service import Service, TheService
+from expert_serving.answering.service import Service, TheService, service_of
 from expert_serving.bodies.tensors import (
     DATATYPES,
     Inference,
@@ -23,6 +23,7 @@ from expert_serving.bodies.tensors import (
     output_specs,
     split_reply,
 )
+from expert_serving.bodies.uploads import header, read_body
 from expert_serving.gateway.replies import Reply
 from expert_serving.routes.router import new_router
 from expert_serving.settings import MAX_BODY_BYTES
@@ -132,14 +133,17 @@ async def model_ready(name: str, service: TheService, version: str | None = None
     openapi_extra=_BODY,
     operation_id="version_infer",
 )
-async def infer(name: str, request: Request, service: TheService, version: str | None = None) -> Response:
+async def infer(name: str, request: Request, version: str | None = None) -> Response:
     """As `predict`, with a tensor for each column. Inputs and outputs may be binary."""
+    service = await service_of(request)
+    if version is None and request.scope["query_string"]:
+        version = request.query_params.get("version")
     model = _live(service, name, version)
-    body = await request.body()
-    if (encoding := request.headers.get("Content-Encoding", "").lower()) not in ("", "identity"):
+    body = await read_body(request)
+    if (encoding := header(request, b"content-encoding").decode("latin-1").lower()) not in ("", "identity"):
         body = await asyncio.to_thread(_decompressed, body, encoding)
-    json_length = request.headers.get(_JSON_LENGTH, str(len(body)))
-    if not (json_length.isdecimal() and len(json_length) < 12 and int(json_length) <= len(body)):
+    json_length = header(request, b"inference-header-content-length", b"%d" % len(body))
+    if not (json_length.isdigit() and len(json_length) < 12 and int(json_length) <= len(body)):
         raise InputError(f"{_JSON_LENGTH} must be the length in bytes of the body's JSON part.", _JSON_LENGTH)
     inference = Inference(body, int(json_length))
     question = Question(inference, False, *origin_of(request), inference.render)
