@@ -6,6 +6,7 @@ Name sections to run only those: tiles, rigs.
 import sys
 import time
 import timeit
+from functools import partial
 
 import numpy as np
 from sklearn.ensemble import (
@@ -170,12 +171,10 @@ def speed(trial):
     for_type = timed(lambda: search_votes(rules.ballots(trial.x), codes))[1]
     for_sound = timed(lambda: search_outside(rules.outside(trial.x), trial.y != "sound"))[1]
     yield "Subset search: type; sound or defective", f"{for_type:.1f}; {for_sound:.1f} CPU-s"
-    rejected = 4 * field(trial.results, "verdict").tolist().index("reject")
-    one = Table.from_rows(trial.unseen.take(range(rejected, rejected + 4)).to_rows())
-    yield (
-        "One rejected tile, with reasons and size",
-        f"{min(timeit.repeat(lambda: trial.model.inspect_table(one), number=10, repeat=200)) * 1e5:.0f} µs",
-    )
+    for verdict in ("accept", "reject"):
+        first = 4 * field(trial.results, "verdict").tolist().index(verdict)
+        work = partial(trial.model.inspect_table, Table.from_rows(trial.unseen.take(range(first, first + 4)).to_rows()))
+        yield f"One {verdict}ed tile", f"{min(timeit.repeat(work, number=5, repeat=400)) * 2e5:.0f} µs"
     columns = {name: np.resize(trial.unseen.numbers(name)[0], 400_000) for name in trial.unseen.names[1:10]}
     many = Table({"tile": [f"T{row // 4}" for row in range(400_000)], **columns})
     yield "100,000 tiles in memory", f"{timed(lambda: trial.model.inspect_table(many))[1]:.1f} CPU-s"
@@ -193,6 +192,9 @@ def rigs():
         best = max(peers, key=lambda labels: np.mean(labels == trial.truth))
         both = zip(accuracies(field(trial.results, "label"), trial.truth), accuracies(best, trial.truth), strict=True)
         rows.append((name, *(f"{ours} ({peer})" for ours, peer in both), *verdict_rates(trial.results, trial.truth)))
+        results = train(trial.taught, family="learned-intervals", draft=True).results(trial.unseen)
+        figures = *accuracies(field(results, "label"), trial.truth), *verdict_rates(results, trial.truth)
+        rows.append(("With `learned-intervals`", *figures))
     header = ["Our simulator, % (best peer)", "Type", "Sound or defective", "Escapes", "False rejects", "In review"]
     print_markdown(header, rows)
 
