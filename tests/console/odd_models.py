@@ -43,7 +43,7 @@ def add_hostile(name="ванна"):
     add_model(name, columns, kind="surrogate", outputs=(MARKUP,), family="linear")
 
 
-def add_classifier(name, sound):
+def add_classifier(name, sound, family="svm"):
     """The classes are "good", `MARKUP` and "брак", at a gloss of 10, 20 and 30."""
     random = np.random.default_rng(0)
     classes = np.arange(90) % 3
@@ -53,4 +53,4 @@ def add_classifier(name, sound):
         "line": random.choice(["A", "B"], 90).tolist(),
         "state": [("good", MARKUP, "брак")[index] for index in classes],
     }
-    add_model(name, columns, kind="classifier", label="state", sound=sound, family="svm")
+    add_model(name, columns, kind="classifier", label="state", sound=sound, family=family)

@@ -14,6 +14,7 @@ PAGES = {
     "profiler?model=leather&pin=here&max.step_height_um=60": ".map .limit",
     "settings?model=leather&max.step_height_um=60&ask=solve": ".gauge .curve",
     "runs?model=leather&max.step_height_um=60&ask=suggest": ".gauge .curve",
+    "production?model=leather": ".errors .dots",
     "station": ".rectangles rect.class",
     "retrain?model=tiles": ".drop",
 }
@@ -46,6 +47,8 @@ def check(console, name):
 def test_every_page(console):
     page = console.page
     console.server.client.post(INSPECT, json={"rows": tile_rows(name="a") + tile_rows(name="b", mix={"warp": 1})})
+    results = [{"runout_um": 80, "feed_m_s": 0.2, "step_height_um": height} for height in (58, 61)]
+    console.server.client.post("/v1/models/leather/results", json={"rows": results})
     console.resize(390)  # where tables scroll, and so need a stop of their own
     for address, last in PAGES.items():
         console.open(address)

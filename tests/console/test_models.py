@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from expert.store import ModelStore
 from expert_serving.gateway.keys import KeyRing
-from tests.console.odd_models import LONG_NAME, MARKUP, add_hostile
+from tests.console.odd_models import LONG_NAME, MARKUP, add_classifier, add_hostile
 
 FIRST_RELEASE = Path(__file__).parents[1] / "formats" / "1" / "home" / "models"
 
@@ -77,16 +77,18 @@ def test_quality_promotion_and_rollback(console, bundles):
     assert [promotion.version for promotion in store.history("coating")] == [1, 2, 1]
 
 
-def test_a_station_key_reads_a_sandboxed_report_and_changes_nothing(stocked_home, start, bundles):
+def test_a_station_key_reads_a_sandboxed_report_and_the_rules_and_changes_nothing(stocked_home, start, bundles):
     # The first release's reports draw their figures with an inline script.
     scripted = b'<p class="figure"></p><script>document.querySelector(".figure").textContent = "drawn"</script>'
     ModelStore().add("leather", 2, bundles["leather"].bundle, scripted)
+    add_classifier("gloss", sound="good", family="learned-intervals")
     secret = KeyRing().add("line-1", "station")
     console = start()
     console.expect_refusal("401")
     page = console.open("models?model=leather")
     console.type("API key", "sfe_mistyped")
     expect(page.get_by_text("That key was not accepted")).to_be_visible()
+    assert console.findings() == {}
     console.type("API key", secret)
     expect(page.get_by_text("Promoting needs an engineer's key")).to_be_visible()
     expect(page.get_by_role("button", name="Promote")).to_have_count(0)
@@ -97,6 +99,9 @@ def test_a_station_key_reads_a_sandboxed_report_and_changes_nothing(stocked_home
     assert report.locator("body").evaluate("() => origin") == "null"
     console.open("report?model=leather&version=2")
     expect(report.locator(".figure")).to_have_text("drawn")
+
+    console.open("models?model=gloss")
+    assert "starting points" in console.download("Download CSV")
 
     page.get_by_role("link", name="Train", exact=True).click()
     expect(page.get_by_text("Training needs an engineer's key")).to_be_visible()

@@ -3,6 +3,7 @@
 import { modelsPage } from "./models/page.js";
 import { reportPage } from "./models/report.js";
 import { planPage } from "./plan/page.js";
+import { productionPage } from "./production/page.js";
 import { profilerPage } from "./profiler/page.js";
 import { retrainPage } from "./retrain/page.js";
 import { runsPage, settingsPage } from "./settings/page.js";
@@ -24,6 +25,7 @@ const PAGES = new Map([
   ["profiler", { title: "Profiler", build: profilerPage }],
   ["settings", { title: "Find settings", build: settingsPage }],
   ["runs", { title: "Next runs", build: runsPage }],
+  ["production", { title: "Production", build: productionPage }],
   ["station", { title: "Station", build: stationPage }],
   ["retrain", { title: "Retrain", build: retrainPage }],
 ]);

@@ -2,7 +2,9 @@
 
 import { barList } from "../plots/bars.js";
 import { legend } from "../plots/legend.js";
+import { getBlob, modelPath } from "../shared/api.js";
 import { h } from "../shared/dom.js";
+import { sheetDownloads } from "../shared/files.js";
 import { counted } from "../shared/format.js";
 import { nameOf, panel, table } from "../shared/widgets.js";
 import { labelsOf } from "../station/verdict.js";
@@ -15,6 +17,17 @@ const VERDICTS = new Map([
 
 export function classifierPictures({ card }) {
   return h("div.pair", confusionPanel(card), Object.keys(card.verdict_shares).length > 0 && verdictsPanel(card));
+}
+
+/** A link could not carry the API key, so buttons fetch the file. */
+export function rulesPanel({ name, version }) {
+  const status = h("div");
+  const sheet = (format) => getBlob(modelPath(name, "rules"), { version, format });
+  return panel(
+    ["Rule table", sheetDownloads(sheet, `${name}-${version}-rules`, status)],
+    h("p", "This model is a table of points. With it, a person can work out any verdict, and sign the rules off."),
+    status,
+  );
 }
 
 function confusionPanel(card) {

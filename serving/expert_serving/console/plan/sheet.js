@@ -1,5 +1,6 @@
 // A planned experiment: what it can tell, and its runs.
 
+import { sheetOf } from "../shared/api.js";
 import { h } from "../shared/dom.js";
 import { sheetDownloads } from "../shared/files.js";
 import { counted, exact } from "../shared/format.js";
@@ -15,7 +16,7 @@ export function sheetPanel({ kind, estimates, aliases, results, notes }, { outpu
   runs.classList.add("sheet");
   const aliased = Object.entries(aliases).map(([term, others]) => [nameOf(term), others.join(", ")]);
   return panel(
-    ["Runs to make", sheetDownloads(results, "experiment", status)],
+    ["Runs to make", sheetDownloads((format) => sheetOf(results, format), "experiment", status)],
     status,
     h("p", h("strong", `${counted(results.length, "run")}: ${kind}. `), estimates),
     notes.map((note) => notice("info", withCode(note))),

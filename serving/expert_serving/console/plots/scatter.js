@@ -5,18 +5,22 @@ import { box, chart, cut, gridLines, scale, ticks, xLabels, yLabels } from "./ch
 
 const GUTTER_PX = 48;
 
-/** `across` and `up` are `{title, domain}`. `marks(x, y)` gives what is drawn, from the two scales. */
+/**
+ * `across` and `up` are `{title, domain}`, and `across.isCount` keeps its ticks whole.
+ * `marks(x, y)` gives what is drawn, from the two scales.
+ */
 export function scatterPlot(label, across, up, marks) {
   return chart("scatter", label, (width, height) => {
     const x = scale(across.domain, [GUTTER_PX, width - 1]);
     const y = scale(up.domain, [height - 38, 22]);
     const levels = ticks(y.domain, height / 60);
+    const places = ticks(x.domain, across.isCount ? Math.min(width / 90, x.domain[1] - x.domain[0]) : width / 90);
     return [
       s("rect.frame", box(x.range, y.range)),
       gridLines(x, y, levels),
       marks(x, y),
       yLabels(y, levels, GUTTER_PX - 6),
-      xLabels(x, ticks(x.domain, width / 90), height - 23),
+      xLabels(x, places, height - 23),
       s("text.axis-title", { x: 0, y: 12 }, cut(up.title, width)),
       s("text.axis-title", { x: width - 1, y: height - 4, "text-anchor": "end" }, cut(across.title, width)),
     ];

@@ -71,14 +71,15 @@ function ratioPlot(ratios) {
     h("strong", inWords(value)),
   ];
   const axis = chart("x-axis", null, (width) => xLabels(xOf(width), ticks(domain, width / 70), 12));
-  return [
+  return h(
+    "div.stack.comparison",
     h("div.ratios", ratios.map(row), h("span"), axis),
     legend(
       ["line", "baseline", "The champion's error"],
       ["area", "in-spec", "Less error"],
       ["area", "band", "90 % interval"],
     ),
-  ];
+  );
 }
 
 function inWords(ratio) {

@@ -1,38 +1,22 @@
 // What a retraining is given: new rows, rows to withdraw, and its options.
 
-import { button, fill, h } from "../shared/dom.js";
-import { dropZone, fileField } from "../shared/files.js";
-import { counted } from "../shared/format.js";
-import { attempt, checkbox, fold, nameOf } from "../shared/widgets.js";
+import { h } from "../shared/dom.js";
+import { fileField, fileTray } from "../shared/files.js";
+import { attempt, checkbox, fold } from "../shared/widgets.js";
 
-const MOST_NAMED = 5;
 const FROM_INSTRUMENTS = ["tiles", "sweeps", "sweep-regression"];
 
 /** `start(files, fields)` begins the retraining. */
 export function retrainingForm({ kind, card }, signal, start) {
-  const [chosen, status] = [h("div"), h("div")];
+  const tray = fileTray({ text: "Drop tables with the model's columns", multiple: true, signal });
+  const status = h("div");
   const fields = {};
   const set = (name) => (value) => (fields[name] = value);
-  let files = [];
-
-  function choose(some) {
-    files = some;
-    const names = files.slice(0, MOST_NAMED).map(({ name }) => h("li", nameOf(name)));
-    const more = files.length > MOST_NAMED && h("li", `and ${counted(files.length - MOST_NAMED, "more file")}`);
-    const clear = () => {
-      choose([]);
-      submit.focus();
-    };
-    fill(
-      chosen,
-      files.length > 0 && h("div.chosen", h("ul", names, more), button("Remove", clear, { class: "small" })),
-    );
-  }
 
   async function retrain(event) {
     event.preventDefault();
     submit.disabled = true;
-    await attempt(status, "Sending…", () => start(files, fields));
+    await attempt(status, "Sending…", () => start(tray.files, fields));
     submit.disabled = false;
   }
 
@@ -42,11 +26,11 @@ export function retrainingForm({ kind, card }, signal, start) {
     "form.panel",
     { onsubmit: retrain, "aria-label": "New rows" },
     h("h2", "New rows"),
-    dropZone({ text: "Drop tables with the model's columns", multiple: true, signal, onfiles: choose }),
-    chosen,
+    tray.element,
     h(
       "p.hint",
-      card.classes && "Labels that were confirmed at the station are used too, so a file is optional. ",
+      card.classes ? "Labels that were confirmed at the station" : "Results that were recorded in production",
+      " are used too, so a file is optional. ",
       "Rows that the model already has are not counted twice.",
     ),
     option("dry_run", "Dry run", "Shows the decision, and changes nothing."),

@@ -22,9 +22,13 @@ export async function get(path, query) {
   return JSON.parse(await getText(path, query, GET_TIMEOUT_MS));
 }
 
-export async function getText(path, query = {}, timeoutMs = null) {
+export async function getText(path, query, timeoutMs) {
+  return (await getBlob(path, query, timeoutMs)).text();
+}
+
+export function getBlob(path, query = {}, timeoutMs = null) {
   const given = String(new URLSearchParams(Object.entries(query).filter(([, value]) => value != null)));
-  return (await send(given ? `${path}?${given}` : path, { timeoutMs })).text();
+  return send(given ? `${path}?${given}` : path, { timeoutMs });
 }
 
 /** `body` is a FormData, or a value to send as JSON. */

@@ -42,5 +42,10 @@ export function modelHeading(title, page, names, model, ...tools) {
 
 export function nothingTrained(title) {
   const text = ["Train one from a spreadsheet, or run ", h("code", "expert demo"), " to get three examples."];
-  return emptyState(title, text, h("a.button.primary", { href: link("train") }, "Train a model"));
+  return emptyState(
+    title,
+    text,
+    h("a.button.primary", { href: link("train") }, "Train a model"),
+    h("a.button", { href: link("plan") }, "Plan an experiment"),
+  );
 }
