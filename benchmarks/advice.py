@@ -46,7 +46,7 @@ def timed(work, *arguments, **options):
 
 
 def leather():
-    for model in (catalog.load("leather-formula"), model_of("leather")):
+    for model in (catalog.load("leather-formula"), model_of("leather"), model_of("leather-rbf")):
         points = [(49.5, 0.27), (74, 0.27), (80, 0.27), (80, 0.2513)]
         results = model.predict([{"runout_um": runout, "feed_m_s": feed} for runout, feed in points])["results"]
         yield f"`{model.name}`: the four what-if points, um", ", ".join(f"{r['step_height_um']:.2f}" for r in results)

@@ -41,7 +41,7 @@ def scratch_home() -> Iterator[Path]:
 
 @contextmanager
 def trained_home() -> Iterator[Path]:
-    """A scratch home with the three built-in models. BENCHMARK_MODELS may name a store to copy them from."""
+    """A scratch home with the built-in models. BENCHMARK_MODELS may name a store to copy them from."""
     with scratch_home() as home:
         if store := os.environ.get("BENCHMARK_MODELS"):
             shutil.copytree(store, home / "models")

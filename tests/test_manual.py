@@ -10,6 +10,9 @@ from pathlib import Path
 
 import pytest
 
+from expert import load
+from expert_cli.demo_table import PAIRS
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(console|python)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -51,7 +54,19 @@ def test_the_demo_answers_and_does_not_train_twice(demo, demo_home):
     assert "83.8" in again
     assert "reject" in again
     assert demo[1].endswith(again)
-    assert sorted(path.parent.name for path in demo_home.glob("models/*/*/card.json")) == ["1", "1", "1"]
+    assert sorted(path.parent.name for path in demo_home.glob("models/*/*/card.json")) == ["1"] * 6
+
+
+def test_the_demo_compares_each_published_method_on_the_same_folds(demo, demo_home):
+    for name, best in PAIRS.items():
+        published, ours = (load(each).card.quality[0] for each in (name, best))
+        # A baseline's held-out figure is the same only if the folds are.
+        assert published.baseline_value == pytest.approx(ours.baseline_value)
+        scale = 100 if published.metric == "accuracy" else 1
+        figures = [f"{scale * value:#.3g}" for value in (published.value, published.baseline_value, ours.value)]
+        assert re.search(".*".join(map(re.escape, figures)), demo[1])
+    assert "interval vote" in demo[1]
+    assert load("coating-mlp").inverse
 
 
 @pytest.mark.parametrize(

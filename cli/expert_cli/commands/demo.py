@@ -16,8 +16,9 @@ def demo(
     start: Annotated[bool, typer.Option("--serve/--no-serve", help="Start the service at the end.")] = True,
     port: Port = 8000,
 ) -> None:
-    """Train the three built-in models if they are missing, ask them a few things, and serve them."""
+    """Train the six built-in models if they are missing, compare them, ask them a few things, and serve them."""
     _train_missing()
+    _show_comparison()
     _show_what_if()
     _show_verdicts()
     if start:
@@ -45,20 +46,25 @@ def example(
 
 
 def _train_missing() -> None:
-    import expert_datasets
     import expert_training
     from expert.store import ModelStore
-    from expert_cli.card_view import quality_rows
+    from expert_cli.demo_table import PAIRS
 
-    for name in expert_datasets.NAMES:
+    for name in (*PAIRS.values(), *PAIRS):
         if name in ModelStore().names():
             say(f"{name!r} is already trained.")
             continue
         say(f"Training {name!r}.")
         with progress_bars() as progress:
-            card = expert_training.train(name, progress=progress).card
-        print(f"\n{name}{', on simulated data' if card.simulated else ''}: quality on held-out rows")
-        print_table(quality_rows(card))
+            expert_training.train(name, progress=progress)
+
+
+def _show_comparison() -> None:
+    import expert
+    from expert_cli.demo_table import PAIRS, comparison_rows
+
+    print("\nThe published methods beside their baselines and our best, cross-validated on the same folds")
+    print_table(list(comparison_rows({name: expert.load(name).card for name in (*PAIRS.values(), *PAIRS)})))
 
 
 def _show_what_if() -> None:

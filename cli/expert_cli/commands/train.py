@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 app = typer.Typer(name="train", help="Train a model from a table, and register it.", no_args_is_help=True)
 
+_BUILT_IN = "A recipe file, or leather, coating, tiles, leather-rbf, coating-mlp or tiles-intervals."
+
 File = Annotated[str, typer.Argument(metavar="FILE", help="The table to learn from.")]
 
 
@@ -68,7 +70,7 @@ def sweeps(
 @app.command("recipe")
 @with_recipe_flags("family seed promote")
 def from_recipe(
-    source: Annotated[str, typer.Argument(metavar="FILE.toml | leather | coating | tiles")],
+    source: Annotated[str, typer.Argument(metavar="FILE.toml | NAME", help=_BUILT_IN)],
     name: Annotated[str | None, typer.Option(metavar="MODEL", help="In place of the recipe's name.")] = None,
     form: FormatOption = Format.table,
     *,

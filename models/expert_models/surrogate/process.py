@@ -21,7 +21,7 @@ from expert_models.surrogate.imputation import Imputer
 from expert_models.surrogate.intervals import HalfWidth, half_widths_graph
 
 _MOST_ROWS = 1000
-_FADE = 0.6
+_FADE = 0.75
 """How far past the edge of the data, in novelty, a formula's correction falls to 1 / e of its size."""
 _Figure = TypeVar("_Figure", Floats, Tensor)
 
@@ -55,7 +55,7 @@ class OutputModel:
         # No held-out row says how errors grow past the edge of the data, so there the interval opens faster.
         opening = np.maximum(novelty, 1)
         if self.fallback:
-            kept, half = np.exp(-(((opening - 1) / _FADE) ** 2)), self.fallback(baseline, distance)
+            kept, half = np.exp(-(((opening - 1) / _FADE) ** 4)), self.fallback(baseline, distance)
             value, below, above = _faded(kept, (value, baseline), (below, half), (above, half))
         below, above = np.sqrt(below**2 + extra), np.sqrt(above**2 + extra)
         figures = [value, *map(self.bounds.clip, (value - below * opening, value + above * opening)), baseline]
@@ -131,7 +131,7 @@ class ProcessModel:
         if any(output.fallback for output in self.outputs):
             past = (opening - 1.0) * [bool(output.fallback) / _FADE for output in self.outputs]
             fallbacks = [output.fallback or HalfWidth(0, 0, 0, 0, 0) for output in self.outputs]
-            kept, half = (-past * past).op("Exp"), half_widths_graph(fallbacks, baseline, graph.concat([*distances]))
+            kept, half = (-past.op("Pow", 4.0)).op("Exp"), half_widths_graph(fallbacks, baseline, graph.concat([*distances]))
             value, below, above = _faded(kept, (value, baseline), (below, half), (above, half))
         if self.gaps and missing:
             below, above = ((side * side + missing @ self.gaps.squared_widths).op("Sqrt") for side in (below, above))
