@@ -28,8 +28,8 @@ def trained(recipe, table):
 
 @cache
 def model_of(name):
-    if name in expert_datasets.NAMES:
-        return trained(load_recipe(name), expert_datasets.load(name))
+    if (table := name.partition("-")[0]) in expert_datasets.NAMES:
+        return trained(load_recipe(name), expert_datasets.load(table))
     table = read_table(DATA / name)
     outputs = table.names[-3:] if name == "slump_test.data" else table.names[-1:]
     return trained(Recipe(name="measured", kind="surrogate", outputs=outputs), table)

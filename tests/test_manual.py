@@ -1,4 +1,7 @@
-"""The manual's `console` and `python` blocks run as written, in an empty folder, after `expert demo --no-serve`."""
+"""The manual's `console` and `python` blocks run as written, in an empty folder, after `expert demo --no-serve`.
+
+Output that a block shows must be printed too, in the same words. `...` stands for what is left out.
+"""
 
 import os
 import re
@@ -29,9 +32,14 @@ def shell(command, home):
 
 
 def commands(block):
-    """What follows each prompt, with its continued lines and its here-document."""
-    pattern = r"^\$ ([^\n]*<<-? ?'?(\w+)'?[^\n]*\n.*?^\2$|(?:[^\n]*\\\n)*[^\n]*)"
-    return [found[1] for found in re.finditer(pattern, block, re.MULTILINE | re.DOTALL)]
+    """What follows each prompt, with its continued lines and its here-document, and the output shown below it."""
+    pattern = r"^\$ ([^\n]*<<-? ?'?(\w+)'?[^\n]*\n.*?^\2$|(?:[^\n]*\\\n)*[^\n]*)(.*?)(?=^\$ |\Z)"
+    return [(found[1], found[3]) for found in re.finditer(pattern, block, re.MULTILINE | re.DOTALL)]
+
+
+def wording(text):
+    """Without its numbers, whose last digits depend on the machine, and without its layout."""
+    return " ".join(re.sub(r"-?\d[\d.,]*(e[-+]?\d+)?", "0", text).split())
 
 
 @pytest.fixture(scope="module")
@@ -79,13 +87,16 @@ def test_a_page_s_examples_run(page, demo_home, expert):
             exec(block, names)
             continue
         assert commands(block), block
-        for command in commands(block):
+        for command, shown in commands(block):
             words = [] if "<<" in command else shlex.split(command.replace("\\\n", " "), comments=True)
             if words[:1] == ["expert"] and not re.search(r"[|<>*$&;]", re.sub(r"'.*?'|\".*?\"", "", command)):
                 outcome = expert(*words[1:])  # in this process, which has the libraries loaded already
                 assert outcome.code == 0, f"{command}\n{outcome.err}"
+                printed = outcome.out + outcome.err
             else:
-                shell(command, demo_home)
+                printed = shell(command, demo_home).stdout
+            for line in shown.replace("...", "\n").splitlines():
+                assert wording(line) in wording(printed), f"{command}\n{printed}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
