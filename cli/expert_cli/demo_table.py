@@ -24,14 +24,14 @@ def comparison_rows(cards: Mapping[str, Card]) -> Iterator[Row]:
             continue
         ours = {quality.target: quality for quality in best.quality if _is_compared(quality)}
         for quality in filter(_is_compared, published.quality):
-            figures = {_METHODS.get(quality.family, quality.family): quality.value}
+            method = _METHODS.get(quality.family, quality.family)
             # The readable classifier is our own. The published one is the vote, which its card scores beside it.
             votes = (s for s in published.scores if (s.target, s.metric, s.family) == ("type", "accuracy", "interval"))
-            figures = {"interval vote": score.value for score in votes} | figures
-            for method, value in figures.items() if quality.target in ours else ():
+            figures = [*(("interval vote", score.value) for score in votes), (method, quality.value)]
+            for name, value in figures if quality.target in ours else ():
                 yield {
                     "figure": "tile type, % right" if quality.target == "type" else f"{quality.target}, RMSE",
-                    "method": f"{_shown(quality, value)}  {method}",
+                    "method": f"{_shown(quality, value)}  {name}",
                     "its baseline": f"{_shown(quality, quality.baseline_value)}  "
                     + _METHODS.get(quality.baseline or "", quality.baseline or ""),
                     "our best": _shown(quality, ours[quality.target].value),
@@ -40,7 +40,7 @@ def comparison_rows(cards: Mapping[str, Card]) -> Iterator[Row]:
 
 
 def _rows_and_seed(card: Card) -> tuple[str, int] | None:
-    return card.provenance and (card.provenance.data_sha256, card.provenance.seed)
+    return (card.provenance.data_sha256, card.provenance.seed) if card.provenance else None
 
 
 def _is_compared(quality: Quality) -> bool:

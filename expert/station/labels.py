@@ -1,11 +1,11 @@
-"""Confirming or correcting the label of a recorded inspection."""
+"""Confirming or correcting the labels of recorded inspections."""
 
 from contextlib import suppress
 
-from expert.errors import ExpertError, InputError, did_you_mean
+from expert.errors import ExpertError, InputError, NotFoundError, did_you_mean
 from expert.journal import Entry, Journal
 from expert.store import ModelStore
-from expert.tables import match_key
+from expert.tables import Table, match_key
 
 
 def confirm(journal: Journal, inspection_id: int, label: str | None, inspector: str, *, new_class: bool) -> Entry:
@@ -13,11 +13,48 @@ def confirm(journal: Journal, inspection_id: int, label: str | None, inspector: 
 
     An unknown label needs `new_class`, since a typo would otherwise become a class at the next retraining.
     """
-    entry = journal.entry(inspection_id)
+    label = _checked(journal, journal.entry(inspection_id), label, new_class=new_class)
+    return journal.confirm(inspection_id, label, inspector)
+
+
+def confirm_table(journal: Journal, table: Table, inspector: str, *, new_class: bool) -> list[Entry]:
+    """Record each row's `confirmed_label` for the inspection with its `id`. If any row is at fault, none is recorded.
+
+    The column `label` of a sheet of verdicts is the model's own guess, so it is never taken for the truth.
+    """
+    if not (table.has("id") and table.has("confirmed_label")):
+        raise InputError(
+            f"{table.source} needs the columns 'id', as `expert inspect` gave it, and 'confirmed_label', with what "
+            "each item really was. Leave the label empty for an item that nobody checked.",
+            "file",
+        )
+    ids, faults = table.numbers("id")
+    labels: dict[int, str] = {}
+    tiles = table.texts("tile", verbatim=True) if table.has("tile") else [None] * len(table)
+    for row, text in enumerate(table.texts("confirmed_label")):
+        if text is None:
+            continue
+        if row in faults or ids[row] % 1 or not 0 < ids[row] < 2**63:
+            raise InputError(f"{table.where(row, 'id')}: this is no inspection's id. Correct the cell.", "id")
+        try:
+            entry = journal.entry(int(ids[row]))
+            label = _checked(journal, entry, text, new_class=new_class)
+        except (InputError, NotFoundError) as error:
+            raise InputError(f"{table.where(row)}: {error}", error.field) from error
+        # Ids are those of one journal, so a sheet from another station would label the wrong items.
+        if tiles[row] and match_key(tiles[row] or "") != match_key(entry["tile"] or ""):
+            fault = f"inspection {entry['id']} is of {entry['tile']!r}, not {tiles[row]!r}"
+            raise InputError(f"{table.where(row)}: {fault}. Confirm it where it was inspected.", "id")
+        if labels.setdefault(entry["id"], label) != label:
+            raise InputError(f"{table.where(row)}: an earlier row gives this id another label. Keep one.", "id")
+    return [journal.confirm(inspection_id, label, inspector) for inspection_id, label in labels.items()]
+
+
+def _checked(journal: Journal, entry: Entry, label: str | None, *, new_class: bool) -> str:
     if entry["label"] is None:
-        raise InputError(f"Inspection {inspection_id} has no usable measurement. Measure the item again.", "id")
+        raise InputError(f"Inspection {entry['id']} has no usable measurement. Measure the item again.", "id")
     if label is None:
-        return journal.confirm(inspection_id, entry["label"], inspector)
+        return entry["label"]
     if not (label.strip() and label.isprintable() and len(label) <= 200):
         raise InputError("A label is 1 to 200 printable characters.", "label")
     known = {match_key(each): each for each in _known_labels(journal, entry)}
@@ -27,7 +64,7 @@ def confirm(journal: Journal, inspection_id: int, label: str | None, inspector: 
             "For a new kind of defect, set new_class (--new-class).",
             "label",
         )
-    return journal.confirm(inspection_id, known.get(match_key(label), label.strip()), inspector)
+    return known.get(match_key(label), label.strip())
 
 
 def _known_labels(journal: Journal, entry: Entry) -> list[str]:

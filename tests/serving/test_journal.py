@@ -163,3 +163,22 @@ def test_a_request_in_parts_is_retried_whole_and_refused_whole(client, monkeypat
     assert send(rows[:16], "k").json() == send(rows[:16], "k").json()
     assert send(rows, "k").status_code == 409
     assert len(listed(client)) == 4
+
+
+def test_a_checked_sheet_of_verdicts_is_confirmed_whole_or_not_at_all(client, expert, tmp_path):
+    results = client.post(INSPECT, json={"rows": tile_rows(3)}).json()["results"]
+    first, second, third = ({"tile": each["tile"], "id": each["id"], "label": "sound"} for each in results)
+
+    def send(*rows):
+        write_table(list(rows), tmp_path / "checked.csv")
+        return expert("journal", "labels", tmp_path / "checked.csv")
+
+    good = first | {"confirmed_label": "Chip"}
+    assert "'confirmed_label'" in send(first).err
+    assert "row 3: 'tiles' has no class 'crak'" in send(good, second | {"confirmed_label": "crak"}).err
+    assert "where it was inspected" in send(good, second | {"tile": "other", "confirmed_label": "crack"}).err
+    assert "another label" in send(good, first | {"confirmed_label": "warp"}).err
+    assert "row 3" in send(good, second | {"id": 99, "confirmed_label": "warp"}).err
+    assert not listed(client, confirmed=True)
+    assert send(good, second | {"confirmed_label": None}, third | {"confirmed_label": "warp"}).code == 0
+    assert [entry["confirmed_label"] for entry in listed(client)] == ["warp", None, "chip"]

@@ -80,6 +80,27 @@ def confirm(
     emit(entry, form, [_brief(entry)])
 
 
+@journal.command("labels")
+@with_read_options
+def confirm_sheet(
+    file: Annotated[str, typer.Argument(help="A table with the columns id and confirmed_label.")],
+    inspector: Annotated[str, typer.Option(help="Who says so.")] = "local",
+    new_class: Annotated[bool, typer.Option("--new-class", help="Allow labels that the model lacks.")] = False,
+    *,
+    read: "ReadOptions",
+) -> None:
+    """Confirm or correct many inspections at once, from a sheet of verdicts that has been checked."""
+    from expert.station.labels import confirm_table
+    from expert.tables import read_table
+
+    table = read_table(file, read)
+    for note in table.notes:
+        say(note)
+    entries = confirm_table(_existing_journal(), table, inspector, new_class=new_class)
+    corrected = sum(entry["confirmed_label"] != entry["label"] for entry in entries)
+    say(f"Recorded {len(entries)} labels. The model had {corrected} of them wrong.")
+
+
 @journal.command()
 def runs(
     model: Model = None,

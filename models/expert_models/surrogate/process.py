@@ -131,7 +131,8 @@ class ProcessModel:
         if any(output.fallback for output in self.outputs):
             past = (opening - 1.0) * [bool(output.fallback) / _FADE for output in self.outputs]
             fallbacks = [output.fallback or HalfWidth(0, 0, 0, 0, 0) for output in self.outputs]
-            kept, half = (-past.op("Pow", 4.0)).op("Exp"), half_widths_graph(fallbacks, baseline, graph.concat([*distances]))
+            kept = (-past.op("Pow", 4.0)).op("Exp")
+            half = half_widths_graph(fallbacks, baseline, graph.concat([*distances]))
             value, below, above = _faded(kept, (value, baseline), (below, half), (above, half))
         if self.gaps and missing:
             below, above = ((side * side + missing @ self.gaps.squared_widths).op("Sqrt") for side in (below, above))
