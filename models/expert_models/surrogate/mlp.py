@@ -62,14 +62,17 @@ class MLPSurrogate(Regressor):
 
 def _refine(weights: Floats, runs: Runs) -> Floats:
     """`weights` is each input's row of the hidden layer, its biases, the output weights and the output bias."""
-    x = np.column_stack([runs.x, np.ones(len(runs))])
+    # The runs lie along the last axis of every array, where NumPy's loops are fastest.
+    x = np.ascontiguousarray(np.vstack([runs.x.T, np.ones(len(runs))]))
     root = np.sqrt(runs.weights)
-    n_units = (len(weights) - 1) // (x.shape[1] + 1)
-    group = np.minimum(np.arange(len(weights)) // n_units, x.shape[1])
+    n_units = (len(weights) - 1) // (len(x) + 1)
+    group = np.minimum(np.arange(len(weights)) // n_units, len(x))
+    jacobian = np.tile(root, (len(weights), 1))
+    by_hidden, by_output = jacobian[: -n_units - 1].reshape(len(x), n_units, -1), jacobian[-n_units - 1 : -1]
 
     def forward(weights: Floats) -> tuple[Floats, Floats]:
-        units = np.tanh(x @ weights[: -n_units - 1].reshape(-1, n_units))
-        return units, root * (runs.y - units @ weights[-n_units - 1 : -1] - weights[-1])
+        units = np.tanh(weights[: -n_units - 1].reshape(-1, n_units).T @ x)
+        return units, root * (runs.y - weights[-n_units - 1 : -1] @ units - weights[-1])
 
     units, residuals = forward(weights)
     noise = float(np.mean(residuals**2)) + 1e-3
@@ -77,12 +80,11 @@ def _refine(weights: Floats, runs: Runs) -> Floats:
     damping = 0.1
     # A round's cost goes by the square of the number of weights, so a very wide table gets fewer.
     for step in range(min(_ROUNDS, _ROUNDS * _USUAL_WEIGHTS**2 // len(weights) ** 2)):
-        slopes = (1 - units**2) * weights[-n_units - 1 : -1]
-        by_hidden = (x[:, :, None] * slopes[:, None, :]).reshape(len(x), -1)
-        jacobian = np.column_stack([by_hidden, units, x[:, -1]]) * root[:, None]
-        curvature = jacobian.T @ jacobian
+        np.multiply(x[:, None], (1 - units**2) * weights[-n_units - 1 : -1, None] * root, out=by_hidden)
+        np.multiply(units, root, out=by_output)
+        curvature = jacobian @ jacobian.T
         if step % 3 == 0:
-            factor = lapack.dpotrf(curvature + np.diag(noise * precisions), lower=True)[0]
+            factor = _cholesky(curvature, noise * precisions)
             variances = noise * np.sum(lapack.dtrtri(factor, lower=True)[0] ** 2, axis=0)
             determined = np.clip(1 - precisions * variances, 0, 1)
             # MacKay's update. The 1 and the 0.1 are a weak prior, which keeps a precision finite.
@@ -91,9 +93,9 @@ def _refine(weights: Floats, runs: Runs) -> Floats:
             noise = max(float(residuals @ residuals) / spare, runs.least_noise)
         penalties = noise * precisions
         cost = residuals @ residuals + penalties @ weights**2
-        downhill = jacobian.T @ residuals - penalties * weights
+        downhill = jacobian @ residuals - penalties * weights
         for _ in range(10):
-            trial = weights + lapack.dposv(curvature + np.diag(penalties + damping), downhill)[1]
+            trial = weights + lapack.dpotrs(_cholesky(curvature, penalties + damping), downhill, lower=True)[0]
             trial_units, trial_residuals = forward(trial)
             if trial_residuals @ trial_residuals + penalties @ trial**2 < cost:
                 weights, units, residuals = trial, trial_units, trial_residuals
@@ -103,3 +105,10 @@ def _refine(weights: Floats, runs: Runs) -> Floats:
         else:
             break
     return weights
+
+
+def _cholesky(curvature: Floats, ridge: Floats) -> Floats:
+    """The lower factor, with `ridge` added to the diagonal."""
+    matrix = curvature.copy()
+    matrix.flat[:: len(matrix) + 1] += ridge
+    return lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)[0]  # Transposed, it is in LAPACK's order already.
