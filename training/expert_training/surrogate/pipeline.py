@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 from math import isnan
+from typing import Any
 
 import numpy as np
 from sklearn import config_context
@@ -39,10 +40,13 @@ def fit_surrogate(recipe: Recipe, table: Table, progress: Progress = silent) -> 
     with threadpool_limits(1), config_context(skip_parameter_validation=True):
         selections = [select(dataset, output, progress) for output in range(len(dataset.outputs))]
         progress("Exporting", 0, 1)
-        graph = _export(dataset, selections, recipe.seed)
-        bundle = Bundle(_card(recipe, table, dataset, selections), {MODEL_FILE: graph})
+        bare = Bundle(_bare_card(dataset), {MODEL_FILE: _export(dataset, selections, recipe.seed)})
+        # The inverse network needs none of the findings, so the two are worked out side by side.
+        tasks: list[Task[Any]] = [Task(partial(_findings, dataset, selections))]
         if family in (None, "mlp") and not recipe.draft:
-            (bundle,) = run_all([Task(partial(with_inverse, bundle, recipe.seed), needs_torch=True)])
+            tasks.append(Task(partial(with_inverse, bare, recipe.seed), needs_torch=True))
+        findings, *inverted = run_all(tasks)
+        bundle = _completed(inverted[0] if inverted else bare, findings | {"provenance": provenance(table, recipe)})
         report = "" if recipe.draft else write_report(recipe.name, bundle, dataset, selections)
         progress("Exporting", 1, 1)
     return Trained(recipe, table, bundle, report)
@@ -62,10 +66,9 @@ def _export(dataset: Dataset, selections: Sequence[SurrogateSelection], seed: in
     return graph
 
 
-def _card(recipe: Recipe, table: Table, dataset: Dataset, selections: Sequence[SurrogateSelection]) -> SurrogateCard:
-    analyses = [analyse(dataset, output, selection, recipe.seed) for output, selection in enumerate(selections)]
-    found = list(zip(analyses, selections, strict=True))
-    count = len(dataset.settings)
+def _bare_card(dataset: Dataset) -> SurrogateCard:
+    """What the table alone says, which is enough for the model to answer."""
+    count, recipe = len(dataset.settings), dataset.recipe
     rows = np.linspace(0, count - 1, min(count, SurrogateCard.MOST_ROWS)).round().astype(int)
     sample = np.hstack([dataset.settings, dataset.measured])[rows]
     blocks = None
@@ -76,20 +79,32 @@ def _card(recipe: Recipe, table: Table, dataset: Dataset, selections: Sequence[S
         inputs=tuple(dataset.inputs),
         outputs=tuple(dataset.outputs),
         baseline=next((formula.name for formula in dataset.formulas.values()), "quadratic"),
-        quality=tuple(figure for pair in found for figure in _quality(*pair)),
-        scores=tuple(
-            Score(target=analysis.output, family=family, metric="rmse", value=rmse, chosen=family in selection.blend)
-            for analysis, selection in found
-            for family, rmse in selection.rmse.items()
-        ),
-        provenance=provenance(table, recipe),
-        notes=(*dataset.notes, *remarks.notes(dataset, analyses, selections)),
-        warnings=(*dataset.warnings, *remarks.warnings(dataset, analyses, selections)),
         measured=tuple(tuple(None if isnan(cell) else cell for cell in row) for row in sample.tolist()),
         blocks=blocks,
         mixtures=dataset.mixtures,
-        analyses=tuple(analyses),
     )
+
+
+def _findings(dataset: Dataset, selections: Sequence[SurrogateSelection]) -> dict[str, Any]:
+    """The card's fields that come from the fits."""
+    analyses = [analyse(dataset, output, selection, dataset.recipe.seed) for output, selection in enumerate(selections)]
+    found = list(zip(analyses, selections, strict=True))
+    return {
+        "quality": [figure for pair in found for figure in _quality(*pair)],
+        "scores": [
+            Score(target=analysis.output, family=family, metric="rmse", value=rmse, chosen=family in selection.blend)
+            for analysis, selection in found
+            for family, rmse in selection.rmse.items()
+        ],
+        "notes": (*dataset.notes, *remarks.notes(dataset, analyses, selections)),
+        "warnings": (*dataset.warnings, *remarks.warnings(dataset, analyses, selections)),
+        "analyses": analyses,
+    }
+
+
+def _completed(bundle: Bundle, fields: dict[str, Any]) -> Bundle:
+    notes = (*fields["notes"], *bundle.card.notes)
+    return Bundle(SurrogateCard.model_validate(dict(bundle.card) | fields | {"notes": notes}), bundle.graphs)
 
 
 def _quality(analysis: Analysis, selection: SurrogateSelection) -> Iterator[Quality]:
