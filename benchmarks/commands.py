@@ -16,12 +16,12 @@ write_table(simulate_tiles(int(sys.argv[1]), seed=1).to_rows(), sys.argv[2])
 """
 
 
-def measure(command: list[str], repeats: int) -> tuple[float, float]:
+def measure(command: list[str], repeats: int, env: dict[str, str] | None = None) -> tuple[float, float]:
     """The median seconds, and the peak resident megabytes."""
     seconds = []
     for _ in range(repeats):
         started = time.perf_counter()
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=env)
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
         seconds.append(time.perf_counter() - started)
