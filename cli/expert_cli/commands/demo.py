@@ -1,5 +1,6 @@
 """`expert demo`, and the shipped tables to try things on."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -49,14 +50,17 @@ def _train_missing() -> None:
     import expert_training
     from expert.store import ModelStore
     from expert_cli.demo_table import PAIRS
+    from expert_training.workers import worker_processes
 
-    for name in (*PAIRS.values(), *PAIRS):
-        if name in ModelStore().names():
-            say(f"{name!r} is already trained.")
-            continue
-        say(f"Training {name!r}.")
-        with progress_bars() as progress:
-            expert_training.train(name, progress=progress)
+    with ExitStack() as workers:
+        for name in (*PAIRS.values(), *PAIRS):
+            if name in ModelStore().names():
+                say(f"{name!r} is already trained.")
+                continue
+            say(f"Training {name!r}.")
+            workers.enter_context(worker_processes())  # The first training's workers stay for the others.
+            with progress_bars() as progress:
+                expert_training.train(name, progress=progress)
 
 
 def _show_comparison() -> None:
