@@ -1,5 +1,7 @@
 """The errors that users see. The command and the service each have one handler for them."""
 
+import re
+import shlex
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import TYPE_CHECKING
@@ -72,6 +74,13 @@ def did_you_mean(wrong: str, known: Iterable[str]) -> str:
 def some_of(names: Sequence[str], most: int) -> str:
     """The first `most` names for a message, as in "a, b and 3 more"."""
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def shell_word(text: str) -> str:
+    """As one argument. Double quotes suit every shell, Windows' too, unless the text holds what they don't guard."""
+    if re.fullmatch(r"[\w,.:/-]+", text):
+        return text
+    return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
 
 
 def invalid(error: "ValidationError", source: str) -> InputError:

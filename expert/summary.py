@@ -10,7 +10,7 @@ from expert.errors import some_of
 from expert.inspection.card import ClassifierCard, Verdict
 from expert.surrogate.card import SurrogateCard
 
-_GRADES = {0.9: "well", 0.5: "only roughly", 0.1: "poorly"}
+_GRADES = {0.9: "well", 0.7: "fairly well", 0.4: "only roughly", 0.1: "poorly"}
 """By the least cross-validated R² that earns each."""
 _UNEXPLAINED = "hardly better than the mean does, or worse"
 _CONSTANT = "as a constant, since it never varied"
@@ -57,8 +57,9 @@ def ranked_inputs(shares: Mapping[str, float]) -> dict[str, float]:
 
 
 def reliance(card: ClassifierCard) -> dict[str, float]:
-    """`ranked_inputs` for a classifier. Empty unless it learned from both sound and defective items."""
-    if card.sound_only or not card.reliance:
+    """`ranked_inputs` for a classifier. Empty unless it tells sound from defective better than guessing does."""
+    ranks = any(each.metric == "AUC" and (each.low or 0) > 0.5 for each in card.quality)
+    if not (ranks and card.reliance):
         return {}
     return ranked_inputs({each.name: value for each, value in zip(card.inputs, card.reliance, strict=True)})
 

@@ -1,9 +1,10 @@
 """What a card says about a model, for people."""
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from expert_cli.options import Format
-from expert_cli.output import emit, print_table, say, warn
+from expert_cli.output import cell_text, emit, print_table, say, warn
 
 if TYPE_CHECKING:
     from expert.card import Card
@@ -11,10 +12,11 @@ if TYPE_CHECKING:
     from expert_training import Registered
 
 
-def print_registered(registered: "Registered", form: Format) -> None:
-    """A new version's card, and whether it is live."""
+def print_registered(registered: "Registered", form: Format, next_command: str | None = None) -> None:
+    """A new version's card, whether it is live, and what to try next."""
+    card = registered.card
     for note in registered.notes:
-        if note not in registered.card.notes:
+        if note not in card.notes:
             say(note)
     name, version = registered.name, registered.version
     outcome = f"Version {version} of {name!r} is " + (
@@ -24,27 +26,41 @@ def print_registered(registered: "Registered", form: Format) -> None:
         f"`expert models promote {name} {version}` makes it live at once, as `expert train --promote` does."
     )
     if form is Format.table:
-        print_card(registered.card)
+        print_card(card)
         print(f"\n{outcome}\nReport: {registered.report}")
+        if next_command:
+            print(f"Try next: {next_command}")
     else:
-        print_remarks(registered.card)
-        emit(registered.summary(), form, quality_rows(registered.card))
+        _say_notes(card)
+        _say_warnings(card)
+        emit(registered.summary(), form, quality_rows(card))
         say(outcome)
 
 
 def print_card(card: "Card") -> None:
-    """The notes and warnings, each family's score, and the model's quality beside the baseline's."""
-    print_remarks(card)
-    if card.simulated:
-        print("Trained on simulated data: these figures describe the simulation, not a plant.")
+    """The notes and the tables, and last what must not be missed: the warnings and the summary."""
+    from expert.summary import summarize
+
+    summary = summarize(card)
+    _say_notes(card, summary.remarks if summary else ())
     if card.scores:
-        print("\nFamilies, cross-validated:")
+        print("\nFamilies compared:")
         print_table(_score_rows(card))
     if card.quality:
-        print("\nQuality, on rows that played no part in fitting or choosing:")
+        print("\nQuality, cross-validated:")
         print_table(quality_rows(card))
     print_constants(card)
     print_trade_off(card)
+    if card.warnings:
+        print(flush=True)
+    _say_warnings(card)
+    if summary:
+        print(f"\n{cell_text(summary.sentence)}\n")
+        print_table(summary.figures)
+        for remark in summary.remarks:
+            print(cell_text(remark))
+    if card.simulated:
+        print("Trained on simulated data: these figures describe the simulation, not a plant.")
 
 
 def print_constants(card: "Card") -> None:
@@ -77,10 +93,13 @@ def print_trade_off(card: "Card") -> None:
     )
 
 
-def print_remarks(card: "Card") -> None:
-    """Print the card's notes and warnings to standard error."""
+def _say_notes(card: "Card", said_elsewhere: Collection[str] = ()) -> None:
     for note in card.notes:
-        say(note)
+        if note not in said_elsewhere:
+            say(note)
+
+
+def _say_warnings(card: "Card") -> None:
     for warning in card.warnings:
         warn(warning)
 

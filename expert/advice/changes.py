@@ -66,7 +66,7 @@ def what_if(model: Model[Any], at: Mapping[str, Value], change: Mapping[str, Val
     """How the outputs move when the inputs go from `at` to the values in `change`.
 
     A new value may also be a signed share of the old one, such as "-5%". The parts of a mixture that are not
-    named make up its total.
+    named make up its total. An input that `at` leaves out starts at its mean or first level, and a note says so.
     """
     model = as_surrogate(model)
     start = read_setting(model, at)
@@ -111,13 +111,24 @@ def what_if(model: Model[Any], at: Mapping[str, Value], change: Mapping[str, Val
         )
         for name in outputs
     ]
-    notes = [
+    notes = _filled_in(model, at, before)
+    notes += [
         f"{variable.name} goes from {start[column]:.5g} to {settings[1, column]:.5g}, to keep the mixture's total."
         for column, variable in enumerate(model.card.inputs)
         if column not in moves and settings[1, column] != start[column]
     ]
     notes += dict.fromkeys(broken_totals(model, start) + broken_totals(model, settings[1]))
     return {**model.heading(), "results": results, "changes": changes, "before": before, "after": after, "notes": notes}
+
+
+def _filled_in(model: Surrogate, at: Mapping[str, Value], start: Row) -> list[str]:
+    given = by_column(at, model.card.inputs, "at")
+    filled = [
+        f"{variable.name}={start[variable.name]:{'' if variable.levels else '.5g'}}"
+        for column, variable in enumerate(model.card.inputs)
+        if column not in given and variable.default is None
+    ]
+    return [f"Not given, so filled in with a typical value: {', '.join(filled)}."] if filled else []
 
 
 def _new_value(model: Surrogate, column: int, old: float, value: Value) -> float:

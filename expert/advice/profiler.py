@@ -106,7 +106,7 @@ def profile(
     model = as_surrogate(model)
     check_count(points, 2, MAX_POINTS, "points")
     specification = Specification.read(model, targets or {})
-    setting = read_setting(model, at or {}, fill=True)
+    setting = read_setting(model, at or {})
     sweeps = [
         np.concatenate([_neighbours(model, column, value), _sweep(model, column, value, points)])
         for column, value in enumerate(setting)
@@ -154,7 +154,7 @@ def contour(
     if any(set(mixture.columns(inputs)) == {across, up} for mixture in model.mixtures):
         raise InputError("x and y make up a mixture, so each fixes the other. Choose another input for one.", "y")
     specification = Specification.read(model, targets) if targets else None
-    setting = read_setting(model, at or {}, fill=True)
+    setting = read_setting(model, at or {})
     xs, ys = (_sweep(model, column, setting[column], points)[:MAX_POINTS] for column in (across, up))
     shape = (len(ys), len(xs))
     grid = np.tile(setting, (*shape, 1))

@@ -72,8 +72,8 @@ def read_value(model: Surrogate, column: int, value: Value, field: str) -> float
     return number
 
 
-def read_setting(model: Surrogate, at: Mapping[str, Value], *, fill: bool = False) -> Floats:
-    """One row, (n_inputs,). With `fill`, an input that is left out takes its mean, or its first level.
+def read_setting(model: Surrogate, at: Mapping[str, Value]) -> Floats:
+    """One row, (n_inputs,). An input that is left out takes its default, its mean, or its first level.
 
     The mean is put on the input's steps, and the parts of a mixture that are left out make up its total.
     """
@@ -84,13 +84,10 @@ def read_setting(model: Surrogate, at: Mapping[str, Value], *, fill: bool = Fals
             setting[column] = read_value(model, column, given[column], "at")
         elif variable.default is not None:
             setting[column] = variable.default
-        elif fill:
+        else:
             setting[column] = 0 if variable.levels else variable.mean
             if step := model.steps[column]:
                 setting[column] = float(f"{round(variable.mean / step) * step:.12g}")
-        else:
-            usual = f"one of {', '.join(variable.levels)}" if variable.levels else f"such as {variable.mean:.3g}"
-            raise InputError(f"at: {variable.name!r} is missing. Give it a value, {usual}.", f"at.{variable.name}")
     for mixture in model.mixtures:
         parts = mixture.columns(model.card.inputs)
         if not set(parts) <= given.keys():

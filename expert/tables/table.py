@@ -187,6 +187,12 @@ class Table:
         """
         return texts_of(self._columns[self.find(name)], verbatim)
 
+    def as_written(self, name: str) -> list[Any]:
+        """The column to copy to another file: plain numbers as numbers, and all else, such as 007, as text."""
+        name = self.find(name)
+        cells = self._columns[name]
+        return canonical(cells, *numbers_of(cells, self.origin.decimals.get(name), None), {})
+
     def take(self, rows: Sequence[int] | Ints) -> "Table":
         """These rows, which keep their row numbers."""
         if len(rows) and not isinstance(rows, range) and (np.diff(rows) == 1).all():

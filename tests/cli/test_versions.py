@@ -1,3 +1,5 @@
+import shlex
+
 from tests.cases import PROCESS
 
 TRAIN = ("train", "surrogate", PROCESS / "minitab.csv", "--name", "bath", "--outputs", "Hardness", "--family", "linear")
@@ -5,7 +7,9 @@ SETTING = ("Current=30", "Bath=50", "pH=2")
 
 
 def test_an_answer_names_its_version_and_a_newer_one_that_waits(expert):
-    expert(*TRAIN)
+    summary, _, ending = expert(*TRAIN).out.partition("In cross-validation")[2].partition("Version 1")
+    assert "'Hardness'" in summary and summary in expert("models", "show", "bath").out
+    assert "From version 1" in expert(*shlex.split(ending.partition("Try next: expert")[2])).out
     assert "newer" not in expert("predict", "bath", *SETTING).err
     assert not expert(*TRAIN, "--format", "json").json["live"]
     for question in (("predict", *SETTING), ("what-if",), ("effects",), ("solve", "--maximize", "Hardness")):

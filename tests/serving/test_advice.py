@@ -8,6 +8,7 @@ QUESTIONS = [
         {"at": SETTING, "change": {"feed_m_s": 0.25}},
         ("what-if", "leather", *AT, "--change", "feed_m_s=0.25"),
     ),
+    ("models/leather/what-if", {"change": {"feed_m_s": "-5%"}}, ("what-if", "leather", "--change", "feed_m_s=-5%")),
     ("models/leather/profile", {"at": SETTING}, ("what-if", "leather", *AT, "--slices")),
     (
         "models/leather/contour",

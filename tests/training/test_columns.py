@@ -4,7 +4,7 @@ import pytest
 from expert.errors import BundleError, InputError
 from expert.tables import Table
 from expert_models.graph import Graph
-from expert_training.columns import choose_columns, unit_of
+from expert_training.columns import choose_columns, left_out_warnings, unit_of
 from expert_training.cross_validation import fold_groups
 from expert_training.parity import check_parity
 from expert_training.recipe import Recipe
@@ -53,3 +53,11 @@ def test_a_recipe_cannot_relabel_a_unit_that_the_table_gives():
     assert unit_of(table, "y", recipe) == "um"
     with pytest.raises(InputError, match="'soak' was read in h, but the recipe says min"):
         unit_of(table, "soak", recipe)
+
+
+def test_rows_left_out_for_one_fault_share_a_warning():
+    empty = {row: f"a.csv, row {row}, column 'x': the cell is empty" for row in (3, 5, 40)}
+    typos = {row: f"a.csv, row {row}, column 'y': 'O{row}' is no number" for row in range(10, 17)}
+    warnings = left_out_warnings(empty | typos)
+    assert warnings[:2] == ["Left out a.csv, rows 3, 5, 40, column 'x': the cell is empty", f"Left out {typos[10]}"]
+    assert len(warnings) == 6 and "3 more rows (14, 15, 16)" in warnings[-1]

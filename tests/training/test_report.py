@@ -110,3 +110,10 @@ def test_a_bowl_s_contours_are_its_circles():
     lowest = re.findall(r"</i>([-\d.]+) to ([\d.]+)<", chart.html())
     radii = np.hypot(*(2 * (vertices(paths[lowest.index(("0.5", "1.0"))]) - start) / (end - start) - 1).T)
     assert np.abs(radii[:, None] - [0.5**0.5, 1]).min(axis=1).max() < 0.005
+
+
+@pytest.mark.parametrize("family", ["nearest-mean", "mlp"])
+def test_only_a_network_classifier_is_told_of_the_rule_of_thumb_for_rows(family):
+    columns = {"a": A[:12], "kind": np.where(np.arange(12) % 2, "x", "y").tolist()}
+    card = train(columns, kind="classifier", label="kind", family=family).bundle.card
+    assert any("fewer than the 20 advised" in warning for warning in card.warnings) == (family == "mlp")

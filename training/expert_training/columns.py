@@ -1,12 +1,11 @@
 """Which columns and rows of a table a training uses."""
 
 import re
-import shlex
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from expert.errors import InputError, some_of
+from expert.errors import InputError, shell_word, some_of
 from expert.tables import Table, match_key
 from expert.tables.roles import ColumnRole, assign_roles
 from expert.tables.values.units import units_differ
@@ -15,6 +14,8 @@ from expert.variables import Variable, level_indices, without_gaps
 from expert_training.recipe import Recipe
 
 _ROWS_NAMED = 20
+_FAULTS_NAMED = 5
+_ROW_IN_FAULT = re.compile(r"(.*?), row (\d+)([,:].*)", re.DOTALL)
 _USES = {
     "block": "Each block's offset is allowed for in the fit.",
     "group": "Rows that share its value are held out together.",
@@ -110,11 +111,7 @@ def _doubts(roles: Mapping[str, ColumnRole], inputs: Sequence[str], table: Table
 
 
 def _quoted(names: Sequence[str]) -> str:
-    """As one argument. Double quotes suit every shell, Windows' too, unless a name holds what they don't guard."""
-    text = ",".join(names)
-    if re.fullmatch(r"[\w,.:/-]+", text):
-        return text
-    return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
+    return shell_word(",".join(names))
 
 
 def distinct_texts(table: Table, name: str) -> list[str]:
@@ -169,16 +166,28 @@ def unit_of(table: Table, name: str, recipe: Recipe) -> str | None:
 
 
 def left_out_warnings(problems: Problems) -> list[str]:
-    """Which rows were left out, and why."""
-    warnings = [f"Left out {problems[row]}" for row in sorted(problems)[:_ROWS_NAMED]]
-    if len(problems) > _ROWS_NAMED:
-        warnings.append(f"Left out {len(problems) - _ROWS_NAMED} more rows; `expert check` names their cells.")
+    """Which rows were left out, and why. Rows that have the same fault share a warning."""
+    by_fault: dict[tuple[str, str], list[str]] = {}
+    for row in sorted(problems):
+        found = _ROW_IN_FAULT.fullmatch(problems[row])
+        source, number, fault = found.groups() if found else (problems[row], "", "")
+        by_fault.setdefault((source, fault), []).append(number)
+    faults, warnings = list(by_fault.items()), []
+    for (source, fault), numbers in faults[:_FAULTS_NAMED]:
+        rows = f", row{'s' * (len(numbers) > 1)} {some_of(numbers, _ROWS_NAMED)}" if fault else ""
+        warnings.append(f"Left out {source}{rows}{fault}")
+    if rest := [number for _, numbers in faults[_FAULTS_NAMED:] for number in numbers]:
+        rows = f" ({some_of(rest, _ROWS_NAMED)})" if all(rest) else ""
+        warnings.append(f"Left out {len(rest)} more rows{rows}; `expert check` names their cells.")
     return warnings
 
 
-def few_rows_warnings(n_rows: int, n_inputs: int, n_outputs: int) -> list[str]:
-    """A warning if there are fewer rows than the published rule of thumb asks for."""
+def few_rows_warnings(n_rows: int, n_inputs: int, n_outputs: int, noun: str = "rows") -> list[str]:
+    """A warning if there are fewer rows than the published rule of thumb for a neural network asks for."""
     advised = 10 * (n_inputs + n_outputs)
     if n_rows >= advised:
         return []
-    return [f"{n_rows} rows are fewer than the {advised} advised, 10 x (inputs + outputs). Expect larger errors."]
+    return [
+        f"{n_rows} {noun} are fewer than the {advised} advised for a network, 10 x (inputs + outputs). "
+        f"Add {noun}, or compare with a simpler --family."
+    ]

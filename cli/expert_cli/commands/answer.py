@@ -25,12 +25,18 @@ from expert_cli.streams import Stream, ahead, emit_parts
 if TYPE_CHECKING:
     from expert.model import Answer, Model
     from expert.tables import ReadOptions, Table
+    from expert_cli.kept_columns import KeptColumns
 
 app = typer.Typer()
 
 _ERRORS_SHOWN = 5
+_TYPED = "the command line"
 
 Output = Annotated[Path | None, typer.Option("--out", "-o", help="Write the results to a .csv or .xlsx file.")]
+Keep = Annotated[
+    list[str] | None,
+    typer.Option(metavar="A,B | all | none", help="The input's columns to copy into the results, such as its ids."),
+]
 Station = Annotated[str, typer.Option(help="This station's name in the journal.")]
 Journalled = Annotated[bool, typer.Option("--journal/--no-journal", help="Record verdicts. Turn it off for trials.")]
 
@@ -47,6 +53,7 @@ def predict(
     record: Annotated[bool, typer.Option("--record", help="These are production runs: record them.")] = False,
     id_column: IdColumn = None,
     station: Station = "local",
+    keep: Keep = None,
     *,
     read: "ReadOptions",
 ) -> None:
@@ -56,12 +63,13 @@ def predict(
     table = _table(model, rows, read, None)
     if id_column and not record:
         raise InputError("--id-column names the runs that --record records. Give both.", "id_column")
+    kept = _kept(model, table, keep, form, output)
     if record:
-        _deliver(_recorded_runs(model, table, station, id_column), table, form, output, "runs")
+        _deliver(kept.added_to(_recorded_runs(model, table, station, id_column)), table, form, output, "runs")
         return
     is_recorded = model.gives_verdicts and journal
     parts = _recorded(model, table, station, with_ids=False) if is_recorded else _unrecorded(model, table)
-    _deliver(parts, table, form, output, "verdicts" if is_recorded else None)
+    _deliver(kept.added_to(parts), table, form, output, "verdicts" if is_recorded else None)
 
 
 @app.command()
@@ -76,6 +84,7 @@ def inspect(
     calibration: Calibration = None,
     version: VersionOption = None,
     journal: Journalled = True,
+    keep: Keep = None,
     *,
     read: "ReadOptions",
 ) -> None:
@@ -83,14 +92,15 @@ def inspect(
     from expert.inspection.inspector import as_inspector
 
     if watch:
-        if len(sources) > 1 or output or version is not None or not journal:
-            raise InputError("--watch takes one folder, and goes without --out, --version and --no-journal.")
+        if len(sources) > 1 or output or keep or version is not None or not journal:
+            raise InputError("--watch takes one folder, and goes without --out, --keep, --version and --no-journal.")
         _watch(name, Path(sources[0]), station, form)
         return
     model = as_inspector(load(name, version))
     table = _table(model, sources, read, calibration)
+    kept = _kept(model, table, keep, form, output)
     parts = _recorded(model, table, station) if journal else _unrecorded(model, table)
-    _deliver(parts, table, form, output, "verdicts" if journal else None)
+    _deliver(kept.added_to(parts), table, form, output, "verdicts" if journal else None)
 
 
 def _table(model: "Model[Any]", arguments: list[str], read: "ReadOptions", calibration: str | None) -> "Table":
@@ -110,7 +120,17 @@ def _setting(model: "Model[Any]", values: dict[str, str]) -> "Table":
 
     # A file may hold other columns, but a stray name here is a typo, and an input with a default would hide it.
     check_known(values, model.card.inputs, model.name)
-    return Table.from_rows([values], "the command line")
+    return Table.from_rows([values], _TYPED)
+
+
+def _kept(
+    model: "Model[Any]", table: "Table", keep: list[str] | None, form: Format, output: Path | None
+) -> "KeptColumns":
+    from expert_cli.kept_columns import KeptColumns
+
+    # What was just typed needs no repeating.
+    asked = keep or (["none"] if table.source == _TYPED else [])
+    return KeptColumns(model, table, asked, screen=form is Format.table and output is None)
 
 
 def _recorded(model: "Model[Any]", table: "Table", station: str, with_ids: bool = True) -> "Iterator[Answer]":

@@ -52,10 +52,10 @@ def show(name: ModelName, version: VersionOption = None, form: FormatOption = Fo
             for variable in variables
         ]
     )
-    print_card(card)
     if details.history:
         print("\nPromotions:")
         print_table([each.model_dump(mode="json", exclude={"rollback"}) for each in details.history])
+    print_card(card)
     if details.has_report:
         print(f"\nReport: {ModelStore().report_path(name, details.version)}")
 

@@ -1,5 +1,6 @@
 """`expert train`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,6 +13,7 @@ from expert_cli.recipe_flags import Fields, with_recipe_flags
 
 if TYPE_CHECKING:
     from expert.tables import ReadOptions
+    from expert_training import Recipe, Registered
 
 app = typer.Typer(name="train", help="Train a model from a table, and register it.", no_args_is_help=True)
 
@@ -90,4 +92,22 @@ def _train(fields: Fields, form: Format) -> None:
     recipe = make_recipe(fields, "The options")
     with progress_bars() as progress:
         registered = train(recipe, progress=progress)
-    print_registered(registered, form)
+    print_registered(registered, form, _next_command(recipe, registered))
+
+
+def _next_command(recipe: "Recipe", registered: "Registered") -> str:
+    """A question for the new version that runs as it is printed, and records nothing."""
+    from expert.errors import shell_word
+    from expert.tables import ReadOptions
+
+    name, data = registered.name, Path(recipe.data or "-")
+    if recipe.kind == "surrogate":
+        words = ["what-if", name]
+    elif recipe.data != "-" and (data.is_file() or data.is_dir()) and recipe.read == ReadOptions():
+        path = data.absolute() if data.as_posix().startswith("-") else data
+        words = ["predict" if recipe.outputs else "inspect", name, path.as_posix(), "--no-journal"]
+        words += ["--calibration", recipe.calibration] if recipe.calibration else []
+    else:  # The rows came from a pipe or from the package, or take options to be read.
+        words = ["models", "show", name]
+    words += [] if registered.live else ["--version", str(registered.version)]
+    return " ".join(["expert", *map(shell_word, words)])

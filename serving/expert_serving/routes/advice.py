@@ -35,15 +35,16 @@ Aims = Annotated[
 ]
 Where = Annotated[str | list[str] | None, Field(description='Linear constraints between inputs, as in "a + b <= 80".')]
 Steps = Annotated[Setting, Field(description="By input: it is set only to multiples of this.")]
+_FILLED_IN = "An input that is left out takes its default, mean or first level."
 
 
 class WhatIfQuestion(Frozen):
-    at: Setting = Field(examples=[{"runout_um": 80, "feed_m_s": 0.27}])
+    at: Setting = Field(default={}, description=_FILLED_IN, examples=[{"runout_um": 80, "feed_m_s": 0.27}])
     change: Setting = Field(description='New values, or signed shares such as "-5%".', examples=[{"feed_m_s": 0.25}])
 
 
 class ProfileQuestion(Frozen):
-    at: Setting = Field(default={}, description="An input that is left out takes its default, mean or first level.")
+    at: Setting = Field(default={}, description=_FILLED_IN)
     targets: Targets = Field(default={})
     points: int = SLICE_POINTS
 

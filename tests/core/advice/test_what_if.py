@@ -42,10 +42,17 @@ def test_a_change_from_zero_or_of_a_level_has_no_elasticity(disc, alloys):
     assert answer["results"][0]["elasticity"] is None
 
 
+def test_an_input_that_is_left_out_is_filled_in_as_for_a_profile_and_named(alloys):
+    start = profile(alloys, {"heat": 0.25})["at"]
+    answer, in_full = (what_if(alloys, at, {"heat": 0.5}) for at in ({"heat": 0.25}, start))
+    assert answer["results"] == in_full["results"]
+    assert answer["notes"] == [f"Not given, so filled in with a typical value: Alloy={start['Alloy']}."]
+    assert in_full["notes"] == []
+
+
 @pytest.mark.parametrize(
     ("at", "change", "words"),
     [
-        ({"runout_um": 80}, {"runout_um": 70}, "'feed_m_s' is missing"),
         (AT, {"feed": 0.2}, "Did you mean 'feed_m_s'"),
         (AT, {}, "change is empty"),
         (AT, {"feed_m_s": "fast"}, "change.feed_m_s"),

@@ -64,7 +64,7 @@ def test_a_later_version_waits_and_the_command_says_so(oven, expert):
     outcome = expert("train", "surrogate", "oven.csv", "--name", "oven", "--outputs", "depth_um", "--family", "linear")
     assert "Version 2 of 'oven' is registered, and waits" in outcome.out
     assert "Inputs: heat, minutes" in outcome.err
-    assert "Warning: 14 rows are fewer" in outcome.err
+    assert outcome.out.endswith("Try next: expert what-if oven --version 2\n")
     assert ModelStore().live_version("oven") == 1
 
 

@@ -18,7 +18,6 @@ from expert_models.inspection.preprocessing import Preprocessor
 from expert_training.columns import (
     choose_columns,
     distinct_texts,
-    few_rows_warnings,
     left_out_warnings,
     unit_of,
 )
@@ -138,7 +137,7 @@ def table_examples(recipe: Recipe, table: Table) -> tuple[Examples, Recipe]:
         features=partial(_feature_sets, x, plain),
         domain_floor=_DOMAIN_FLOOR,
         notes=notes,
-        warnings=warnings + labels.warnings + few_rows_warnings(len(x), len(inputs), 1),
+        warnings=warnings + labels.warnings,
         time=None if recipe.draft else time_order(table.take(rows), roles),
     )
     sounds = tuple(labels.classes[index] for index in labels.sounds)

@@ -67,20 +67,23 @@ def _limit(held_out: HeldOutScores, escape_rate: float) -> Limit:
 def _warnings(held_out: HeldOutScores, escape_rate: float, noun: str) -> Iterator[str]:
     verdicts, is_sound, asked = held_out.verdicts(escape_rate), held_out.is_sound, f"{100 * escape_rate:g} %"
     escaped = verdicts[~is_sound] == "accept"
+    faults = []
     if escaped.mean() > escape_rate:
-        yield (
+        faults.append(
             f"The escape rate of {asked} that was asked for is missed: {100 * escaped.mean():.3g} % of the held-out "
-            f"defective {noun} were accepted ({escaped.sum()} of {len(escaped)}). Don't rely on {asked}."
+            f"defective {noun} were accepted ({escaped.sum()} of {len(escaped)})."
         )
     n_groups, needed = len(np.unique(held_out.groups[~is_sound])), defective_needed(escape_rate)
+    remedy = f"Don't rely on {asked}: check the labels, and add defective {noun} of the kinds that escape."
     if n_groups < needed:
         counted = f"{n_groups} defective {noun}"
         if n_groups < len(escaped):
             counted = f"The {len(escaped)} defective {noun} come from {n_groups} independent groups, which"
-        yield (
-            f"{counted} are too few to support an escape rate of {asked}, which takes {needed}. The threshold lets "
-            f"none of them pass, and at best that supports {100 * (1 - (1 - ASSURANCE) ** (1 / n_groups)):.2g} %."
-        )
+        faults.append(f"{counted} are too few to support an escape rate of {asked}, which takes {needed}.")
+        supported = 100 * (1 - (1 - ASSURANCE) ** (1 / n_groups))
+        remedy = f"At best they support {supported:.2g} %, so add defective {noun} before you rely on less."
+    if faults:
+        yield " ".join([*faults, remedy])
     if (held := np.mean(verdicts[is_sound] != "accept")) > _MUCH_REVIEW:
         likest = np.where(is_sound, np.inf, held_out.suspicion[-1]).argsort(kind="stable")[:3]
         yield (

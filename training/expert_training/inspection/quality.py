@@ -7,6 +7,7 @@ import numpy as np
 from expert.card import Quality, Score
 from expert.types import Bools, Floats, Ints
 from expert_models.inspection.subsets import EXACT_COLUMNS, EXACT_CONDITIONS, SHORTLIST
+from expert_training.columns import few_rows_warnings
 from expert_training.inspection.calibration import calibrate
 from expert_training.inspection.families import BLEND, INTERVAL_SUBSET, LEARNED_INTERVALS, NEAREST_MEAN
 from expert_training.inspection.intervals import Estimate, auc, average_precision, share
@@ -17,6 +18,7 @@ from expert_training.recipe import Recipe
 
 TYPE, SOUND_OR_DEFECTIVE = "type", "sound or defective"
 _CALIBRATION_BINS = 10
+_NETWORK = "mlp"
 
 _Figure = tuple[str, str, Estimate, tuple[str, float] | None]
 """A target, a metric, its estimate, and a baseline's name and value."""
@@ -138,11 +140,12 @@ def warnings(selection: ClassifierSelection, recipe: Recipe) -> list[str]:
         if len(examples.y) < 1 / FALSE_REJECT_RATE - 1:
             said.append(f"With only {len(examples.y)} sound {noun}, about 1 in {len(examples.y) + 1} will be rejected.")
         return said
+    said = few_rows_warnings(len(examples.y), len(examples.inputs), 1, noun) if selection.family == _NETWORK else []
     commonest = np.bincount(examples.y).max() / len(examples.y)
     if np.mean(outcome.label == examples.y) > commonest + np.sqrt(commonest * (1 - commonest) / len(examples.y)):
-        return []
+        return said
     ranks = examples.sounds and auc(~examples.is_sound, outcome.suspicion, examples.groups).low > 0.5
     advice = (
         "Go by `verdict` and `defect_chance`, which do tell defects apart." if ranks else "Check the labels and inputs."
     )
-    return [f"The labels are hardly better than always naming the commonest class. {advice}"]
+    return [f"The labels are hardly better than always naming the commonest class. {advice}", *said]

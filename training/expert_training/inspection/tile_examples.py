@@ -16,7 +16,7 @@ from expert.types import Bools, Complexes, Floats, Ints, Problems
 from expert.variables import Variable, too_large
 from expert_models.inspection.preprocessing import Preprocessor
 from expert_models.inspection.tile_reference import fit_reference
-from expert_training.columns import few_rows_warnings, left_out_warnings
+from expert_training.columns import left_out_warnings
 from expert_training.cross_validation import fold_groups
 from expert_training.inspection.examples import Examples, FeatureSets, deal_folds, label_texts, read_labels
 from expert_training.recipe import Recipe
@@ -65,7 +65,6 @@ def tile_examples(recipe: Recipe, table: Table) -> TileExamples:
     # Sorted, a tile's readings are the same from any starting position, so a copy is found under any name.
     groups = fold_groups(np.sort(s.view(np.float64), axis=1).reshape(len(s), -1), named)
     characteristics = np.column_stack([_per_tile(table, name, rows, warnings) for name in CHARACTERISTICS])
-    few = [text.replace("rows", "tiles") for text in few_rows_warnings(len(s), len(inputs), 1)]
     examples = Examples(
         noun="tiles",
         ids=[tiles.names[tile] for tile in chosen],
@@ -79,7 +78,7 @@ def tile_examples(recipe: Recipe, table: Table) -> TileExamples:
         features=partial(_feature_sets, s, is_sound),
         domain_floor=_DOMAIN_FLOOR,
         notes=[],
-        warnings=warnings + labels.warnings + (few if len(labels.classes) > 1 else []),
+        warnings=warnings + labels.warnings,
     )
     resolved = recipe.model_copy(update={"label": column, "sound": sound, "group": group})
     return TileExamples(examples, s, reference, characteristics, resolved)

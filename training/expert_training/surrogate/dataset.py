@@ -108,11 +108,12 @@ def read_dataset(recipe: Recipe, table: Table) -> Dataset:
         # The ranges and levels must be those of rows that teach the model something.
         inputs, settings[rows], _ = columns.read_inputs(usable, recipe.inputs, recipe, allow_gaps=True)
     warnings += left_out
-    warnings += [
-        f"{variable.name!r} is the same in every row, so the model can learn nothing about it."
-        for variable in (*inputs, *(result.variable() for result in results))
-        if variable.low == variable.high
-    ]
+    variables = (*inputs, *(result.variable() for result in results))
+    if constant := [repr(variable.name) for variable in variables if variable.low == variable.high]:
+        warnings.append(
+            f"The same in every row, so the model can learn nothing about it: {some_of(constant, _NAMED)}. "
+            "Add runs in which it varies, or leave it out."
+        )
     blocks, numbers = _read_blocks(usable, recipe), np.array(usable.row_numbers)
     settings, missing, imputer = settings[rows], np.isnan(settings[rows]), None
     inputs, counts = settable.with_steps(inputs, settings, recipe.steps)

@@ -6,9 +6,11 @@ from math import inf
 from expert.errors import some_of
 from expert.surrogate.card import Analysis
 from expert.tables import match_key
+from expert.variables import Variable
 from expert_training.columns import few_rows_warnings
 from expert_training.surrogate.analysis import suspect_rows
 from expert_training.surrogate.dataset import Dataset
+from expert_training.surrogate.folds import is_designed
 from expert_training.surrogate.formula_findings import formula_warnings
 from expert_training.surrogate.selection import SurrogateSelection, rms
 
@@ -39,6 +41,8 @@ def notes(dataset: Dataset, analyses: Sequence[Analysis], selections: Sequence[S
             rows = some_of([str(row) for row in suspects], _NAMED)
             yield f"Suspect rows for {dataset.outputs[output].name!r}, kept but worth checking: {rows}."
         yield from _adjustments(dataset, analyses[output], selection)
+    for terms, outputs in _inestimable(dataset, analyses, serious=False).items():
+        yield f"The baseline quadratic for {some_of(outputs, _NAMED)} has to do without {some_of(terms, _NAMED)}."
     yield from (result.why_limited for result in dataset.results if result.why_limited)
     stated = {match_key(name) for name in dataset.recipe.bounds}
     positive = [result.name for result in dataset.results if result.limits == (0, inf)]
@@ -66,23 +70,39 @@ def _adjustments(dataset: Dataset, analysis: Analysis, selection: SurrogateSelec
 
 
 def warnings(dataset: Dataset, analyses: Sequence[Analysis], selections: Sequence[SurrogateSelection]) -> Iterator[str]:
-    """What the user should act on before relying on the model."""
-    outputs_by_terms: dict[tuple[str, ...], list[str]] = {}
-    for analysis in analyses:
-        if analysis.inestimable and analysis.output not in dataset.formulas:
-            outputs_by_terms.setdefault(analysis.inestimable, []).append(repr(analysis.output))
-    for terms, outputs in outputs_by_terms.items():
+    """What the user should act on before relying on the model, the most serious first."""
+    found = list(zip(dataset.outputs, selections, strict=True))
+    if unexplained := [repr(variable.name) for variable, selection in found if _is_unexplained(variable, selection)]:
         yield (
-            f"The design is too poor for a full quadratic in {', '.join(outputs)}. These terms can't be estimated, "
-            f"and are left out of it: {some_of(terms, _NAMED)}. More runs would give them; a square needs three levels."
+            f"The model predicts {some_of(unexplained, _NAMED)} hardly better than its mean does, or worse. "
+            "Look for a missing input, a wrong row or a noisy measurement before using it."
+        )
+    for variable, selection in found:
+        yield from formula_warnings(dataset, variable, selection)
+    for terms, outputs in _inestimable(dataset, analyses, serious=True).items():
+        yield (
+            f"These runs can't estimate the effect of {some_of(terms, _NAMED)} on {some_of(outputs, _NAMED)}, so "
+            "predictions between them may be off. `expert plan --add-to FILE` chooses the runs to add."
         )
     # The rule of thumb is for networks. A polynomial or a formula is fixed by far fewer runs.
     if any(sum(w for name, w in each.blend.items() if name.split()[0] in _NETWORKS) > 0.5 for each in analyses):
         yield from few_rows_warnings(len(dataset.settings), len(dataset.inputs), len(dataset.outputs))
-    for variable, selection in zip(dataset.outputs, selections, strict=True):
-        yield from formula_warnings(dataset, variable, selection)
-        if variable.low < variable.high and rms(selection.errors) > _UNEXPLAINED * variable.sd:
-            yield (
-                f"The model predicts {variable.name!r} hardly better than its mean does, or worse. "
-                "Look for a missing input, a wrong row or a noisy measurement before using it."
-            )
+
+
+def _is_unexplained(variable: Variable, selection: SurrogateSelection) -> bool:
+    # Errors are measured within blocks, and so must the spread be.
+    sd = selection.adjusted.std() if selection.offsets.any() else variable.sd
+    return variable.low < variable.high and rms(selection.errors) > _UNEXPLAINED * sd
+
+
+def _inestimable(dataset: Dataset, analyses: Sequence[Analysis], *, serious: bool) -> dict[tuple[str, ...], list[str]]:
+    """The outputs by the terms that their quadratic lacks. It is serious in an experiment, or if it answers."""
+    outputs_by_terms: dict[tuple[str, ...], list[str]] = {}
+    if dataset.recipe.kind != "surrogate":  # A sweep's features are not set, so no plan can add to them.
+        return outputs_by_terms
+    designed = is_designed(dataset.coding(dataset.settings))
+    for analysis in analyses:
+        is_serious = designed or "quadratic" in analysis.blend
+        if analysis.inestimable and analysis.output not in dataset.formulas and is_serious == serious:
+            outputs_by_terms.setdefault(analysis.inestimable, []).append(repr(analysis.output))
+    return outputs_by_terms
