@@ -62,8 +62,10 @@ def write_rows(rows: Iterable[Mapping[str, Any]], output: Path, names: Sequence[
 
 def print_table(rows: Rows) -> None:
     """Aligned columns. No cell is cut or wrapped, so the output can be searched and piped."""
-    columns = []
-    for name in dict.fromkeys(chain.from_iterable(rows)):
+    names, columns = list(dict.fromkeys(chain.from_iterable(rows))), []
+    if any(isinstance(row.get("error"), str) for row in rows):  # It is long, and would push the results aside.
+        names.sort(key="error".__eq__)
+    for name in names:
         values = [row.get(name) for row in rows]
         cells = [_printable(name), *map(cell_text, values)]
         align, width = str.ljust if {int, float}.isdisjoint(map(type, values)) else str.rjust, max(map(len, cells))

@@ -105,7 +105,7 @@ def _next_command(recipe: "Recipe", registered: "Registered") -> str:
         words = ["what-if", name]
     elif recipe.data != "-" and (data.is_file() or data.is_dir()) and recipe.read == ReadOptions():
         path = data.absolute() if data.as_posix().startswith("-") else data
-        words = ["predict" if recipe.outputs else "inspect", name, path.as_posix(), "--no-journal"]
+        words = ["inspect" if registered.card.labels else "predict", name, path.as_posix(), "--no-journal"]
         words += ["--calibration", recipe.calibration] if recipe.calibration else []
     else:  # The rows came from a pipe or from the package, or take options to be read.
         words = ["models", "show", name]

@@ -1,3 +1,4 @@
+import shlex
 import shutil
 from pathlib import Path
 
@@ -186,3 +187,13 @@ def test_a_jobs_uploads_give_the_same_parts_as_their_folder():
     uploads = [(path.relative_to(PARTS).as_posix(), path.read_bytes()) for path in files]
     (table,) = trainer_for("sweeps").read_uploads(Training(name="line", kind="sweeps"), {"file": uploads}, None)
     assert table.to_columns() == read_rows(Recipe(name="line", kind="sweeps", data=str(PARTS))).to_columns()
+
+
+def test_a_model_of_a_number_is_not_warned_of_the_quadratic_and_its_next_command_runs(folder, expert):
+    options = ("--name", "moisture", "--labels", folder / "moisture.csv", "--family", "linear")
+    trained = expert("train", "sweeps", folder, *options)
+    assert "Warning" not in trained.err and "estimate" not in trained.err
+    header = expert(*shlex.split(trained.out.partition("Try next: expert")[2])).out.splitlines()[0]
+    assert header.startswith("part") and "moisture (%)" in header and "trace" not in header
+    page = ModelStore().report("moisture").decode()
+    assert page.index("Predicted against measured") < page.index("<h2>Notes") < page.index("traces, over the band")

@@ -18,6 +18,7 @@ from expert_training.charts import BLUE, GREY, RED, Axis, Chart
 from expert_training.report import Report, bars, equation, figure, number, share_bars, table
 from expert_training.surrogate.analysis import suspect_rows
 from expert_training.surrogate.dataset import Dataset
+from expert_training.surrogate.folds import is_designed
 from expert_training.surrogate.selection import SurrogateSelection
 
 _MOST_POINTS = 1000
@@ -47,10 +48,12 @@ def write_report(name: str, bundle: Bundle, dataset: Dataset, selections: Sequen
     card = cast(SurrogateCard, bundle.card)
     report, session = Report(name, card), Session(bundle.graphs[MODEL_FILE])
     found = effects(Surrogate.from_bundle(bundle, name, 0)) if dataset.recipe.kind == "surrogate" else None
+    # Where inputs move together, as in a mixture or a plant's log, large coefficients cancel and their order misleads.
+    are_comparable = is_designed(dataset.settings) and not dataset.mixtures
     is_alone, pictures = len(selections) == 1, []
     for output, (analysis, selection) in enumerate(zip(card.analyses, selections, strict=True)):
         agreement, residuals = _errors(dataset, output, selection)
-        terms = _largest_terms(found, analysis.output) if found and not dataset.mixtures else ""
+        terms = _largest_terms(found, analysis.output) if found and are_comparable else ""
         title, hint = f"What matters for {analysis.output}", "Each input's share of the model's variation"
         shares, constants = ranked_inputs(analysis.importances), _constants(analysis)
         if is_alone:
