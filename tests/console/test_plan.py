@@ -55,3 +55,4 @@ def test_from_factors_to_the_train_page_by_keyboard(start, tmp_path):
     console.upload(filled)
     expect(page.get_by_text("From 3 inputs, predict gloss")).to_be_visible()
     expect(page.get_by_label("Block column")).to_have_value("block")
+    expect(page.get_by_label("Step of resin")).to_have_value("2,5")

@@ -13,15 +13,18 @@ def untidy_table():
     return f"Опыты в марте\n\nRun;Ток, А;{MARKUP}\n" + "\n".join([*lines, "25;2.5;x7"]).replace(".", ",")
 
 
-def test_from_a_raw_file_to_a_what_if_in_four_clicks(start, tmp_path):
+def choose_family(page, family):
+    page.get_by_text("More options").click()
+    page.get_by_label("Model family").select_option(family)
+
+
+def test_from_a_raw_file_to_a_what_if(start, tmp_path):
     path = tmp_path / "Ванна 3.csv"
     path.write_text(untidy_table(), encoding="cp1251")
     console = start()
     page = console.open("models")
     page.get_by_role("link", name="Train a model").click()
-    with page.expect_file_chooser() as chooser:
-        console.button("Choose a file").click()
-    chooser.value.set_files(path)
+    console.upload(path)
 
     reading = page.get_by_role("region", name="How the file was read")
     expect(reading).to_contain_text("separated by semicolon · decimal comma · header in row 3")
@@ -32,6 +35,7 @@ def test_from_a_raw_file_to_a_what_if_in_four_clicks(start, tmp_path):
     console.check_widths()
     console.check()
 
+    choose_family(page, "linear")
     console.button("Train").click()
     page.wait_for_url(re.compile("job=1"))
     page.reload()
@@ -97,6 +101,9 @@ def test_an_exports_roles_are_shown_and_can_be_changed(start):
     page.get_by_text("Use a formula that you know").click()
     page.get_by_label("Formula for finish").fill("base + k * min(speed, top)")
     page.get_by_label("Known constants").fill("top = 9000, base = 1.5")
+    choose_family(page, "linear")
+    expect(page.get_by_label("Step of")).to_have_count(1)
+    page.get_by_label("Step of speed").fill("2,5")
     console.check_widths()
     console.button("Train").click()
     expect(page.get_by_label("Model", exact=True)).to_have_value("runs", timeout=300_000)
@@ -106,6 +113,6 @@ def test_an_exports_roles_are_shown_and_can_be_changed(start):
         ("passes", True),
         ("speed", False),
     ]
-    assert card.blocks is None
+    assert (card.blocks, card.inputs[2].step) == (None, 2.5)
     given = {row["name"]: row["value"] for row in card.constant_rows() if row["given"]}
     assert (card.baseline, given) == ("formula", {"base": 1.5, "top": 9000})

@@ -5,10 +5,10 @@ import { get, modelPath, post } from "../shared/api.js";
 import { fill, h } from "../shared/dom.js";
 import { uploadForm } from "../shared/files.js";
 import { moment } from "../shared/format.js";
+import { jobPanel } from "../shared/job.js";
 import { chooseModel, modelHeading, nothingTrained } from "../shared/model-choice.js";
 import { trainingRefusal } from "../shared/permission.js";
 import { badge, emptyState, panel, table } from "../shared/widgets.js";
-import { jobPanel } from "../train/job.js";
 import { decisionPanel, outcomeBadge } from "./decision.js";
 import { retrainingForm } from "./form.js";
 
@@ -38,7 +38,8 @@ export async function retrainPage({ params, caller, listing, signal, remember })
   /** The job's number goes in the address, so that a reload or a link finds its decision again. */
   async function watch(id) {
     remember({ model: model.name, job: id });
-    const { element, finished } = jobPanel(id, signal);
+    const meanwhile = "Both versions are fitted several times over, so this takes longer than a training.";
+    const { element, finished } = jobPanel(id, "Retraining", meanwhile, signal);
     fill(outcome, element);
     form.inert = true;
     const result = await finished;

@@ -19,6 +19,14 @@ export function fill(element, ...children) {
   return element;
 }
 
+/** Like `fill`, but the focus passes to the control that takes the place of the one that had it. */
+export function refill(element, ...children) {
+  const controls = () => [...element.querySelectorAll("button, input, select")];
+  const focused = controls().indexOf(document.activeElement);
+  fill(element, ...children);
+  controls()[focused]?.focus({ preventScroll: true });
+}
+
 export function button(text, onclick, attributes = {}) {
   return h("button", { type: "button", onclick, ...attributes }, text);
 }

@@ -7,9 +7,11 @@ import { nameOf, table } from "../shared/widgets.js";
 const MOST_NAMES = 20;
 
 /** A map from each column to "input", "output" or null. */
-export function firstUses({ columns, roles }) {
-  const having = (...wanted) => columns.filter(({ name, distinct }) => wanted.includes(roles[name].role) && distinct > 1);
-  const measured = having("result").filter(({ type }) => type === "number");
+export function firstUses({ columns, roles }, planned) {
+  const having = (...wanted) =>
+    columns.filter(({ name, distinct }) => wanted.includes(roles[name].role) && distinct > 1);
+  const results = having("result").filter(({ type }) => type === "number");
+  const measured = [...new Set([...planned.outputs.filter(({ type }) => type === "number"), ...results])];
   // Results are usually written after settings, so where none is known the last usable column starts as the output.
   const outputs = measured.length ? measured : having("setting", "result").slice(-1);
   const inputs = outputs[0]?.type === "text" ? having("setting", "derived") : having("setting");
@@ -51,7 +53,7 @@ export function rolesTable({ columns, roles }, uses, categorical, onchange) {
     return [
       ...boxes.map((box) => h("td.tick", h("label", box))),
       nameOf(column.name),
-      readAs(column, categorical),
+      readAs(column, categorical, onchange),
       nameOf(valuesOf(column)),
       certain ? role : h("strong", `${role}?`),
       h("span.hint", remarks.filter(Boolean).join("; ")),
@@ -61,11 +63,14 @@ export function rolesTable({ columns, roles }, uses, categorical, onchange) {
 }
 
 /** A few whole numbers may be names, as those of machines are. */
-function readAs(column, categorical) {
+function readAs(column, categorical, onread) {
   const { name, type, distinct, low, high } = column;
   const mayBeNames = type === "number" && distinct > 1 && distinct <= MOST_NAMES && [low, high].every(Number.isInteger);
   if (!mayBeNames) return categorical.has(column) ? "names" : type;
-  const onchange = ({ target }) => categorical[target.value === "names" ? "add" : "delete"](column);
+  const onchange = ({ target }) => {
+    categorical[target.value === "names" ? "add" : "delete"](column);
+    onread();
+  };
   const option = (value) => h("option", { value, selected: categorical.has(column) === (value === "names") }, value);
   return h("select", { "aria-label": `${name} is read as`, onchange }, ["number", "names"].map(option));
 }

@@ -1,14 +1,17 @@
-// A training's progress.
+// The progress of a training or a retraining.
 
-import { get, post } from "../shared/api.js";
-import { button, fill, h } from "../shared/dom.js";
-import { pause } from "../shared/pacing.js";
-import { attempt, notice, panel } from "../shared/widgets.js";
+import { get, post } from "./api.js";
+import { button, fill, h } from "./dom.js";
+import { pause } from "./pacing.js";
+import { attempt, notice, panel, withCode } from "./widgets.js";
 
 const POLL_MS = 400;
 
-/** `finished` resolves to the job's result, or to null if it failed, was cancelled or is no longer watched. */
-export function jobPanel(id, signal) {
+/**
+ * `title` is "Training" or "Retraining", and `meanwhile` says what goes on. `finished` resolves to the job's result, or
+ * to null if it failed, was cancelled or is no longer watched.
+ */
+export function jobPanel(id, title, meanwhile, signal) {
   const path = `v1/jobs/${encodeURIComponent(id)}`;
   const [stage, bar, clock, status] = [
     h("strong", { role: "status" }, "Starting…"),
@@ -19,16 +22,13 @@ export function jobPanel(id, signal) {
   const cancel = button("Cancel", () =>
     attempt(status, "Cancelling…", async () => void (await post(`${path}/cancel`))),
   );
-  const advice = h(
-    "p.hint",
-    "Several kinds of model are tried, and compared on rows held out. Training carries on if you leave this page.",
-  );
-  const element = h("div", panel(["Training", cancel], h("div.row", stage, clock), bar, advice, status));
+  const advice = h("p.hint", `${meanwhile} It carries on if you leave this page.`);
+  const element = h("div", panel([title, cancel], h("div.row", stage, clock), bar, advice, status));
   const started = Date.now();
 
   function show(job) {
-    const title = job.state === "queued" ? "Waiting for its turn…" : (job.stage ?? "Starting…");
-    if (stage.textContent !== title) fill(stage, title);
+    const text = job.state === "queued" ? "Waiting for its turn…" : (job.stage ?? "Starting…");
+    if (stage.textContent !== text) fill(stage, text);
     fill(clock, job.total > 1 && `${job.done} of ${job.total} · `, `${Math.round((Date.now() - started) / 1000)} s`);
     if (job.total > 1) bar.value = job.done / job.total;
     else bar.removeAttribute("value");
@@ -44,8 +44,8 @@ export function jobPanel(id, signal) {
         fill(
           element,
           isCancelled
-            ? notice("info", "The training was cancelled.")
-            : notice("error", h("strong", "Training failed. "), job.error),
+            ? notice("info", `${title} was cancelled.`)
+            : notice("error", h("strong", `${title} failed. `), withCode(job.error)),
         );
         break;
       }
