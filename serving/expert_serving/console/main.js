@@ -46,11 +46,11 @@ async function show() {
   for (const [each, anchor] of TABS) anchor.ariaCurrent = each === tab ? "page" : null;
   const wasChoosingModel = document.activeElement.matches(MODEL_CHOICE);
   main.replaceChildren(loading("Loading…"));
+  const remember = rememberer(name, TABS.get(tab), signal);
   let content;
   try {
     const [caller, listing] = await Promise.all([get("v1/caller"), get("v1/models")]);
     showCaller(caller);
-    const remember = rememberer(name, TABS.get(tab), signal);
     content = await build({ params, caller, listing, signal, remember, reload: show });
   } catch (error) {
     if (error.status === undefined) reportError(error);

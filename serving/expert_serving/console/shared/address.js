@@ -31,11 +31,17 @@ export function go(page, fields) {
 /** A function that writes a page's state to the address, and to its `tab`, which then leads back to that state. */
 export function rememberer(page, tab, signal) {
   let timer;
+  let own = location.hash;
+  const write = () => {
+    if (location.hash !== own) return; // a link has just been followed, and its event is still on the way
+    history.replaceState(null, "", tab.href);
+    own = location.hash;
+  };
   signal.addEventListener("abort", () => clearTimeout(timer));
   return (fields) => {
     if (signal.aborted) return;
     tab.href = link(page, fields);
     clearTimeout(timer);
-    timer = setTimeout(() => history.replaceState(null, "", tab.href), WRITE_DELAY_MS);
+    timer = setTimeout(write, WRITE_DELAY_MS);
   };
 }
