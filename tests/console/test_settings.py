@@ -10,7 +10,7 @@ def rows_of(text):
     return list(csv.DictReader(io.StringIO(text)))
 
 
-def test_from_wanted_ranges_to_the_profiler(console):
+def test_from_wanted_ranges_to_the_profiler_and_from_an_aim_to_next_runs(console):
     page = console.open("settings?model=coating")
     expect(page.get_by_text("Say what you want")).to_be_visible()
     page.get_by_label("koh_g_l, lock at").fill("2,5")
@@ -36,9 +36,7 @@ def test_from_wanted_ranges_to_the_profiler(console):
     console.type("microhardness_hv, at least", "9000")
     expect(page.get_by_text("The target is impossible")).to_be_visible()
 
-
-def test_next_runs_follow_an_aim(console):
-    page = console.open("settings?model=coating&aim.microhardness_hv=maximize&ask=suggest")
+    console.open("settings?model=coating&aim.microhardness_hv=maximize&ask=suggest")
     expect(page.get_by_text("5 new runs for a higher microhardness_hv")).to_be_visible()
     page.get_by_label("microhardness_hv, aim").select_option("minimize")
     page.get_by_label("Number of runs").select_option("2")

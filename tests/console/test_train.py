@@ -2,7 +2,10 @@ import re
 
 from playwright.sync_api import expect
 
-from expert import load
+from expert.jobs import JobFolder, Retraining
+from expert.tables import read_bytes
+from expert_training.pipelines import fit
+from expert_training.recipe import make_recipe
 from tests.cases import INSPECTION, PROCESS
 from tests.console.odd_models import MARKUP
 
@@ -84,7 +87,9 @@ def test_a_classifier_loses_its_leak_and_takes_several_sound_classes(start):
     assert sent == [["pressure", "melt"], ["result"], ["second", "pass"]]
 
 
-def test_an_exports_roles_are_shown_and_can_be_changed(start):
+def test_an_exports_roles_are_shown_and_can_be_changed(start, home):
+    # A job that never starts keeps ours waiting, and its task is fitted here, where the libraries are already loaded.
+    JobFolder.create(home / "jobs" / "1", 1, Retraining(name="other"), {}, None)
     console = start()
     page = console.open("train")
     runs = (PROCESS / "whole_numbers.csv").read_text().splitlines()
@@ -106,8 +111,14 @@ def test_an_exports_roles_are_shown_and_can_be_changed(start):
     page.get_by_label("Step of speed").fill("2,5")
     console.check_widths()
     console.button("Train").click()
-    expect(page.get_by_label("Model", exact=True)).to_have_value("runs", timeout=300_000)
-    card = load("runs").card
+    expect(page.get_by_text("Waiting for its turn")).to_be_visible()
+    task, files = JobFolder(home / "jobs" / "2").task()
+    console.button("Cancel").click()
+    expect(page.get_by_text("Training was cancelled.")).to_be_visible()
+
+    [(filename, content)] = files["file"]
+    recipe = make_recipe(task.model_dump(exclude={"action"}, exclude_none=True), "The request")
+    card = fit(recipe.as_draft(), read_bytes(content, filename)).bundle.card
     assert [(each.name, bool(each.levels)) for each in card.inputs] == [
         ("machine", True),
         ("passes", True),

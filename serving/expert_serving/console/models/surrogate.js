@@ -45,10 +45,11 @@ function accuracyPanel({ quality }, output, { held_out }) {
 
 function parityPlot(output, points) {
   const domain = extent(points.flat(), 0.05);
-  const [measured, predicted] = ["Measured", "Predicted"].map((word) => ({
-    title: `${word} ${titled(output)}`,
-    domain,
-  }));
+  const [failure, success] = output.outcomes ?? [];
+  const titles = output.outcomes
+    ? [`Outcome: 0 is ${failure}, 1 is ${success}`, `Predicted chance of ${success}`]
+    : [`Measured ${titled(output)}`, `Predicted ${titled(output)}`];
+  const [measured, predicted] = titles.map((title) => ({ title, domain }));
   return [
     scatterPlot(`Predicted against measured ${output.name}`, measured, predicted, (x, y) => [
       s("path.baseline", { d: line(x.domain.map((end) => [x(end), y(end)])) }),
@@ -81,6 +82,7 @@ function importancePanel({ output, importances }, effects) {
 function termBars({ results }, output) {
   const fitted = results.filter((each) => each.output === output && each.term !== "intercept");
   const terms = fitted.some(({ p }) => p != null) ? fitted.filter(({ p }) => p != null) : fitted;
+  const coding = terms.length < fitted.length ? "a mixture's parts coded from 0 to 1" : "inputs coded from −1 to 1";
   const size = ({ coefficient }) => Math.abs(coefficient);
   const largest = Math.max(...terms.map(size));
   const bars = terms
@@ -91,7 +93,7 @@ function termBars({ results }, output) {
       parts: [[each.p != null && each.p < SIGNIFICANT ? "strong" : "weak", size(each) / largest]],
     }));
   return [
-    h("p.hint", "The coefficients of a quadratic fitted to the same rows, with each input coded from −1 to 1."),
+    h("p.hint", `The coefficients of a quadratic fitted to the same rows, with ${coding}.`),
     longestBars("Terms, the largest first", bars),
     legend(["area", "strong", `Significant (p < ${SIGNIFICANT})`], ["area", "weak", "Could be noise"]),
   ];
