@@ -23,7 +23,7 @@ export async function retrainPage({ params, caller, listing, signal, remember })
     "div.outcome",
     { tabindex: -1 },
     emptyState(
-      "Only a better model goes live",
+      "A new version is tested before it goes live",
       "Retraining fits a new version, the challenger, and compares it with the live one, the champion, " +
         "on rows that neither has learned from. The decision and its reasons appear here.",
     ),
