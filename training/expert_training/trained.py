@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import version
 
 from expert.bundle import Bundle
@@ -31,5 +32,11 @@ def provenance(table: Table, recipe: Recipe) -> Provenance:
         data_sha256=hashlib.sha256(table_json(table)).hexdigest(),
         rows=len(table),
         seed=recipe.seed,
-        libraries={library: version(library) for library in _LIBRARIES},
+        libraries=_versions(),
     )
+
+
+@cache
+def _versions() -> dict[str, str]:
+    """Looking one up parses its package's whole description, and a retraining asks for each fold."""
+    return {library: version(library) for library in _LIBRARIES}

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
-from itertools import product
 
 import numpy as np
 from scipy.special import stdtrit
@@ -39,18 +38,20 @@ class HalfWidth:
         usual_square, sd = np.mean(distances**2) or 1.0, values.clip(least, most).std()
         # Values that differ only by rounding carry no level.
         proportional = proportional and values.min() > 0
-        tilts = _TILTS if sd > 1e-9 * np.abs(values).max() and not proportional else [0.0]
+        tilts = _TILTS if sd > 1e-9 * np.abs(values).max() and not proportional else np.zeros(1)
 
         def shape(growth: float, tilt: float) -> "HalfWidth":
             return cls(1.0, growth / usual_square, tilt and tilt / sd, least, most, float(proportional))
 
-        def cost(choice: tuple[float, float]) -> float:
-            # Laplace's likelihood, which a few wild rows can't steer, and priors that matter in a small table.
-            widths = shape(*choice)(values, distances)
-            misfit = np.log(np.mean(sizes / widths)) + np.log(widths).mean()
-            return n_settings * misfit + (np.log(choice[0] / 0.4) ** 2 + (choice[1] / 0.2) ** 2) / 2
-
-        best = shape(*min(product(_GROWTHS, tilts), key=cost))
+        # A width is one factor for its growth times another for its tilt, so the whole grid takes one matrix product.
+        by_growth = np.array([replace(shape(growth, 0.0), power=0.0)(values, distances) for growth in _GROWTHS])
+        by_tilt = np.array([shape(0.0, tilt)(values, distances) for tilt in tilts])
+        # Laplace's likelihood, which a few wild rows can't steer, and priors that matter in a small table.
+        misfit = np.log((sizes / by_growth) @ (1 / by_tilt.T) / len(sizes))
+        misfit += np.add.outer(np.log(by_growth).mean(axis=1), np.log(by_tilt).mean(axis=1))
+        cost = n_settings * misfit + np.add.outer(np.log(_GROWTHS / 0.4) ** 2, (tilts / 0.2) ** 2) / 2
+        row, column = np.unravel_index(cost.argmin(), cost.shape)
+        best = shape(_GROWTHS[int(row)], tilts[int(column)])
         return replace(best, size=_conformal_quantile(np.abs(errors) / best(values, distances), n_settings))
 
     def __call__(self, values: Floats, distances: Floats) -> Floats:
