@@ -66,6 +66,8 @@ def refine(model: Surrogate, settings: Floats, wanted: Floats) -> Floats:
 def _sample(model: Surrogate, region: Region, count: int, rng: np.random.Generator) -> Floats:
     """Settings in random order: half between measured rows, which is where the data is, and half anywhere."""
     anywhere, runs = region.sample(count, rng), measured(model)[0]
+    if not len(runs):
+        return anywhere
     between = region.nearest(blends(runs, count, rng))
     settings = np.where(rng.uniform(size=(count, 1)) < 0.5, between, anywhere)
     # A formula may have no value in a corner of the ranges. A run takes the place of such a setting.
