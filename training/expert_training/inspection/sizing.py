@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from expert_models.inspection.sizing import fit_inverse, fit_polynomials
 from expert_training.inspection.out_of_fold import Fold
 from expert_training.inspection.selection import ClassifierSelection
 from expert_training.parity import check_parity, probe_points
+from expert_training.workers import Task, run_all
 
 COVERAGE, _HIGHEST_LEVEL = 0.9, 0.97
 FEWEST_SIZED = 10
@@ -50,7 +52,7 @@ class Sizing:
 def fit_sizing(
     selection: ClassifierSelection, characteristics: Floats, progress: Progress, *, with_published: bool
 ) -> Sizing:
-    """`with_published` cross-validates the published sizing as the baseline, which takes some seconds."""
+    """`with_published` cross-validates the published sizing as the baseline."""
     sizing, examples = Sizing(), selection.examples
     defects = [index for index in range(len(examples.classes)) if index != examples.sound]
     for index in track(defects, "Sizing", progress):
@@ -144,9 +146,13 @@ def _errors(folds: Sequence[Fold], values: Floats, known: Bools) -> tuple[Floats
 def _published_errors(folds: Sequence[Fold], characteristics: Floats, known: Bools) -> Floats:
     """Absolute errors out of fold, (n_tiles, 2). NaN for a tile that was not tried or has no root."""
     errors = np.full(characteristics.shape, np.nan)
+    tasks, tried = [], []
     for train, test, features, _ in folds:
         seen, unseen = train[known[train]], test[known[test]][:_MOST_PUBLISHED_PER_FOLD]
         parameters = features.x[:, : len(PARAMETERS)]
-        found = solve_pairs(fit_polynomials(parameters[seen], characteristics[seen]), parameters[unseen])
+        polynomials = fit_polynomials(parameters[seen], characteristics[seen])
+        tasks.append(Task(partial(solve_pairs, polynomials, parameters[unseen])))
+        tried.append(unseen)
+    for unseen, found in zip(tried, run_all(tasks), strict=True):
         errors[unseen] = np.abs(found[:, :2] - characteristics[unseen])
     return errors
