@@ -2,6 +2,7 @@ import json
 import os
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -25,6 +26,16 @@ def home(tmp_path, monkeypatch):
     folder = tmp_path / "home"
     monkeypatch.setenv("EXPERT_HOME", str(folder))
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_mlflow_schema():
+    """MLflow takes over a second to build its schema, so later homes get a copy, as a home that has moved does."""
+    from expert_training.tracking import embedded
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(embedded, "_empty_store", cache(embedded._empty_store))
+        yield
 
 
 @pytest.fixture(scope="session")
