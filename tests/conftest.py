@@ -17,7 +17,7 @@ settings.load_profile("seeded")
 providers._get_local_constants = providers.Constants
 
 os.environ.pop("MLFLOW_TRACKING_URI", None)
-os.environ["EXPERT_TRAINING_WORKERS"] = "1"  # The tests themselves keep the cores busy.
+os.environ.setdefault("EXPERT_TRAINING_WORKERS", "1")  # The tests themselves keep the cores busy.
 
 
 @pytest.fixture(autouse=True)

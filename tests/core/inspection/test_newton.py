@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from expert.inspection import newton
 from expert.inspection.newton import solve_pairs
 from expert_models.inspection.sizing import fit_polynomials
 
@@ -31,3 +32,16 @@ def test_a_wild_parameter_costs_its_pairs_and_not_the_answer(polynomials):
 
 def test_no_root_gives_no_size(polynomials):
     np.testing.assert_array_equal(solve_pairs(polynomials, np.full((1, 5), 1e6)), [[np.nan, np.nan, 0]])
+
+
+def test_ruling_out_pairs_loses_no_root(monkeypatch):
+    rng = np.random.default_rng(0)
+    wavy = fit_polynomials(rng.normal(size=(12, 6)), rng.uniform(size=(12, 2))).model_copy(
+        update={"degree": 3, "coefficients": rng.normal(size=(6, 10)).tolist()}
+    )
+    measured = rng.normal(0, 1.5, (100, 6))
+    found = solve_pairs(wavy, measured)
+    assert 0.2 < found[:, 2].mean() < 0.8
+    monkeypatch.setattr(newton, "_may_cross", lambda *_: np.ones((len(measured), 6, 6), dtype=bool))
+    monkeypatch.setattr(newton, "_BATCH_TILES", len(measured))
+    np.testing.assert_array_equal(found, solve_pairs(wavy, measured))
