@@ -127,7 +127,10 @@ def _with_lower_escape_rate(baseline: _Baseline, new: _NewData, decision: Decisi
     if decision.outcome != "more_escapes" or new.task.pending_recipe:
         return None
     escapes, recipe = _overall(decision, "escapes"), new.task.recipe
-    rate = float(f"{recipe.escape_rate * _STRICTER * max(escapes.champion, 1) / escapes.challenger:.2g}")
+    assert baseline.champion.defective is not None
+    # A challenger that is far under its limit would not feel a slightly lower one, so start from its real rate.
+    per_escape = min(_STRICTER * recipe.escape_rate / escapes.challenger, 1 / baseline.champion.defective.sum())
+    rate = float(f"{per_escape * max(escapes.champion, 1):.2g}")
     recipe = recipe.model_copy(update={"escape_rate": rate})
     again = _gate(baseline, baseline.folds.challenger(recipe, new.training_rows, "Testing a stricter one"), new)
     reviews = _overall(again, "review_share")

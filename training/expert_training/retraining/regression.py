@@ -95,5 +95,9 @@ class RegressionPredictions(Predictions):
                 continue
             if stats.mannwhitneyu(new, factor * old, alternative="greater").pvalue < FALSE_ALARM / len(self.targets):
                 rmse = [self.metrics(rows)[name, "rmse"] for rows in (batch, earlier)]
-                return f"misses {name!r} there by {rmse[0]:.3g} (RMSE), and by {rmse[1]:.3g} before."
+                if rmse[0] > rmse[1]:
+                    return f"misses {name!r} there by {rmse[0]:.3g} (RMSE), and by {rmse[1]:.3g} before."
+                # A small design's left-out runs have very wide intervals, so any new run looks worse beside them.
+                if np.quantile(new, 0.75) > 1:
+                    return f"misses {name!r} there by {rmse[0]:.3g} (RMSE), which is often outside its intervals."
         return None
