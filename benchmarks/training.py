@@ -63,11 +63,14 @@ def in_new_home(checkout: Path, arguments: list[str]) -> float:
 
 
 def against_peers(earlier: Path | None) -> None:
+    """Each training and its peer take turns, and the median of the rounds is shown. The demo runs once."""
+
     def row(task: str, seconds: float, peer: str = "", its_seconds: float | None = None) -> list[str]:
         beside = [peer, f"{its_seconds:.1f}", f"{seconds / its_seconds:.2f}"] if its_seconds else [""] * 3
         return [task, f"{seconds:.1f}", *beside]
 
-    for checkout in filter(None, (CHECKOUT, earlier)):
+    checkouts = [CHECKOUT, earlier] if earlier else [CHECKOUT]
+    for checkout in checkouts:
         for package in (each for folder in PACKAGE_FOLDERS for each in checkout.glob(f"{folder}/expert*")):
             compileall.compile_dir(package, quiet=1)  # as installing does
     rounds = []
@@ -82,8 +85,9 @@ def against_peers(earlier: Path | None) -> None:
     ]
     larger = {"Concrete, 1,030 rows": train_surrogate(CONCRETE), "400 simulated tiles": ["train", "recipe", "tiles"]}
     for task, arguments in larger.items():
-        before = in_new_home(earlier, arguments) if earlier else None
-        rows.append(row(task, in_new_home(CHECKOUT, arguments), "the earlier checkout", before))
+        rounds = [[in_new_home(checkout, arguments) for checkout in checkouts] for _ in range(ROUNDS)]
+        now, *before = map(statistics.median, zip(*rounds, strict=True))
+        rows.append(row(task, now, "the earlier checkout", *before))
     rows.append(row("`expert demo --no-serve`", in_new_home(CHECKOUT, ["demo", "--no-serve"])))
     print_markdown(["Training", "Seconds", "Peer", "Its seconds", "Ratio"], rows)
 
