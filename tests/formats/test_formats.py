@@ -147,3 +147,12 @@ def test_version_2_of_the_card_and_the_recipe():
     recipe = load_recipe(FOLDER / "2/recipe.toml")
     card = fit(recipe.as_draft(), read_rows(recipe, None)).bundle.card
     assert (card.inputs, card.outputs, card.blocks) == (model.card.inputs, model.card.outputs, model.card.blocks)
+
+
+@pytest.mark.parametrize("name", ["growth", "gaps", "floor", "line"])
+def test_version_2_of_a_formula_a_classifier_tiles_and_sweeps(name):
+    folder = FOLDER / "2/exported"
+    expected = json.loads((folder / "expected.json").read_text(encoding="utf-8"))
+    import_model(folder / f"{name}.zip", name)
+    asked = expected["asked"].get(name, folder / "part.s1p")
+    assert_holds(load(name).predict(asked)["results"], expected["results"][name])
