@@ -1,7 +1,7 @@
 """The card of a surrogate."""
 
 from collections.abc import Mapping
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 from expert.card import Card
 from expert.formulas.expression import why_undefined
@@ -39,10 +39,14 @@ class FittedFormula(Frozen):
     log_scale: bool
     """Whether least squares was on the output's logarithm."""
 
-    def why_undefined(self, settings: Mapping[str, float]) -> str | None:
-        """The part of the formula that has no value at `settings`, which are by input, in words."""
+    def why_undefined(self, settings: Mapping[str, Any], *, fitted: bool = True) -> str | None:
+        """The part of the formula that has no value at `settings`, which are by input, in words.
+
+        Without `fitted`, only a part counts that no other fit of the constants would mend.
+        """
         named = {name: settings[column] for name, column in self.columns.items()}
-        return why_undefined(parse(self.text, self.columns), named, {each.name: each.value for each in self.constants})
+        constants = {each.name: each.value for each in self.constants if fitted or each.given}
+        return why_undefined(parse(self.text, self.columns), named, constants)
 
 
 class Analysis(Frozen):

@@ -14,7 +14,7 @@ from tests.server import wait_for
 OPEN_TO_ALL = {"/", "/docs", "/console/x", "/openapi.json", "/health/live", "/health/ready"}
 OPEN_TO_ALL |= {"/v2/health/live", "/v2/health/ready"}
 STATION_WRITES = ("predict", "inspect", "infer", "confirm", "what-if", "profile", "contour", "solve", "suggest")
-STATION_WRITES += ("plan", "measure", "check", "csv", "simulator", "runs", "results", "withdraw")
+STATION_WRITES += ("plan", "measure", "check", "csv", "xlsx", "simulator", "runs", "results", "withdraw")
 
 
 def every_route():

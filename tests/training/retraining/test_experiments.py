@@ -1,6 +1,7 @@
 """Retraining keeps what the first training found out about the columns."""
 
 import numpy as np
+import pytest
 
 import expert
 from expert_training import Recipe, retrain, train
@@ -32,3 +33,15 @@ def test_blocks_bounds_names_and_verdicts_survive_a_retraining():
     assert after.blocks.names == ("1", "2")
     assert after.analyses[0].censored == sum(row["residue"] == "<0.6" for row in first + more) > 0
     assert after.provenance.rows == 84
+
+
+def test_a_row_outside_a_formulas_domain_stays_out_of_the_gate():
+    def rows(count, seed):
+        rng = np.random.default_rng(seed)
+        return [{"x": x, "y": 3 * np.log(x) + rng.normal(0, 0.05)} for x in rng.uniform(1, 9, count).tolist()]
+
+    train(Recipe(name="law", kind="surrogate", outputs=("y",), formula="k * log(x)", family="linear"), rows(8, 0))
+    (result,) = retrain("law", [[*rows(40, 1), {"x": -1, "y": 40}]])
+    assert result.new_rows == 40
+    assert [figure.challenger for figure in result.figures] == pytest.approx([0.05] * 3, abs=0.03)
+    assert "log(x) has no value where x is -1" in " ".join(result.warnings)
