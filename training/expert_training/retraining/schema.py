@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ import orjson
 
 from expert.instruments.tile_columns import CHARACTERISTICS
 from expert.journal.runs import WITHDRAWN
+from expert.surrogate.card import FittedFormula
 from expert.tables import Table, match_key
 from expert.types import Floats, Problems, Row
 from expert.variables import Variable, check_own_columns, level_indices, without_gaps
@@ -70,6 +72,7 @@ class Schema:
     """For each output that is pass or fail, its words for 0 and 1. Items hold the number."""
     may_be_missing: frozenset[str] = frozenset()
     """The inputs in which a gap does not cost its row."""
+    formulas: tuple[FittedFormula, ...] = ()
 
     name_column: ClassVar[str] = "tile"
     """Where a table has this column, it names the items. A name may be used again."""
@@ -156,7 +159,16 @@ class Schema:
                 faults = without_gaps(table, self._column(table, name) or name, faults)
             if name in self.inputs:
                 problems = faults | problems
-        return columns, problems
+        return columns, self._outside_formulas(table, columns) | problems
+
+    def _outside_formulas(self, table: Table, columns: dict[str, list[Any]]) -> Problems:
+        """A row outside a formula's domain is a bad row. Both models would miss it alike, and so look equally good."""
+        problems: Problems = {}
+        for formula, row in product(self.formulas, range(len(table))):
+            settings = {name: columns[name][row] if name in columns else None for name in formula.columns.values()}
+            if None not in settings.values() and (fault := formula.why_undefined(settings, fitted=False)):
+                problems.setdefault(row, f"{table.where(row)}: in the formula, {fault}")
+        return problems
 
     def table(self, items: Sequence[Item], source: str) -> Table:
         """The table that a pipeline or a model takes, with the items in order."""
