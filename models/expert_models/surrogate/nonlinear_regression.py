@@ -104,7 +104,9 @@ def _search(problem: Problem, rng: np.random.Generator) -> Floats:
         least = min(cost for cost, _ in ends)
         if least < inf and sum(cost <= least * (1 + 1e-6) + 1e-24 for cost, _ in ends) >= _AGREEING:
             break
-    return min(ends, key=lambda end: end[0])[1]
+    # Constants that trade off exactly can drift to any size. The least extreme of equal fits is furthest from overflow.
+    tied = [constants for cost, constants in ends if cost <= least * (1 + 1e-10)]
+    return min(tied, key=lambda constants: np.abs(np.log(np.abs(constants[constants != 0]))).sum())
 
 
 class _Projection:

@@ -28,7 +28,7 @@ def standard_errors(problem: Problem, constants: Mapping[str, float]) -> Standar
     at = np.array([constants[name] for name in names])
     with np.errstate(all="ignore"):
         slopes, residuals = jacobian(problem.residuals, at), problem.residuals(at)
-    lengths = np.linalg.norm(slopes, axis=0)
+    lengths = np.hypot.reduce(slopes, axis=0)  # The slopes by a tiny constant would overflow if they were squared.
     lengths[lengths == 0] = 1
     _, singular_values, axes = np.linalg.svd(slopes / lengths, full_matrices=False)
     fixed = singular_values > _SINGULAR

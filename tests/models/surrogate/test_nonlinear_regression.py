@@ -89,6 +89,12 @@ def test_constants_that_the_rows_cannot_tell_apart(text, confounded):
     assert fitted(text, x, 30 + 2 * x + np.random.default_rng(1).normal(0, 0.2, 20))[1].confounded == confounded
 
 
+def test_slopes_too_large_to_square_still_show_which_constants_trade_off():
+    x = np.linspace(1, 5, 20)
+    problem = fitted("a * exp(b * x + c)", x, 30 * np.exp(0.05 * x))[0].problem_
+    assert standard_errors(problem, {"a": 30 * np.exp(-400), "b": 0.05, "c": 400}).confounded == ["a", "c"]
+
+
 @pytest.mark.parametrize(
     "text",
     [f"{name}(x)" for name in FUNCTIONS if name not in ("min", "max")]
