@@ -69,12 +69,12 @@ def test_a_worker_changes_no_result_and_no_error(two_cores, monkeypatch):
 def test_results_keep_their_order_and_nothing_waits_for_a_worker_to_start(two_cores):
     reports, chores = [], []
     with worker_processes():
-        meanwhile(lambda: chores.append(len(reports)))
+        meanwhile(*[lambda: chores.append(len(reports))] * 3)
         squares = run_all([Task(partial(pow, n, 2)) for n in range(4)], "Squaring", lambda *step: reports.append(step))
         assert run_all([Task(os.getpid)]) == [os.getpid()]
     assert squares == [0, 1, 4, 9]
     assert reports == [("Squaring", done, 4) for done in range(5)]
-    assert chores == [1]
+    assert chores == [1, 5]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGKILL")

@@ -14,7 +14,7 @@ from expert_training.champion import go_live, reconcile
 from expert_training.pipelines import fit
 from expert_training.recipe import Recipe, load_recipe
 from expert_training.sources import read_rows
-from expert_training.tracking.clients import warm_up
+from expert_training.tracking.clients import warm_up_steps
 from expert_training.trained import Trained
 from expert_training.versions import register
 from expert_training.workers import meanwhile, worker_processes
@@ -78,7 +78,7 @@ def train(
     store = ModelStore()
     check_distinct(recipe.name, store.names())
     with worker_processes():
-        meanwhile(warm_up)
+        meanwhile(*warm_up_steps())
         table = read_rows(recipe, table)
         recipe = recipe.anchored(Path())
         trained = fit(recipe, table, progress)

@@ -80,10 +80,13 @@ def worker_processes() -> Iterator[None]:
         yield
 
 
-def meanwhile(chore: Callable[[], object]) -> None:
-    """Have this process do `chore` once the workers have tasks to get on with. With no workers it is not done."""
+def meanwhile(*chores: Callable[[], object]) -> None:
+    """Have this process do the next of `chores` in each `run_all`, while the workers get on with its tasks.
+
+    With no workers, or too few calls of `run_all`, a chore is not done.
+    """
     if pool := _pool.get():
-        pool.chores.append(chore)
+        pool.chores.extend(chores)
 
 
 def run_all(tasks: Sequence[Task[T]], stage: str = "", progress: Progress = silent) -> list[T]:
@@ -109,8 +112,8 @@ def _shared(tasks: Sequence[Task[T]], pool: _Pool) -> Iterator[tuple[int, T]]:
     try:
         for index, future in pending.items():
             pool.queue.put((tasks[index], future))
-        while pool.chores:
-            pool.chores.pop()()
+        if pool.chores:
+            pool.chores.pop(0)()
         while pending:
             last = next(reversed(pending))
             if tasks[last].needs_torch and "torch" not in sys.modules:

@@ -71,7 +71,7 @@ def _refine(weights: Floats, runs: Runs) -> Floats:
     by_hidden, by_output = jacobian[: -n_units - 1].reshape(len(x), n_units, -1), jacobian[-n_units - 1 : -1]
 
     def forward(weights: Floats) -> tuple[Floats, Floats]:
-        units = np.tanh(weights[: -n_units - 1].reshape(-1, n_units).T @ x)
+        units = _tanh(weights[: -n_units - 1].reshape(-1, n_units).T @ x)
         return units, root * (runs.y - weights[-n_units - 1 : -1] @ units - weights[-1])
 
     units, residuals = forward(weights)
@@ -105,6 +105,11 @@ def _refine(weights: Floats, runs: Runs) -> Floats:
         else:
             break
     return weights
+
+
+def _tanh(a: Floats) -> Floats:
+    """Twice as fast as NumPy's own on processors without AVX-512. Past 20 it is 1 to the last bit."""
+    return 1 - 2 / (np.exp(2 * np.minimum(a, 20)) + 1)
 
 
 def _cholesky(curvature: Floats, ridge: Floats) -> Floats:

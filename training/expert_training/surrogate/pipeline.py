@@ -40,16 +40,23 @@ def fit_surrogate(recipe: Recipe, table: Table, progress: Progress = silent) -> 
     with threadpool_limits(1), config_context(skip_parameter_validation=True):
         selections = [select(dataset, output, progress) for output in range(len(dataset.outputs))]
         progress("Exporting", 0, 1)
-        bare = Bundle(_bare_card(dataset), {MODEL_FILE: _export(dataset, selections, recipe.seed)})
-        # The inverse network needs none of the findings, so the two are worked out side by side.
-        tasks: list[Task[Any]] = [Task(partial(_findings, dataset, selections))]
-        if family in (None, "mlp") and not recipe.draft:
-            tasks.append(Task(partial(with_inverse, bare, recipe.seed), needs_torch=True))
-        findings, *inverted = run_all(tasks)
-        bundle = _completed(inverted[0] if inverted else bare, findings | {"provenance": provenance(table, recipe)})
+        # The graphs need none of the findings, so the two are worked out side by side.
+        inverse = family in (None, "mlp") and not recipe.draft
+        tasks: list[Task[Any]] = [
+            Task(partial(_bare_bundle, dataset, selections, inverse=inverse), needs_torch=inverse),
+            Task(partial(_findings, dataset, selections)),
+        ]
+        bare, findings = run_all(tasks)
+        bundle = _completed(bare, findings | {"provenance": provenance(table, recipe)})
         report = "" if recipe.draft else write_report(recipe.name, bundle, dataset, selections)
         progress("Exporting", 1, 1)
     return Trained(recipe, table, bundle, report)
+
+
+def _bare_bundle(dataset: Dataset, selections: Sequence[SurrogateSelection], *, inverse: bool) -> Bundle:
+    seed = dataset.recipe.seed
+    bundle = Bundle(_bare_card(dataset), {MODEL_FILE: _export(dataset, selections, seed)})
+    return with_inverse(bundle, seed) if inverse else bundle
 
 
 def _export(dataset: Dataset, selections: Sequence[SurrogateSelection], seed: int) -> bytes:

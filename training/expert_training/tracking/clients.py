@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import closing, suppress
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, TypeVar
@@ -42,12 +43,21 @@ def open_registry() -> "Registry":
     return Registry()
 
 
-def warm_up() -> None:
-    """Do ahead of time what makes `open_registry` slow. That still reports any fault, and no server is asked."""
-    with suppress(UnavailableError, ImportError):
-        _import_client()
-        if chosen_uri() is None:
-            open_registry()
+def warm_up_steps() -> list[Callable[[], None]]:
+    """What makes registering slow, to be done ahead of time. Registering reports any fault, and no server is asked."""
+
+    def quietly(step: Callable[[], object]) -> None:
+        with suppress(UnavailableError, ImportError, OSError):
+            step()
+
+    def save_empty_model() -> None:
+        from expert_training.tracking.registry import saved_model
+
+        with saved_model({}):  # The first time, MLflow lists every installed package.
+            pass
+
+    steps = [_import_client, save_empty_model, *([open_registry] if chosen_uri() is None else [])]
+    return [partial(quietly, step) for step in steps]
 
 
 def open_champion_source() -> ChampionSource:

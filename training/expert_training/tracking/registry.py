@@ -182,13 +182,7 @@ class Registry:
         self, name: str, run_id: str, bundle: Bundle, report: bytes, tags: Mapping[str, str], after: int
     ) -> int:
         """Register the bundle as the run's model, under a number above `after`."""
-        with _folder_of(bundle.to_files() | {REPORT_FILE: report}) as folder, tempfile.TemporaryDirectory() as model:
-            mlflow.pyfunc.save_model(
-                model,
-                loader_module="expert_training.pyfunc",
-                data_path=str(folder),
-                pip_requirements=[f"shopfloor-expert=={installed('shopfloor-expert')}"],
-            )
+        with saved_model(bundle.to_files() | {REPORT_FILE: report}) as model:
             self._client.log_artifacts(run_id, model, "model")
         with _ignoring("RESOURCE_ALREADY_EXISTS"):
             self._client.create_registered_model(name)
@@ -270,6 +264,19 @@ def _experiment_name(name: str) -> str:
 
 def _retired_name(name: str) -> str:
     return f"{_experiment_name(name)} (removed {datetime.now(UTC):%Y-%m-%d %H:%M:%S.%f})"
+
+
+@contextmanager
+def saved_model(files: Mapping[str, bytes]) -> Iterator[str]:
+    """A temporary folder that holds a bundle's files as an MLflow model."""
+    with _folder_of(files) as folder, tempfile.TemporaryDirectory() as model:
+        mlflow.pyfunc.save_model(
+            model,
+            loader_module="expert_training.pyfunc",
+            data_path=str(folder),
+            pip_requirements=[f"shopfloor-expert=={installed('shopfloor-expert')}"],
+        )
+        yield model
 
 
 @contextmanager
