@@ -249,7 +249,7 @@ def compare_with_mlflow(home: Path) -> None:
             [
                 [
                     "Ready in",
-                    f"{ours.seconds_to_ready:.2f} s, three models",
+                    f"{ours.seconds_to_ready:.2f} s, the built-in models",
                     f"MLflow {peer.seconds_to_ready:.1f} s, one",
                 ],
                 ["Memory", f"{before:.0f} MB", f"MLflow {peer_megabytes:.0f} MB"],
