@@ -19,7 +19,7 @@ PACKAGE_FOLDERS = (".", "cli", "datasets", "models", "serving", "training")
 FIFTEEN_ROWS = CHECKOUT / "tests" / "cases" / "process" / "box_behnken.csv"
 CONCRETE = REFERENCE_DATA / "process" / "Concrete_Data.xls"
 IMPORTS = "import torch, mlflow, sklearn.ensemble"
-ROUNDS = 3
+ROUNDS = 5
 
 EXTRA_TREES = """
 import sys, pandas, sklearn.ensemble

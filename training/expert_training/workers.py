@@ -199,8 +199,11 @@ def _listen(parent: Connection, calls: "SimpleQueue[bytes]") -> None:
 def _preload() -> None:
     """Import what the fits need, and set the libraries as the pipelines do."""
     gc.disable()  # Imports make many objects and little garbage.
+    # scikit-learn imports pandas if it can, which takes most of a second. No fit here gets a DataFrame.
+    sys.modules["pandas"] = None  # type: ignore[assignment]
     for module in _PRELOADED:
         import_module(module)
+    del sys.modules["pandas"]
     gc.freeze()
     gc.enable()
     from sklearn import set_config

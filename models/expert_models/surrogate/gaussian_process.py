@@ -130,7 +130,8 @@ def _tune(blocks: list[Runs]) -> _Hyper:
 
     # The likelihood often has two peaks: a smooth surface with noise, and a rough one without.
     starts = [prior_mean + np.repeat(shift, sizes) for shift in ([0, 2, 0, 0, 0], [0, -1, 1, 0, 0])]
-    options = {"maxiter": 80, "ftol": 1e-5}
+    # In blocks the likelihood is only approximate, so its exact peak is not worth finding.
+    options = {"maxiter": 80, "ftol": 1e-5 if len(blocks) == 1 else 3e-4}
     fits = [
         minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         for start in starts[: 2 if len(blocks) == 1 else 1]
