@@ -26,15 +26,15 @@ def tree_sum(x: Tensor, trees: Sequence[Any], values: Sequence[Floats] | None = 
     leaves = np.vstack([value[mask] for value, mask in zip(values, is_leaf, strict=True)]).astype(np.float64)
     # scikit-learn rounds the inputs to float32, then compares them with float64 thresholds.
     x = x.op("Cast", to=TensorProto.FLOAT).to_float()
-    if leaves.shape[1] == 1:
-        return _ensemble(x, structures, np.zeros(len(leaves), dtype=np.int64), leaves[:, 0])
+    if (np.count_nonzero(leaves, axis=1) <= 1).all():  # as for one output, or for leaves that each hold one class
+        return _ensemble(x, structures, np.abs(leaves).argmax(axis=1), leaves.sum(axis=1), leaves.shape[1])
     # The operator holds one number per leaf, so each tree reports its leaf's row in a table of the values.
     owner = np.repeat(np.arange(len(trees)), [mask.sum() for mask in is_leaf])
-    reached = _ensemble(x, structures, owner, np.arange(len(leaves), dtype=np.float64))
+    reached = _ensemble(x, structures, owner, np.arange(len(leaves), dtype=np.float64), len(trees))
     return x.graph.op("Gather", leaves, reached.op("Cast", to=TensorProto.INT64), axis=0).reduce("Sum", 1)
 
 
-def _ensemble(x: Tensor, structures: Sequence[Any], targets: Ints, weights: Floats) -> Tensor:
+def _ensemble(x: Tensor, structures: Sequence[Any], targets: Ints, weights: Floats, n_targets: int) -> Tensor:
     """Each leaf, numbered tree by tree, adds its weight to its target column."""
     roots, parts = [], []
     n_branches = n_leaves = 0
@@ -55,7 +55,7 @@ def _ensemble(x: Tensor, structures: Sequence[Any], targets: Ints, weights: Floa
     return x.op(
         "TreeEnsemble",
         domain="ai.onnx.ml",
-        n_targets=int(targets.max()) + 1,
+        n_targets=n_targets,
         tree_roots=roots,
         nodes_featureids=feature.tolist(),
         nodes_splits=numpy_helper.from_array(split),
