@@ -23,10 +23,15 @@ PLOTLY_MOVES = 3
 _PAINTED = "const painted = () => new Promise((done) => requestAnimationFrame(() => setTimeout(done)));"
 _MOVE_SLIDER = f"""async (moves) => {{
   {_PAINTED}
-  // The third input is not an axis of the map, so moving it changes every contour.
-  const sliders = document.querySelectorAll("input[type=range]");
-  const slider = sliders[2] ?? sliders[0];
-  const changed = (node) => new Promise((done) => new MutationObserver(done).observe(node, {{ childList: true }}));
+  // Moving an input that is not an axis of the map changes every contour.
+  const axes = [...document.querySelectorAll(".map-choices select")].map(({{ value }}) => `${{value}}, slider`);
+  const sliders = [...document.querySelectorAll("input[type=range]")];
+  const offMap = sliders.find(({{ ariaLabel }}) => !axes.includes(ariaLabel));
+  const slider = offMap ?? sliders[0];
+  const changed = (node) => new Promise((done, failed) => {{
+    new MutationObserver(done).observe(node, {{ childList: true }});
+    setTimeout(failed, 10_000, `${{node.classList}} did not follow the slider to ${{slider.value}}`);
+  }});
   const times = [];
   for (let move = 0; move < moves; move++) {{
     await new Promise((done) => setTimeout(done, 150));
@@ -34,7 +39,7 @@ _MOVE_SLIDER = f"""async (moves) => {{
     const shown = (selector) =>
       changed(document.querySelector(selector)).then(painted).then(() => performance.now() - started);
     const slices = shown(".slice");
-    const contours = sliders[2] ? shown(".map") : slices;
+    const contours = offMap ? shown(".map") : slices;
     slider.value = Number(slider.min) + (slider.max - slider.min) * (0.1 + 0.8 * ((move * 0.618) % 1));
     slider.dispatchEvent(new Event("input"));
     times.push([await slices, await contours]);

@@ -210,9 +210,10 @@ def compare_with_mlflow(home: Path) -> None:
     random = np.random.default_rng(0)
     settings = random.uniform((25, 0.05), (200, 0.3), (200_000, 2)).round(4).tolist()
     rows = [{"runout_um": runout, "feed_m_s": feed} for runout, feed in settings]
-    tile = [
-        {k: v for k, v in row.items() if "defect" not in k} for row in simulate_tiles(1, 1, mix={"chip": 1}).to_rows()
-    ]
+    tile, sound_tile = (
+        [{k: v for k, v in row.items() if "defect" not in k} for row in simulate_tiles(1, 1, mix={kind: 1}).to_rows()]
+        for kind in ("chip", "sound")
+    )
     tile_body, one_row = orjson.dumps({"rows": tile}), orjson.dumps({"rows": rows[:1]})
 
     with ExitStack() as stack:
@@ -228,8 +229,9 @@ def compare_with_mlflow(home: Path) -> None:
 
         single = leather_rates(1, 16)
         matrix = {"inputs": random.normal(0, 0.01, (1, features)).round(5).tolist()}
-        inspecting = rates(16, (ours, INSPECT, {"rows": tile}), (tile_peer, "/invocations", matrix))
-        alone, bare_alone = latencies((ours, INSPECT, {"rows": tile}), (tile_bare, "/synced", matrix))
+        both_tiles = [(ours, INSPECT, {"rows": each}) for each in (sound_tile, tile)]
+        sound_rate, chipped_rate, peer_rate = rates(16, *both_tiles, (tile_peer, "/invocations", matrix))
+        sound_alone, alone, bare_alone = latencies(*both_tiles, (tile_bare, "/synced", matrix))
         before = ours.megabytes()
         hammer(ours.port, PREDICT, one_row, 16, 300, 150_000)
         hammer(ours.port, INSPECT, tile_body, 16, 300, 50_000)
@@ -239,7 +241,8 @@ def compare_with_mlflow(home: Path) -> None:
             ["Requests a second", "Ours", "MLflow", "Ratio", "Bare FastAPI"],
             [
                 compared("`predict`, one row, 16 connections", *single),
-                compared("`inspect`, one tile, 16 connections", *inspecting),
+                compared("`inspect`, one sound tile, 16 connections", sound_rate, peer_rate),
+                compared("`inspect`, one chipped tile, 16 connections", chipped_rate, peer_rate),
                 compared("`predict`, 10,000 rows, one connection", *leather_rates(10_000, 1)),
             ],
         )
@@ -254,7 +257,8 @@ def compare_with_mlflow(home: Path) -> None:
                 ],
                 ["Memory", f"{before:.0f} MB", f"MLflow {peer_megabytes:.0f} MB"],
                 ["Memory after 200,000 more requests", f"{after:.0f} MB", ""],
-                ["One tile, one connection", alone, f"the bare classifier and a disk sync: {bare_alone}"],
+                ["One sound tile, one connection", sound_alone, f"the bare classifier and a disk sync: {bare_alone}"],
+                ["One chipped tile, one connection", alone, ""],
                 [
                     "... while two clients `solve`",
                     latency_beside(ours, tile_body, "/v1/models/coating/solve", solve),
