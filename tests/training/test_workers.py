@@ -74,7 +74,7 @@ def test_results_keep_their_order_and_nothing_waits_for_a_worker_to_start(two_co
         assert run_all([Task(os.getpid)]) == [os.getpid()]
     assert squares == [0, 1, 4, 9]
     assert reports == [("Squaring", done, 4) for done in range(5)]
-    assert chores == [1, 5]
+    assert chores == [1]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGKILL")

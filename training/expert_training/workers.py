@@ -81,7 +81,7 @@ def worker_processes() -> Iterator[None]:
 
 
 def meanwhile(*chores: Callable[[], object]) -> None:
-    """Have this process do the next of `chores` in each `run_all`, while the workers get on with its tasks.
+    """Have this process do the next of `chores` in each `run_all` of several tasks, while the workers get on.
 
     With no workers, or too few calls of `run_all`, a chore is not done.
     """
@@ -112,7 +112,7 @@ def _shared(tasks: Sequence[Task[T]], pool: _Pool) -> Iterator[tuple[int, T]]:
     try:
         for index, future in pending.items():
             pool.queue.put((tasks[index], future))
-        if pool.chores:
+        if pool.chores and len(tasks) > 1:  # A lone task is usually too short to cover a chore.
             pool.chores.pop(0)()
         while pending:
             last = next(reversed(pending))

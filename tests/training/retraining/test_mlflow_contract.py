@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+from importlib.metadata import version as installed
 
 import pytest
 
@@ -116,3 +117,27 @@ def test_each_request_format_of_mlflows_server_gets_the_same_answer(oven, mlflow
         answer = invocations(json.dumps(body), "application/json", model, None)
         assert json.loads(answer.response)["predictions"] == expected, body
     assert model.predict(matrix).to_dict("records") == expected
+
+
+def test_a_model_has_the_files_and_environment_that_mlflow_itself_would_write(tmp_path):
+    import mlflow.pyfunc
+    import yaml
+
+    from expert_training.tracking.mlflow_model import model_files
+
+    ours = model_files({"card.json": b"{}"})
+    (bundle := tmp_path / "bundle").mkdir()
+    (bundle / "card.json").write_bytes(b"{}")
+    saved, package = tmp_path / "saved", f"shopfloor-expert=={installed('shopfloor-expert')}"
+    mlflow.pyfunc.save_model(str(saved), "expert_training.pyfunc", str(bundle), pip_requirements=[package])
+    theirs = {path.relative_to(saved).as_posix(): path.read_bytes() for path in saved.rglob("*") if path.is_file()}
+
+    def essentials(files):
+        model, conda, virtualenv = (
+            yaml.safe_load(files[name]) for name in ("MLmodel", "conda.yaml", "python_env.yaml")
+        )
+        flavor = {key: value for key, value in model["flavors"]["python_function"].items() if value}
+        needs = conda["dependencies"][::2], virtualenv["python"], virtualenv["dependencies"], files["requirements.txt"]
+        return set(files), flavor, needs
+
+    assert essentials(ours) == essentials(theirs)

@@ -44,19 +44,13 @@ def open_registry() -> "Registry":
 
 
 def warm_up_steps() -> list[Callable[[], None]]:
-    """What makes registering slow, to be done ahead of time. Registering reports any fault, and no server is asked."""
+    """What makes `open_registry` slow, to be done ahead. That still reports any fault, and no server is asked."""
 
     def quietly(step: Callable[[], object]) -> None:
-        with suppress(UnavailableError, ImportError, OSError):
+        with suppress(UnavailableError, ImportError):
             step()
 
-    def save_empty_model() -> None:
-        from expert_training.tracking.registry import saved_model
-
-        with saved_model({}):  # The first time, MLflow lists every installed package.
-            pass
-
-    steps = [_import_client, save_empty_model, *([open_registry] if chosen_uri() is None else [])]
+    steps = [_import_client, *([open_registry] if chosen_uri() is None else [])]
     return [partial(quietly, step) for step in steps]
 
 

@@ -6,13 +6,11 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
-from importlib.metadata import version as installed
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-import mlflow.pyfunc
 from mlflow import MlflowClient
-from mlflow.entities import Metric, Param
+from mlflow.entities import Metric, Param, ViewType
 from mlflow.exceptions import MlflowException
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 from sqlalchemy.exc import SQLAlchemyError
@@ -37,6 +35,7 @@ from expert_training.tracking.location import (
     read_version,
     tracking_uri,
 )
+from expert_training.tracking.mlflow_model import model_files
 
 
 @contextmanager
@@ -136,7 +135,7 @@ class Registry:
         runs = experiment and self._client.search_runs(
             [experiment.experiment_id],
             f"attributes.status = 'FINISHED' AND tags.`{tag}` != ''",
-            run_view_type=mlflow.entities.ViewType.ALL,
+            run_view_type=ViewType.ALL,
             max_results=1,
             order_by=[f"tags.`{tag}` DESC"],
         )
@@ -175,14 +174,14 @@ class Registry:
             params=[Param(key, value) for key, value in parameters.items()],
         )
         with _folder_of(files) as folder:
-            self._client.log_artifacts(run_id, str(folder))
+            self._client.log_artifacts(run_id, folder)
 
     @_reported()
     def add_version(
         self, name: str, run_id: str, bundle: Bundle, report: bytes, tags: Mapping[str, str], after: int
     ) -> int:
         """Register the bundle as the run's model, under a number above `after`."""
-        with saved_model(bundle.to_files() | {REPORT_FILE: report}) as model:
+        with _folder_of(model_files(bundle.to_files() | {REPORT_FILE: report})) as model:
             self._client.log_artifacts(run_id, model, "model")
         with _ignoring("RESOURCE_ALREADY_EXISTS"):
             self._client.create_registered_model(name)
@@ -267,23 +266,9 @@ def _retired_name(name: str) -> str:
 
 
 @contextmanager
-def saved_model(files: Mapping[str, bytes]) -> Iterator[str]:
-    """A temporary folder that holds a bundle's files as an MLflow model."""
-    with _folder_of(files) as folder, tempfile.TemporaryDirectory() as model:
-        mlflow.pyfunc.save_model(
-            model,
-            loader_module="expert_training.pyfunc",
-            data_path=str(folder),
-            pip_requirements=[f"shopfloor-expert=={installed('shopfloor-expert')}"],
-        )
-        yield model
-
-
-@contextmanager
-def _folder_of(files: Mapping[str, bytes]) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch, Path(BUNDLE_FOLDER).name)
-        folder.mkdir()
+def _folder_of(files: Mapping[str, bytes]) -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as folder:
         for name, content in files.items():
-            (folder / name).write_bytes(content)
+            (path := Path(folder, name)).parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
         yield folder
