@@ -132,6 +132,8 @@ class ClassifierCard(Card):
     """For each input, how far it moves `suspicion` between sound and defective items."""
     rules: Rules | None = None
     """Only for the family `learned-intervals`."""
+    no_better_than_chance: bool = False
+    """Whether luck could explain its held-out scores. If so, every verdict is `review`."""
 
     @property
     def sounds(self) -> tuple[str, ...]:

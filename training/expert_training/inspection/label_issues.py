@@ -1,0 +1,63 @@
+"""Labels that the out-of-fold probabilities contradict, in the manner of confident learning."""
+
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import bdtrc, ndtr
+
+from expert.types import Bools, Floats, Ints
+
+SLIP_RATE = 0.02
+"""The share of a class that may have been given another label by mistake. Chance allows a few more."""
+MOST_OF_A_LABEL = 1 / 3
+_TOO_MANY, _UNEVEN = 0.01, 0.02  # significance levels
+_REACHES = (1.0, 0.98, 0.95, 0.9)
+
+
+class LabelIssues(NamedTuple):
+    """For each example. Neither says that a label is wrong: a defect that no input shows looks just the same."""
+
+    doubtful: Bools
+    """It looks like a typical member of another class, so its label is worth another look."""
+    isolated: Bools
+    """It is doubtful, and no overlap of the two classes explains it. Only these may be set aside."""
+
+
+def find_label_issues(probabilities: Floats, y: Ints) -> LabelIssues:
+    """From out-of-fold `probabilities`, (n_examples, n_classes), and each example's given class as a column's index.
+
+    For each pair of classes, the examples of one that are predicted as the other are ranked among that other's own.
+    Slips of the pen are spread evenly over those ranks, while the hard cases of classes that overlap crowd at the
+    border. Where there are more than slips would explain, the model is at fault, and no label is doubted.
+    """
+    doubtful, isolated = np.zeros((2, len(y)), dtype=bool)
+    predicted = probabilities.argmax(axis=1)
+    for given, other in permutations(np.unique(y).tolist(), 2):
+        rows = np.flatnonzero((y == given) & (predicted == other))
+        members = np.sort(-probabilities[(y == other) & (predicted == other), other])
+        if not (len(rows) and len(members)):
+            continue
+        sides = (np.searchsorted(members, -probabilities[rows, other], side) for side in ("left", "right"))
+        ranks, sizes = np.mean(list(sides), axis=0) / len(members), (int(np.sum(y == given)), int(np.sum(y == other)))
+        typical = ranks <= 0.5
+        # Half of all slips are expected in the more typical half.
+        if not (typical.any() and _are_few(2 * int(typical.sum()) - 1, *sizes)):
+            continue
+        doubtful[rows[typical]] = True
+        for reach in _REACHES:
+            within = ranks <= reach
+            if _are_few(int(within.sum()), *sizes) and _are_even(ranks[within] / reach):
+                isolated[rows[within]] = True
+                break
+    return LabelIssues(doubtful | isolated, isolated)
+
+
+def _are_few(count: int, n_labelled: int, n_other: int) -> bool:
+    """Whether slips from a class of `n_other` could be this many of the `n_labelled`, by a binomial test."""
+    return count <= MOST_OF_A_LABEL * n_labelled and bdtrc(count - 1, n_other + count, SLIP_RATE) > _TOO_MANY
+
+
+def _are_even(ranks: Floats) -> bool:
+    """Whether their mean is no nearer to 1 than that of uniform draws may be."""
+    return bool(ndtr((0.5 - ranks.mean()) * np.sqrt(12 * len(ranks))) > _UNEVEN)
