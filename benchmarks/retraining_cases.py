@@ -1,4 +1,4 @@
-"""Simulated runs of the three built-in problems, right and wrong, for the retraining demonstrations and tests."""
+"""Simulated runs of the built-in problems and of gauged parts, right and wrong, for retraining's trials and tests."""
 
 import numpy as np
 
@@ -17,16 +17,24 @@ RECIPES = {
     "leather": Recipe(name="leather", kind="surrogate", outputs=("step_height_um",), simulated=True),
     "coating": Recipe(name="coating", kind="surrogate", outputs=COATING_OUTPUTS, simulated=True),
     "tiles": Recipe(name="tiles", kind="tiles", simulated=True),
+    "parts": Recipe(name="parts", kind="classifier", label="defect", sound="sound", simulated=True),
 }
-QUICK_FAMILIES = {"leather": "quadratic", "coating": "quadratic", "tiles": "svm"}
+QUICK_FAMILIES = {"leather": "quadratic", "coating": "quadratic", "tiles": "svm", "parts": "svm"}
 FAULTS = ("shuffled labels", "mm for um, output", "wrong unit, input", "noise")
 SUBTLE = "a small bias"
 """A gauge that reads 4 % high, or one tile in five with another's label."""
+WRONG_SHARE = 0.02
 
 
 def measure(problem, count, seed):
-    """`count` new runs, or tiles."""
+    """`count` new runs, tiles or parts."""
     rng = np.random.default_rng(seed)
+    if problem == "parts":
+        # Three in ten are defective, and then one of two gauges reads 3.5 to 7 standard deviations off.
+        readings, defective = rng.normal(size=(count, 4)), rng.random(count) < 0.3
+        readings[np.arange(count), rng.integers(2, size=count)] += defective * rng.uniform(3.5, 7, count)
+        gauges = {f"gauge_{number}": 20 + column for number, column in enumerate(readings.T)}
+        return Table(gauges | {"defect": np.where(defective, "faulty", "sound").tolist()})
     if problem == "tiles":
         return simulate_tiles(count, seed)
     if problem == "coating":
@@ -64,6 +72,15 @@ def spoil(problem, table, fault, seed):
         for name in inputs if fault == "wrong unit, input" else [in_um]:
             columns[name] = [cell and cell / 1000 for cell in columns[name]]
     return Table({name: list(cells) for name, cells in columns.items()})
+
+
+def mislabel(table, seed):
+    """The table with `WRONG_SHARE` of its parts or tiles given another class, at random."""
+    rng, columns = np.random.default_rng(seed), table.to_columns()
+    rows_each = 4 if table.has("rotation") else 1
+    classes, y = np.unique(columns["defect"][::rows_each], return_inverse=True)
+    y += (rng.random(len(y)) < WRONG_SHARE) * rng.integers(1, len(classes), len(y))
+    return Table(columns | {"defect": classes[y % len(classes)].repeat(rows_each).tolist()})
 
 
 def stock_models(count, folder, family="quadratic"):

@@ -1,7 +1,8 @@
 """How often the gate errs, on simulated data: `python -m benchmarks.retraining_gate [--defaults] [--trials N]`.
 
 Each seeded trial trains a champion, and offers it three batches: good rows, rows with a gross fault, and rows with a
-small bias. Whether each challenger truly is better is then measured on 2,000 fresh rows that the gate never saw.
+small bias. Tiles are also offered rows with 2 % wrong labels, and so is a classifier of gauged parts. Whether each
+challenger truly is better is then measured on 2,000 fresh rows that the gate never saw. Trials of slow drift follow.
 """
 
 import argparse
@@ -10,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from joblib import Parallel, delayed
 
+from benchmarks import retraining_drift
 from benchmarks.common import print_markdown
-from benchmarks.retraining_cases import FAULTS, QUICK_FAMILIES, RECIPES, SUBTLE, measure, spoil
+from benchmarks.retraining_cases import FAULTS, QUICK_FAMILIES, RECIPES, SUBTLE, measure, mislabel, spoil
 from expert.kinds import open_model
 from expert_training.pipelines import fit
 from expert_training.retraining.evaluation import evaluate
@@ -19,9 +21,21 @@ from expert_training.retraining.kinds import retraining_kind
 from expert_training.retraining.task import DataBatch, EvaluationTask
 
 PROBLEMS = ("leather", "coating", "tiles", "leather", "coating")  # tiles take the longest
-EARLIER_ROWS = {"leather": (15, 50), "coating": (22, 60), "tiles": (60, 150)}
-GOOD = "good rows"
+EARLIER_ROWS = {"leather": (15, 50), "coating": (22, 60), "tiles": (60, 150), "parts": (80, 200)}
+GOOD, MISLABELLED = "good rows", "2 % wrong labels"
 CLEARLY_BETTER = 0.8
+REAL_FALL = 0.01
+"""As a share of the defects. A model that sends every part to review always lets a few less escape."""
+
+
+class Truth(NamedTuple):
+    """A model on the fresh rows."""
+
+    errors: np.ndarray
+    """Each output's RMSE, or the share of wrong labels."""
+    escapes: float = 0
+    """As a share of the defects."""
+    reviews: float = 0
 
 
 class BatchResult(NamedTuple):
@@ -29,71 +43,107 @@ class BatchResult(NamedTuple):
     rows: str
     outcome: str
     true_ratio: float
-    more_escapes: bool
+    escapes: tuple[float, float]
+    """The champion's and the challenger's, as are `reviews`."""
+    reviews: tuple[float, float]
+
+    @property
+    def doubles_reviews(self):
+        """With no fall in escapes to pay for it."""
+        return self.reviews[1] > 2 * self.reviews[0] and self.escapes[0] - self.escapes[1] < REAL_FALL
 
 
-def true_errors(problem, bundle, fresh):
-    """Each output's RMSE, or the share of wrong labels; and the number of defects accepted."""
+def truth(problem, bundle, fresh):
     model = open_model(bundle, problem, 0)
     results = model.results(fresh)
-    if problem == "tiles":
-        pairs = list(zip(results, model.true_labels(fresh), strict=True))
-        escapes = sum(result["verdict"] == "accept" and label != "sound" for result, label in pairs)
-        return np.array([np.mean([result["label"] != label for result, label in pairs])]), escapes
-    misses = [[result[name] for result in results] - fresh.numbers(name)[0] for name in RECIPES[problem].outputs]
-    return np.sqrt(np.mean(np.square(misses), axis=1)), 0
+    if outputs := RECIPES[problem].outputs:
+        misses = [[result[name] for result in results] - fresh.numbers(name)[0] for name in outputs]
+        return Truth(np.sqrt(np.mean(np.square(misses), axis=1)))
+    pairs = list(zip(results, model.true_labels(fresh), strict=True))
+    return Truth(
+        np.array([max(sum(result["label"] != label for result, label in pairs), 1) / len(pairs)]),
+        escapes=float(np.mean([result["verdict"] == "accept" for result, label in pairs if label != "sound"])),
+        reviews=float(np.mean([result["verdict"] == "review" for result in results])),
+    )
 
 
-def trial(seed, defaults):
+def trial(problem, seed, defaults):
     rng = np.random.default_rng(seed)
-    problem = PROBLEMS[seed % len(PROBLEMS)]
     recipe = RECIPES[problem].model_copy(update={"family": None if defaults else QUICK_FAMILIES[problem]}).as_draft()
     count = int(rng.integers(*EARLIER_ROWS[problem]))
     champion = fit(recipe, measure(problem, count, 10 * seed))
     schema = retraining_kind(champion.bundle).schema(champion.recipe, champion.table)
     fitted = schema.read(champion.table)[0]
     fresh = measure(problem, 2000, 10 * seed + 9)
-    errors, escapes = true_errors(problem, champion.bundle, fresh)
+    before = truth(problem, champion.bundle, fresh)
+    offered = [GOOD, *(() if problem == "parts" else (FAULTS[seed % len(FAULTS)], SUBTLE))]
     offers = []
-    for number, rows in enumerate((GOOD, FAULTS[seed % len(FAULTS)], SUBTLE), start=1):
-        table = measure(problem, int(count * rng.uniform(0.5, 4 if rows == GOOD else 2)), 10 * seed + number)
-        items = schema.read(table if rows == GOOD else spoil(problem, table, rows, seed))[0]
+    for number, rows in enumerate(offered if recipe.outputs else (*offered, MISLABELLED), start=1):
+        most = 4 if rows in (GOOD, MISLABELLED) else 2
+        table = measure(problem, int(count * rng.uniform(0.5, most)), 10 * seed + number)
+        if rows != GOOD:
+            table = mislabel(table, seed) if rows == MISLABELLED else spoil(problem, table, rows, seed)
+        items = [item._replace(arrival=place) for place, item in enumerate(schema.read(table)[0], start=1)]
         evaluation = evaluate(
             EvaluationTask(schema, champion.bundle, champion.recipe, fitted, frozenset(), [DataBatch("new", items)])
         )
         challenger = evaluation.trained or fit(champion.recipe, schema.table(fitted + items, "all"))
-        new_errors, new_escapes = true_errors(problem, challenger.bundle, fresh)
-        ratio = float(np.exp(np.log(new_errors / errors).mean()))
-        offers.append(BatchResult(problem, rows, evaluation.decision.outcome, ratio, new_escapes > escapes))
+        after = truth(problem, challenger.bundle, fresh)
+        ratio = float(np.exp(np.log(after.errors / before.errors).mean()))
+        counts = (before.escapes, after.escapes), (before.reviews, after.reviews)
+        offers.append(BatchResult(problem, rows, evaluation.decision.outcome, ratio, *counts))
     return offers
+
+
+def report(offers):
+    worse = [offer for offer in offers if offer.true_ratio > 1]
+    better = [offer for offer in offers if offer.true_ratio < 1 and offer.rows in (GOOD, MISLABELLED)]
+    clearly = [offer for offer in better if offer.true_ratio <= CLEARLY_BETTER]
+    groups = {
+        "Truly worse, by any margin": worse,
+        "The same, leaving out parts and wrong labels": [
+            offer for offer in worse if offer.problem != "parts" and offer.rows != MISLABELLED
+        ],
+        "Truly worse, by over 5 %": [offer for offer in offers if offer.true_ratio > 1.05],
+        "Truly twice the reviews, and no real fall in escapes": [offer for offer in offers if offer.doubles_reviews],
+        "Truly better, from good rows or 2 % wrong labels": better,
+        "The same, with 20 % less error": clearly,
+        "The same, with no more escapes and under twice the reviews": [
+            offer for offer in clearly if offer.escapes[1] <= offer.escapes[0] and not offer.doubles_reviews
+        ],
+    }
+    for rows in (GOOD, MISLABELLED, *FAULTS, SUBTLE):
+        groups[f"Offered {rows}"] = [offer for offer in offers if offer.rows == rows]
+    promoted = {title: [offer.outcome == "promoted" for offer in group] for title, group in groups.items() if group}
+    print_markdown(
+        ["Challengers (simulated)", "Count", "Promoted", "Share"],
+        [(title, len(each), sum(each), f"{np.mean(each):.1%}") for title, each in promoted.items()],
+    )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--defaults", action="store_true", help="let cross-validation pick the families; slow")
-    parser.add_argument("--trials", type=int, default=150)
+    parser.add_argument("--trials", type=int, default=150, help="a fifth as many are added for parts")
+    parser.add_argument("--drift-trials", type=int, default=28)
     parser.add_argument("--first-seed", type=int, default=5000)
-    parser.add_argument("--list", action="store_true", help="print every offer too")
+    parser.add_argument("--jobs", type=int, default=-1, help="processes; by default one for each core")
+    parser.add_argument("--list", action="store_true", help="print every trial too")
     options = parser.parse_args()
+
+    def run(function, cases):
+        calls = (delayed(function)(*case, options.defaults) for case in cases)
+        for found in Parallel(n_jobs=options.jobs, return_as="generator")(calls):
+            if options.list:
+                print(found, flush=True)
+            yield found
+
     seeds = range(options.first_seed, options.first_seed + options.trials)
-    offers = []
-    for each in Parallel(n_jobs=-1, return_as="generator")(delayed(trial)(seed, options.defaults) for seed in seeds):
-        offers += each
-        if options.list:
-            print(*each, sep="\n", flush=True)
-    better = [offer for offer in offers if offer.true_ratio <= CLEARLY_BETTER and offer.rows == GOOD]
-    groups = {
-        "Truly worse, by any margin": [offer for offer in offers if offer.true_ratio > 1],
-        "The same, leaving out the small biases": [o for o in offers if o.true_ratio > 1 and o.rows != SUBTLE],
-        "Truly worse, by over 5 %": [offer for offer in offers if offer.true_ratio > 1.05],
-        "Clearly better: good rows, and 20 % less error": better,
-        "The same, and no more escapes": [offer for offer in better if not offer.more_escapes],
-    } | {f"Offered {rows}": [offer for offer in offers if offer.rows == rows] for rows in (GOOD, *FAULTS, SUBTLE)}
-    promoted = {title: [offer.outcome == "promoted" for offer in group] for title, group in groups.items() if group}
-    print_markdown(
-        [f"Challengers in {len(seeds)} trials (simulated)", "Count", "Promoted", "Share"],
-        [(title, len(each), sum(each), f"{np.mean(each):.0%}") for title, each in promoted.items()],
-    )
+    cases = [(PROBLEMS[seed % len(PROBLEMS)], seed) for seed in seeds] + [("parts", seed) for seed in seeds[::5]]
+    if cases:
+        report([offer for offers in run(trial, cases) for offer in offers])
+    if seeds := range(options.first_seed, options.first_seed + options.drift_trials):
+        retraining_drift.report(list(run(retraining_drift.trial, zip(seeds))))
 
 
 if __name__ == "__main__":

@@ -74,7 +74,7 @@ class Analysis(Frozen):
 
 
 class Blocks(Frozen):
-    """The blocks of an experiment. Predictions are for their average."""
+    """The blocks of an experiment. Predictions are for their average, or under drift for the latest."""
 
     column: str
     names: tuple[str, ...]

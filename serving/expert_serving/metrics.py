@@ -5,21 +5,20 @@ import uuid
 from collections import Counter as Tally
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import datetime
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest, values
-from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
 from expert.errors import ExpertError, UnavailableError
 from expert.files import write_file
-from expert.model import is_error
-from expert.station.drift import DriftAlarms
-from expert.station.live_models import LiveModels
-from expert.types import Row
+from expert.fitness import why_unfit
+from expert.station.station import Station
 
 _FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 _FILE_BYTES = 2**18
@@ -56,7 +55,8 @@ _SECONDS = Histogram(
     buckets=(0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 5, 30),
     registry=_REGISTRY,
 )
-_RESULTS = Counter("expert_results", "Rows and tiles answered, by outcome.", ["model", "outcome"], registry=_REGISTRY)
+_RESULTS_NAME, _RESULTS_HELP = "expert_results", "Rows and tiles answered, by outcome."
+_RESULTS = Counter(_RESULTS_NAME, _RESULTS_HELP, ["model", "outcome"], registry=_REGISTRY)
 
 
 @cache
@@ -77,30 +77,17 @@ def count_request(method: str, route: str, status: int, seconds: float) -> None:
         _series(_SECONDS, method, route).observe(seconds)
 
 
-def outcomes(results: list[Row]) -> dict[str, int]:
-    """Count results by outcome: a verdict, "answered", "extrapolating" or "error"."""
-    return {_outcome(results[0]): 1} if len(results) == 1 else Tally(map(_outcome, results))
-
-
-def _outcome(result: Row) -> str:
-    if is_error(result):
-        return "error"
-    if "extrapolating" in result:
-        return "extrapolating" if result["extrapolating"] else "answered"
-    return result.get("verdict") or "answered"
-
-
 def count_results(model: str, tally: dict[str, int]) -> None:
-    """Add a tally from `outcomes` to the model's counters."""
+    """Count results by outcome. Only those that are not recorded come here: the journal counts the rest."""
     with _FILES_GONE:
         for outcome, count in tally.items():
             _series(_RESULTS, model, outcome).inc(count)
 
 
 class _ModelState(Collector):
-    def __init__(self, models: LiveModels, alarms: DriftAlarms) -> None:
-        self._models = models
-        self._alarms = alarms
+    def __init__(self, station: Station) -> None:
+        self._models = station.models
+        self._alarms = station.drift
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         versions = GaugeMetricFamily("expert_model_version", "The version that answers.", labels=["model"])
@@ -110,18 +97,53 @@ class _ModelState(Collector):
             versions.add_metric([model.name], model.version)
             with suppress(ExpertError):  # readiness reports a journal that can't be read
                 drifting.add_metric([model.name], self._alarms.is_drifting(model))
+        unfit = GaugeMetricFamily("expert_model_unfit", "1 while retraining finds it unfit for use.", labels=["model"])
         for name in self._models.store.names():
+            unfit.add_metric([name], why_unfit(self._models.store, name) is not None)
             refused.add_metric([name], self._models.load_failure(name) is not None)
         yield versions
         yield refused
+        yield unfit
         yield drifting
 
 
-def exposition(models: LiveModels, alarms: DriftAlarms) -> bytes:
-    """Every worker's metrics and the models' state, in Prometheus's text format."""
+class _Recorded(Collector):
+    """The workers' own metrics, with what every process that shares the journal has inspected."""
+
+    def __init__(self, counted: CollectorRegistry, station: Station) -> None:
+        self._counted = counted
+        self._station = station
+
+    def collect(self) -> Iterator[Metric]:
+        results: Tally[tuple[str, str]] = Tally()
+        for family in self._counted.collect():
+            if family.name != _RESULTS_NAME:
+                yield family
+                continue
+            for sample in family.samples:
+                if sample.name.endswith("_total"):
+                    results[sample.labels["model"], sample.labels["outcome"]] += int(sample.value)
+        labels = ["model", "station"]
+        faults = GaugeMetricFamily("expert_sensor_fault", "1 while the sensor is at fault.", labels=labels)
+        times = GaugeMetricFamily("expert_last_inspection_timestamp_seconds", "Its latest request.", labels=labels)
+        with suppress(ExpertError):  # readiness reports a journal that can't be read
+            for state in self._station.journal.stations():
+                results.update({(state.model, outcome): count for outcome, count in state.counts.items()})
+                faults.add_metric([state.model, state.station], state.alarm is not None)
+                if state.latest:
+                    seconds = datetime.fromisoformat(state.latest["time"]).timestamp()
+                    times.add_metric([state.model, state.station], seconds)
+        totals = CounterMetricFamily(_RESULTS_NAME, _RESULTS_HELP, labels=["model", "outcome"])
+        for series, count in results.items():
+            totals.add_metric(series, count)
+        yield from (totals, faults, times)
+
+
+def exposition(station: Station) -> bytes:
+    """Every worker's metrics, and the state of the models and stations, in Prometheus's text format."""
     counted = _REGISTRY
     if _FILES:
         keep_files()
         counted = CollectorRegistry()
         MultiProcessCollector(counted)  # type: ignore[no-untyped-call]
-    return generate_latest(counted) + generate_latest(_ModelState(models, alarms))
+    return generate_latest(_Recorded(counted, station)) + generate_latest(_ModelState(station))

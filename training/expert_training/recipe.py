@@ -12,7 +12,7 @@ from expert.catalog import check_free_name
 from expert.errors import InputError, check_format, invalid
 from expert.training_options import TrainingOptions
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 BUILTIN = "builtin:"
 _BUILTIN_RECIPES = Path(__file__).with_name("recipes")
 
@@ -32,6 +32,8 @@ class Recipe(TrainingOptions):
     labels: str | None = None
     """The table of labels, when `data` is a folder of Touchstone files."""
     units: dict[str, str] = Field(default_factory=dict)
+    latest_block: bool = False
+    """Whether a surrogate predicts for the block of the table's last row, and not for the average block."""
 
     _draft: bool = PrivateAttr(default=False)
 

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-_CSV_FIELDS = ("model", "outcome", "promoted", "version", "champion", "challenger", "new_rows", "reason")
+_CSV_FIELDS = ("model", "outcome", "promoted", "version", "champion", "challenger", "new_rows", "reason", "unfit")
+_UNFIT_EXIT_CODE = 3
+_LABELS_SHOWN = 30
 
 
 @app.command()
@@ -36,7 +38,10 @@ def retrain(
     *,
     read: "ReadOptions",
 ) -> None:
-    """Learn from new rows, and promote the result only if it passes the gate."""
+    """Learn from new rows, and promote the result only if it passes the gate.
+
+    Exits with 3 if a model's live version is unfit for use, and no better one could be promoted.
+    """
     import expert_training
     from expert.journal import confirmed_rows
 
@@ -62,8 +67,13 @@ def retrain(
         _print_result(result, form)
     if form is not Format.table:
         emit(summary(results), form, [{field: getattr(result, field) for field in _CSV_FIELDS} for result in results])
+    unfit = [result for result in results if result.unfit]
+    for result in unfit:
+        say(f"Error: {result.model}: {result.unfit}")
     if failed := [result.model for result in results if result.outcome == "failed"]:
         raise UnavailableError(f"Could not retrain {', '.join(failed)}. What was live there still is.")
+    if unfit:
+        raise typer.Exit(_UNFIT_EXIT_CODE)
 
 
 def summary(results: "list[Retrained]") -> dict[str, Any]:
@@ -84,3 +94,7 @@ def _print_result(result: "Retrained", form: Format) -> None:
         if result.simulated:
             print("These figures come from simulated data.")
         print_table([figure.model_dump() for figure in result.figures])
+    if doubtful := result.doubtful_labels:
+        shown = f" These are the first {_LABELS_SHOWN}; --format json has all." * (len(doubtful) > _LABELS_SHOWN)
+        print(f"\n{len(doubtful)} labels are worth another look. Correct any that are wrong, and retrain.{shown}")
+        print_table([each.model_dump(exclude_none=True) for each in doubtful[:_LABELS_SHOWN]])

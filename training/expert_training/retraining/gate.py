@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from scipy import stats
-
 from expert.types import Bools, Floats, Ints
+from expert_training.retraining.classification import ClassificationPredictions
+from expert_training.retraining.costs import VerdictCosts
 from expert_training.retraining.outcome import Decision, Figure, Outcome, Ratio, Scope
 from expert_training.retraining.paired import PairedRatio
 from expert_training.retraining.predictions import Predictions
@@ -31,6 +31,8 @@ class Gate:
     new: Bools
     has_more_data: bool
     """Whether the challenger has the champion's recipe and more, or corrected, rows. If not, a tie is not enough."""
+    escape_rate: float = 0.0
+    """The share of defects that the champion was asked to accept at most."""
 
     def decide(self) -> Decision:
         """Promote, or refuse for the first rule that fails. The decision carries both models' figures either way."""
@@ -48,7 +50,9 @@ class Gate:
             return
         if earlier and earlier.value > _MARGIN and earlier.bound(0.05) > 1 and self._new_rows_are_harder():
             yield "disagreement", f"Learning them makes the error on the earlier rows {earlier.value - 1:.0%} larger."
-        yield from self._escapes(self.champion, self.challenger)
+        if self.costs:
+            yield from self.costs.more_escapes()
+            yield from self.costs.more_work()
         if overall.value > _TIE or overall.bound(self._level) > (_MARGIN if self.has_more_data else 1):
             yield "not_better", f"{self._comparison()} That does not show it to be the better model."
         # New rows that are like the earlier ones speak for those too. Otherwise those need a proof of their own.
@@ -68,23 +72,14 @@ class Gate:
         new, earlier = (self.champion.mean_losses(rows) for rows in (self.new, self.earlier))
         return bool((new > _PART_MARGIN**2 * earlier).any())
 
-    def _escapes(self, champion: Predictions, challenger: Predictions) -> Iterator[tuple[Outcome, str]]:
-        if champion.defective is None:
-            return
-        rows = self._scopes["all"]
-        defects = int(champion.defective[rows].sum())
-        if not defects and champion.defective.any():
-            yield "too_few_rows", "None of the new rows is defective, so escapes can't be compared."
-        # A sign test on the earlier defects that only one of the two accepts.
-        worse, better = (
-            int((self.earlier & first.escaped & ~second.escaped).sum())
-            for first, second in ((challenger, champion), (champion, challenger))
-        )
-        if self.new.any() and stats.binom.sf(worse - 1, worse + better, 0.5) < 0.05:
-            yield "disagreement", f"Learning them lets {worse - better} more of the earlier defects escape."
-        before, after = int(champion.escaped[rows].sum()), int(challenger.escaped[rows].sum())
-        if after > before:
-            yield "more_escapes", f"The challenger accepts {after} of {defects} defects, and the champion {before}."
+    @cached_property
+    def costs(self) -> VerdictCosts | None:
+        """None unless the models give verdicts."""
+        champion, challenger = self.champion, self.challenger
+        if not (isinstance(champion, ClassificationPredictions) and champion.gives_verdicts):
+            return None
+        assert isinstance(challenger, ClassificationPredictions)
+        return VerdictCosts(champion, challenger, self.groups, self.earlier, self.new, self.escape_rate)
 
     def _comparison(self) -> str:
         ratio = self._ratios["all"]

@@ -12,6 +12,7 @@ from expert.tables import ReadOptions, Table
 from expert.types import Row
 from expert_training.columns import left_out_warnings
 from expert_training.recipe import BUILTIN, Recipe
+from expert_training.retraining.arrival import by_date
 from expert_training.retraining.schema import INSPECTION_ID, Item, Schema, signature
 from expert_training.retraining.task import DataBatch
 from expert_training.sources import read_rows
@@ -76,13 +77,19 @@ class BatchReader:
         by_columns: dict[frozenset[str], list[Row]] = {}
         for row in rows:
             by_columns.setdefault(frozenset(row), []).append(row)
-        items: list[Item] = []
+        recorded = {row.get(INSPECTION_ID): number for number, row in enumerate(rows)}
+        placed: list[tuple[int, Item]] = []
         for alike in by_columns.values():
             try:
-                items += self._batch(Table.from_rows(alike, JOURNAL)).items
+                items = self._batch(Table.from_rows(alike, JOURNAL)).items
+                # Their own dates order them within the places that they have among the rest.
+                placed += zip(
+                    sorted(recorded.get(item.rows[0].get(INSPECTION_ID), 0) for item in items), items, strict=True
+                )
             except InputError as error:  # as after a change of columns
                 self.warnings.append(f"{len(alike)} rows of the journal were passed over. {error}")
-        return DataBatch(JOURNAL, list({item.key: item for item in items}.values()))
+        placed.sort(key=lambda pair: pair[0])
+        return DataBatch(JOURNAL, list({item.key: item for _, item in placed}.values()), is_log=True)
 
     def withdrawals(self, items: Sequence[Item]) -> Iterator[str]:
         """The keys of the items that match a withdrawn row, in whichever of the model's columns it has."""
@@ -126,7 +133,8 @@ class BatchReader:
         if required and problems and not items:
             raise InputError(f"{table.source} has no row that can be used. The first fault: {problems[min(problems)]}")
         self.warnings += left_out_warnings(problems)
-        return DataBatch(table.source, items)
+        dated = by_date(table, self.schema, items)
+        return DataBatch(table.source, dated or items, is_log=dated is not None)
 
 
 def _keys_by_signature(items: Sequence[Item], names: Sequence[str]) -> dict[tuple[str, ...], set[str]]:

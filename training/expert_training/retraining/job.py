@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from expert.errors import ConflictError, ExpertError
+from expert.fitness import record_fitness
 from expert.progress import Progress, silent
 from expert.store import ModelStore
 from expert.tables import ReadOptions
@@ -14,6 +15,7 @@ from expert.types import Row
 from expert_training.champion import go_live, reconcile
 from expert_training.retraining import cluster
 from expert_training.retraining.evaluation import evaluate
+from expert_training.retraining.fitness import find_unfit
 from expert_training.retraining.ingestion import RetrainingRequest
 from expert_training.retraining.ledger import LEDGER_FILE, ledger_run
 from expert_training.retraining.outcome import Retrained
@@ -148,6 +150,10 @@ class _Job:
         if isinstance(evaluation, Exception):
             raise evaluation
         result = _result(name, plan, evaluation)
+        if plan.pending_version is None and result.outcome != "promoted":
+            result = result.model_copy(
+                update={"unfit": find_unfit(plan.task, plan.newest_after(evaluation), plan.champion)}
+            )
         if not self.request.dry_run and (result.outcome != "nothing_new" or plan.withdraws):
             if self.alone:
                 self.progress(REGISTERING, 0, 1)
@@ -159,6 +165,8 @@ class _Job:
                 result = self._record(plan, evaluation, result)
             if self.alone:
                 self.progress(REGISTERING, 1, 1)
+        if not self.request.dry_run and plan.pending_version is None and result.version is not None:
+            record_fitness(self.store, name, result.version, result.unfit)
         self.results[name] = _merged(self.results.get(name), result)
         return plan.pending_version is not None
 
@@ -213,12 +221,14 @@ def _result(name: str, plan: RetrainingPlan, evaluation: Evaluation) -> Retraine
     if decision.figures and task.schema.label and any(item.rows[0].get(INSPECTION_ID) for item in task.new_items):
         notes.append(_LEANING)
     if decision.outcome != "disagreement":
-        warnings += [f"Set aside {len(b.items)} rows of {b.source}. {why}" for b, why in evaluation.set_aside]
+        warnings += [f"Set aside {len(b.items)} rows of {b.source}. {why}" for b, why, _ in evaluation.set_aside]
     if evaluation.set_aside:
         notes.append(
             "Correct the rows that disagree and give them again. If they are right, and the process has changed: "
             f"`expert retrain {name} --process-changed`."
         )
+    if evaluation.set_aside and evaluation.shifted:
+        notes.append("They differ in their level alone. If later rows confirm that level, a retraining will follow it.")
     idle = decision.outcome == "nothing_new"
     return Retrained(
         **dict(decision),
@@ -229,7 +239,7 @@ def _result(name: str, plan: RetrainingPlan, evaluation: Evaluation) -> Retraine
         challenger=plan.pending_version,
         new_rows=0 if idle else len(task.new_items),
         withdrawn_rows=0 if idle else len(task.dropped),
-        set_aside_rows=sum(len(batch.items) for batch, _ in evaluation.set_aside),
+        set_aside_rows=sum(len(each.batch.items) for each in evaluation.set_aside),
         simulated=task.bundle.card.simulated,
         notes=tuple(notes),
         warnings=tuple(warnings),
@@ -241,7 +251,7 @@ def _merged(first: Retrained | None, result: Retrained) -> Retrained:
     if first is None:
         return result
     if result.outcome == "nothing_new":
-        return first.model_copy(update={"warnings": (*first.warnings, *result.warnings)})
+        return first.model_copy(update={"warnings": (*first.warnings, *result.warnings), "unfit": result.unfit})
     earlier = f"Before that, version {first.challenger} was judged: {first.outcome}. {first.reason}"
     promoted = first.promoted or result.promoted
     return result.model_copy(update={"notes": (earlier, *result.notes), "promoted": promoted})

@@ -11,7 +11,7 @@ from expert_training.retraining.schema import Item
 if TYPE_CHECKING:
     from expert_training.tracking.registry import Registry
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LEDGER_FILE = "ledger.json"
 _SEQUENCE_TAG = "expert.ledger"
 
@@ -33,6 +33,12 @@ class Ledger(Frozen):
     """Rows with nothing against them, which have not yet led to a promotion."""
     last_set_aside: tuple[Item, ...] = ()
     """Kept whole, in case the engineer declares that the process has changed."""
+    shifted: tuple[tuple[Item, ...], ...] = ()
+    """By retraining, rows that were set aside for their level alone. Later rows may confirm that it has moved."""
+    newest: tuple[Item, ...] = ()
+    """The newest results since the last promotion, which show whether the live version is still fit for use."""
+    wrong_unit: bool = False
+    """Whether the last new rows seemed to be in another unit."""
     refusals: tuple[RefusedRows, ...] = ()
     withdrawn: frozenset[str] = frozenset()
     """Never trained on again."""

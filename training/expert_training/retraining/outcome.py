@@ -11,6 +11,8 @@ Outcome: TypeAlias = Literal[
     "disagreement",
     "not_better",
     "more_escapes",
+    "more_false_rejects",
+    "more_reviews",
     "columns_changed",
     "skipped",
     "failed",
@@ -41,11 +43,24 @@ class Ratio(Frozen):
     high: float
 
 
+class DoubtfulLabel(Frozen):
+    """A label that a model which had not seen it contradicts with confidence."""
+
+    place: str
+    name: str | None
+    """A tile's or a part's own."""
+    inspection_id: str | None
+    label: str
+    predicted: str
+    confidence: float
+
+
 class Decision(Frozen):
     outcome: Outcome
     reason: str
     ratios: tuple[Ratio, ...] = ()
     figures: tuple[Figure, ...] = ()
+    doubtful_labels: tuple[DoubtfulLabel, ...] = ()
 
 
 class Retrained(Decision):
@@ -62,6 +77,8 @@ class Retrained(Decision):
     new_rows: int = 0
     withdrawn_rows: int = 0
     set_aside_rows: int = 0
+    unfit: str | None = None
+    """Why the live version is unfit for use, and what to do. None if nothing shows that it is."""
     simulated: bool = False
     run_id: str | None = None
     notes: tuple[str, ...] = ()

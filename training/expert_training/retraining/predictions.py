@@ -1,11 +1,15 @@
 """A model's held-out predictions beside the truth: all that data validation and the gate know of a model."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
 
+from expert.card import Card
 from expert.types import Bools, Floats, Ints
+from expert_training.retraining.outcome import DoubtfulLabel
+from expert_training.retraining.schema import Item
 
 FALSE_ALARM = 0.005
 """The significance level of each test in data validation."""
@@ -19,8 +23,6 @@ class Predictions(ABC):
 
     unfamiliar: Bools
     """The items outside the model's applicability domain."""
-    defective: Bools | None
-    """None without a sound class."""
 
     @property
     @abstractmethod
@@ -43,6 +45,14 @@ class Predictions(ABC):
     def champion_test(self, batch: Bools, earlier: Bools, groups: Ints) -> str | None:
         """Why the batch contradicts this model, which has not learned from it; or None."""
 
+    @abstractmethod
+    def far_off(self, rows: Bools, card: Card) -> str | None:
+        """How these rows show that the model errs far more than it states; or None."""
+
+    def doubtful_labels(self, rows: Bools, items: Sequence[Item]) -> tuple[DoubtfulLabel, ...]:
+        """Those of the rows' labels that are worth another look, the most doubtful first."""
+        return ()
+
     def challenger_test(self, batch: Bools, earlier: Bools, groups: Ints, unfamiliar: Bools) -> str | None:
         """The same for a model that has learned from the batch. The `unfamiliar` items are not tested."""
         return None
@@ -53,11 +63,6 @@ class Predictions(ABC):
 
     def has_every_class(self, rows: Bools) -> bool:
         return True
-
-    @property
-    def escaped(self) -> Bools:
-        """The defective items that the model accepts."""
-        return np.zeros_like(self.unfamiliar)
 
     def mean_losses(self, rows: Bools) -> Floats:
         """(n_targets,), with NaN for a target that none of the rows has."""

@@ -7,7 +7,9 @@ from typing import Self
 import numpy as np
 from scipy import stats
 
+from expert.card import Card
 from expert.model import is_error
+from expert.surrogate.card import COVERAGE
 from expert.types import Bools, Floats, Ints, Row
 from expert_training.retraining.predictions import FALSE_ALARM, Metrics, Predictions, first_of_each_group
 from expert_training.retraining.schema import Item, item_numbers, number_matrix
@@ -17,6 +19,9 @@ NEGLIGIBLE_SHARE_OF_SD = 0.005
 _WILD_MISS = 5  # times the miss that nine in ten earlier rows stay within
 _CHAMPION_MISSES = 2.0  # less may be the champion's own weakness, which new rows would cure
 _CHALLENGER_MISSES = 1.3
+_FAR_OFF = 1.5
+_MOST_SDS = 4.0  # a miss counts for no more, so that a few typing errors condemn no model
+_FEWEST_RESULTS = 5
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,6 @@ class RegressionPredictions(Predictions):
     """(n_outputs,)"""
     truth: Floats
     unfamiliar: Bools
-    defective = None
 
     @classmethod
     def of(cls, results: Sequence[Row], items: Sequence[Item], targets: Sequence[str], earlier: Bools) -> Self:
@@ -47,8 +51,13 @@ class RegressionPredictions(Predictions):
         unfamiliar = np.array([is_error(result) or result["extrapolating"] for result in results])
         margins = np.fmax((high - low) / 2, 4 * negligible)
         # The interval of a chance says nothing of a single outcome, and either outcome is always possible.
-        margins[:, (np.isin(truth, (0, 1)) | np.isnan(truth)).all(axis=0)] = 1
+        margins[:, _are_outcomes(truth)] = 1
         return cls(tuple(targets), np.clip(errors, -1e100, 1e100), margins, negligible, truth, unfamiliar)
+
+    @property
+    def is_chance(self) -> Bools:
+        """(n_outputs,): the outputs that are pass or fail."""
+        return _are_outcomes(self.truth)
 
     @property
     def losses(self) -> Floats:
@@ -73,6 +82,25 @@ class RegressionPredictions(Predictions):
     def challenger_test(self, batch: Bools, earlier: Bools, groups: Ints, unfamiliar: Bools) -> str | None:
         miss = self._rank_test(batch, earlier, groups, unfamiliar, _CHALLENGER_MISSES)
         return miss and f"Even a model that learns them {miss}"
+
+    def far_off(self, rows: Bools, card: Card) -> str | None:
+        """A chi-squared test that the errors are over 1.5 times what the intervals state, within the training data."""
+        for output, name in enumerate(self.targets):
+            among = rows & ~self.unfamiliar & ~np.isnan(self.errors[:, output])
+            if (count := int(among.sum())) < _FEWEST_RESULTS:
+                continue
+            errors, sds = self.errors[among, output], self.margins[among, output] / stats.norm.ppf((1 + COVERAGE) / 2)
+            if self.is_chance[output]:  # an outcome's own standard deviation, which is never taken for under 0.3
+                sds = np.sqrt(np.maximum(np.abs(errors) * (1 - np.abs(errors)), 0.09))
+            squares = np.minimum(np.abs(errors) / sds, _MOST_SDS) ** 2
+            if stats.chi2.sf(squares.sum() / _FAR_OFF**2, count) < FALSE_ALARM / len(self.targets):
+                found, stated = (np.sqrt(np.mean(each**2)) for each in (errors, sds))
+                return (
+                    f"It misses {name!r} by {found:.3g} (RMSE) in the newest {count} results, where it states "
+                    f"{stated:.3g}. They average {abs(errors.mean()):.3g} {'below' if errors.mean() > 0 else 'above'} "
+                    "its predictions."
+                )
+        return None
 
     def outliers(self, batch: Bools, earlier: Bools) -> tuple[dict[int, str], dict[str, Bools]]:
         misses = np.abs(self.errors) / self.margins
@@ -101,3 +129,7 @@ class RegressionPredictions(Predictions):
                 if np.quantile(new, 0.75) > 1:
                     return f"misses {name!r} there by {rmse[0]:.3g} (RMSE), which is often outside its intervals."
         return None
+
+
+def _are_outcomes(truth: Floats) -> Bools:
+    return np.asarray((np.isin(truth, (0, 1)) | np.isnan(truth)).all(axis=0))

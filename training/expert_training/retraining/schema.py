@@ -20,8 +20,11 @@ from expert.variables import Variable, check_own_columns, level_indices, without
 from expert_training.recipe import Recipe
 
 INSPECTION_ID = "inspection_id"
+PERIOD = "drift_period"
+"""The block column of a surrogate that follows a drifting level."""
 _IN_SOURCE = "in_source_file"
-_BOOKKEEPING = {INSPECTION_ID, _IN_SOURCE, "inspection_verdict", WITHDRAWN, "error"}
+_ARRIVAL = "arrival_order"
+_BOOKKEEPING = {INSPECTION_ID, PERIOD, _IN_SOURCE, _ARRIVAL, "inspection_verdict", WITHDRAWN, "error"}
 
 
 class Item(NamedTuple):
@@ -38,6 +41,8 @@ class Item(NamedTuple):
     """Where it is in its file, for messages."""
     in_source: bool
     """Whether it came from the recipe's own file."""
+    arrival: int = 0
+    """Its place in time: higher is newer. The rows that `train` was given all have 0."""
 
 
 class LabelColumn(NamedTuple):
@@ -128,6 +133,7 @@ class Schema:
             if all(columns[name][row] is None for name in self.targets):
                 problems.setdefault(row, f"{table.where(row, self.targets[0])}: there is nothing to learn from")
         marks = table.texts(_IN_SOURCE) if table.has(_IN_SOURCE) and in_source else None
+        arrivals = np.nan_to_num(table.numbers(_ARRIVAL)[0]) if table.has(_ARRIVAL) else np.zeros(len(table))
         seen: Counter[str] = Counter()
         items = []
         for indices in groups:
@@ -140,16 +146,18 @@ class Schema:
             key = content if self.measurements_identify else f"{content}.{seen[content]}"
             seen[content] += 1
             from_file = in_source and (marks is None or marks[indices[0]] == "yes")
-            items.append(Item(key, setting, identity, rows, table.where(indices[0]), from_file))
+            items.append(
+                Item(key, setting, identity, rows, table.where(indices[0]), from_file, int(arrivals[indices[0]]))
+            )
         return list({item.key: item for item in items}.values()), problems
 
     def cells(self, table: Table) -> tuple[dict[str, list[Any]], Problems]:
         """Those of the model's columns that the table has, as plain numbers and text, and each row's first fault."""
         columns, problems = self._derived_cells(table)
-        for name in (*self.optional, *self.required, INSPECTION_ID):
+        for name in (*self.optional, *self.required, INSPECTION_ID, PERIOD):
             if name in columns or not self._column(table, name):
                 continue
-            if name in self.texts or name == INSPECTION_ID:
+            if name in self.texts or name in (INSPECTION_ID, PERIOD):
                 columns[name] = self._texts(table, name)
                 empty = [row for row, text in enumerate(columns[name]) if text is None]
                 faults = {row: f"{table.where(row, name)}: the cell is empty" for row in empty}
@@ -172,13 +180,16 @@ class Schema:
 
     def table(self, items: Sequence[Item], source: str) -> Table:
         """The table that a pipeline or a model takes, with the items in order."""
+        # A classifier's training would take a rising column for a clock, and test itself on the later rows.
+        is_timed = self.label is None and any(item.arrival for item in items)
         rows = [
-            row | added | {_IN_SOURCE: "yes" if item.in_source else "no"}
+            row | added | {_IN_SOURCE: "yes" if item.in_source else "no", _ARRIVAL: item.arrival if is_timed else None}
             for item, added in zip(items, self._added_cells(items), strict=True)
             for row in item.rows
         ]
         used = {name for row in rows for name, cell in row.items() if cell is not None}
-        names = [*self.required, *(name for name in (INSPECTION_ID, _IN_SOURCE, *CHARACTERISTICS) if name in used)]
+        extras = (INSPECTION_ID, _IN_SOURCE, _ARRIVAL, PERIOD, *CHARACTERISTICS)
+        names = [*self.required, *(name for name in extras if name in used)]
         names = list(dict.fromkeys([*(name for name in self.optional if name not in CHARACTERISTICS), *names]))
         columns = {name: [row.get(name) for row in rows] for name in names}
         for name, words in self.outcomes.items():

@@ -1,5 +1,6 @@
 """What a worker is sent to evaluate one model's challenger, and what it sends back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from expert.bundle import Bundle
-from expert.types import Bools
+from expert.types import Bools, Ints
 from expert_training.recipe import Recipe
 from expert_training.retraining.kinds import RetrainingKind, retraining_kind
 from expert_training.retraining.outcome import Decision
@@ -23,11 +24,21 @@ class DataBatch(NamedTuple):
     source: str
     items: list[Item]
     is_waiting: bool = False
+    is_log: bool = False
+    """Whether the items are known to be in order of time."""
+
+
+class SetAside(NamedTuple):
+    """Items that failed validation."""
+
+    batch: DataBatch
+    reason: str
+    wrong_unit: bool = False
 
 
 @dataclass(frozen=True)
 class EvaluationTask:
-    """Every mask is over `items`: the champion's, and then each batch's."""
+    """Every mask is over `items`: the champion's, each batch's, and then the `shifted`."""
 
     schema: Schema
     bundle: Bundle
@@ -41,6 +52,9 @@ class EvaluationTask:
     """Of a challenger that `train` has fitted already. It takes all of its rows or none."""
     process_changed: bool = False
     dry_run: bool = False
+    pending_bundle: Bundle | None = None
+    shifted: Sequence[list[Item]] = ()
+    """By earlier retraining, rows that were set aside for their level alone. They are not new."""
 
     @property
     def kind(self) -> RetrainingKind:
@@ -56,11 +70,23 @@ class EvaluationTask:
 
     @cached_property
     def items(self) -> list[Item]:
-        return [*self.fitted, *self.new_items]
+        return [*self.fitted, *self.new_items, *(item for items in self.shifted for item in items)]
 
     @property
     def is_fitted(self) -> Bools:
         return np.arange(len(self.items)) < len(self.fitted)
+
+    @property
+    def is_new(self) -> Bools:
+        return ~self.is_fitted & (np.arange(len(self.items)) < len(self.fitted) + len(self.new_items))
+
+    @property
+    def is_current(self) -> Bools:
+        """The champion's items at the level that it predicts for: under drift, those of its last period."""
+        if not self.recipe.latest_block:
+            return self.is_fitted
+        blocks = [item.rows[0].get(self.recipe.block or "") for item in self.items]
+        return self.is_fitted & np.array([block == blocks[len(self.fitted) - 1] for block in blocks])
 
     @property
     def is_kept(self) -> Bools:
@@ -77,12 +103,20 @@ class EvaluationTask:
 
     def batch_masks(self, among: Bools) -> list[tuple[DataBatch, Bools]]:
         """Each batch, with those of its items that are in `among`."""
-        sizes = [len(self.fitted), *(len(batch.items) for batch in self.batches)]
+        sizes = [len(self.fitted), *(len(batch.items) for batch in self.batches), sum(map(len, self.shifted))]
         numbers = np.repeat(np.arange(len(sizes)), sizes)
         return [(batch, among & (numbers == number)) for number, batch in enumerate(self.batches, start=1)]
 
     def take(self, rows: Bools) -> list[Item]:
         return [self.items[row] for row in np.flatnonzero(rows)]
+
+    def oldest_first(self, rows: Bools) -> Ints:
+        """The numbers of these items, in order of time."""
+        return np.array(sorted(np.flatnonzero(rows), key=lambda row: self.items[row].arrival), dtype=np.int64)
+
+    def to_learn(self, rows: Bools) -> list[Item]:
+        """These items as a training table has them, with the newest last."""
+        return [self.items[row] for row in self.oldest_first(rows)]
 
 
 @dataclass(frozen=True)
@@ -91,9 +125,10 @@ class Evaluation:
     recipe: Recipe
     """The challenger's, as are `items` and `trained`."""
     items: list[Item]
-    set_aside: tuple[tuple[DataBatch, str], ...] = ()
-    """With the reasons."""
+    set_aside: tuple[SetAside, ...] = ()
     trained: Trained | None = None
+    shifted: Sequence[list[Item]] | None = None
+    """What later rows may still confirm, as in the task. None leaves that as it was."""
 
 
 def too_few(count: int) -> Decision:

@@ -8,8 +8,9 @@ import numpy as np
 
 from expert.tables import match_key
 from expert.types import Bools, Ints
+from expert_training.retraining.outcome import Decision
 from expert_training.retraining.predictions import Predictions
-from expert_training.retraining.task import MIN_NEW_ROWS, EvaluationTask
+from expert_training.retraining.task import MIN_NEW_ROWS, DataBatch, Evaluation, EvaluationTask, SetAside, too_few
 
 _BATCH_SCALE = 8  # below ten, the smallest step between two units
 _ROW_SCALE = 20
@@ -21,6 +22,44 @@ class Anomaly(NamedTuple):
 
     rows: Bools
     reason: str
+    wrong_unit: bool = False
+
+
+class NewData(NamedTuple):
+    """The task's new items: those that have passed validation so far, and those that have not."""
+
+    task: EvaluationTask
+    valid: Bools
+    set_aside: tuple[SetAside, ...] = ()
+
+    def without(self, batch: DataBatch, anomaly: Anomaly) -> "NewData":
+        failed = batch._replace(items=self.task.take(anomaly.rows & self.valid))
+        aside = SetAside(failed, anomaly.reason, anomaly.wrong_unit)
+        return NewData(self.task, self.valid & ~anomaly.rows, (*self.set_aside, aside))
+
+    def uncorrected(self, rows: Bools) -> Bools:
+        """`rows`, less those that a valid new item takes the place of."""
+        replaced = {item.identity for item in self.task.take(self.valid)} - {None}
+        return rows & np.array([item.identity not in replaced for item in self.task.items])
+
+    @property
+    def training_rows(self) -> Bools:
+        return self.uncorrected(self.task.is_kept) | self.valid
+
+    def decided(self, decision: Decision) -> Evaluation:
+        return Evaluation(decision, self.task.challenger_recipe, self.task.to_learn(self.training_rows), self.set_aside)
+
+    def nothing_to_compare(self) -> Decision | None:
+        """The decision, if too little has passed validation to make a challenger from."""
+        pending = self.task.pending_recipe is not None
+        fresh = any(rows.any() for batch, rows in self.task.batch_masks(self.valid) if not batch.is_waiting)
+        shrunk = bool((self.task.is_fitted & ~self.training_rows).any())
+        if self.set_aside and (pending or not (fresh or shrunk)):
+            reasons = " ".join(f"{each.batch.source}: {each.reason}" for each in self.set_aside)
+            return Decision(outcome="disagreement", reason=f"The new rows disagree with the earlier ones. {reasons}")
+        if not (pending or shrunk) and self.valid.sum() < MIN_NEW_ROWS:
+            return too_few(int(self.valid.sum()))
+        return None
 
 
 class DataValidator:
@@ -29,19 +68,41 @@ class DataValidator:
     `groups` and every mask are over the task's items.
     """
 
-    def __init__(self, task: EvaluationTask, groups: Ints, champion: Predictions | None) -> None:
+    def __init__(
+        self, task: EvaluationTask, groups: Ints, champion: Predictions | None, *, any_level: bool = False
+    ) -> None:
+        """With `any_level`, a batch may read higher or lower than the earlier rows."""
         schema = task.schema
         self._items, self._groups, self._champion = task.items, groups, champion
-        self._earlier = task.is_trusted if task.is_trusted.sum() >= MIN_NEW_ROWS else task.is_fitted
-        self._offsets = task.kind.offset_test(schema.table(task.items, "the rows"), groups)
+        trusted = task.is_trusted & (task.is_current | any_level)
+        self._earlier = trusted if trusted.sum() >= MIN_NEW_ROWS else task.is_fitted
+        self._offsets = None if any_level else task.kind.offset_test(schema.table(task.items, "the rows"), groups)
         self._magnitudes = schema.magnitudes(task.items)
         any_class = task.pending_recipe is not None or (schema.label and schema.label.sound_only)
         self._texts = [name for name in (schema.inputs if any_class else schema.required) if name in schema.texts]
 
-    def before_fitting(self, batch: Bools) -> Anomaly | None:
+    def before_fitting(self, new: NewData) -> NewData:
+        """The new data, less the batches and the outliers that are wrong."""
+        for batch, members in new.task.batch_masks(new.valid):
+            anomaly = self._anomaly(members)
+            # A challenger from `train` has learned its outliers already, and the gate will show what they cost.
+            if anomaly and (new.task.pending_recipe is None or anomaly.rows[members].all()):
+                new = new.without(batch, anomaly)
+        return new
+
+    def after_fitting(self, new: NewData, challenger: Predictions) -> list[tuple[DataBatch, Anomaly]]:
+        """What shows only in a model that has learned from both a batch and the earlier rows."""
+        unfamiliar, found = (self._champion or challenger).unfamiliar, []
+        for batch, rows in new.task.batch_masks(new.valid):
+            reason = self._patternless(rows, challenger)
+            if reason := reason or challenger.challenger_test(rows, self._earlier, self._groups, unfamiliar):
+                found.append((batch, Anomaly(rows, reason)))
+        return found
+
+    def _anomaly(self, batch: Bools) -> Anomaly | None:
         """What is wrong with a batch: with a few outliers in it, or with all of it."""
         if reason := next(self._other_scales(batch), None):
-            return Anomaly(batch, reason)
+            return Anomaly(batch, reason, wrong_unit=True)
         outliers = dict(self._outliers(batch))
         rest = batch.copy()
         rest[list(outliers)] = False
@@ -53,13 +114,6 @@ class DataValidator:
         if self._offsets and (reason := self._offsets.find(self._earlier, rest)):
             return Anomaly(batch, reason)
         return Anomaly(batch & ~rest, named) if outliers else None
-
-    def after_fitting(self, batch: Bools, challenger: Predictions) -> Anomaly | None:
-        """What shows only in a model that has learned from both the batch and the earlier rows."""
-        unfamiliar = (self._champion or challenger).unfamiliar
-        reason = self._patternless(batch, challenger)
-        reason = reason or challenger.challenger_test(batch, self._earlier, self._groups, unfamiliar)
-        return Anomaly(batch, reason) if reason else None
 
     def _patternless(self, batch: Bools, challenger: Predictions) -> str | None:
         """The champion can't vouch for rows outside its data. They must at least agree with each other."""

@@ -1,6 +1,6 @@
 """What is done to an output before any family sees it: block offsets are taken out, and bounds are filled in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -26,18 +26,20 @@ class OutputRows:
     blocks: Ints
     n_blocks: int
     bounds: Bounds
+    latest_block: bool = False
+    """Whether the output is wanted for the last row's block, and not for the average one."""
 
     def take(self, rows: Ints) -> Self:
-        return type(self)(
-            self.x[rows], self.y[rows], self.censoring[rows], self.blocks[rows], self.n_blocks, self.bounds
-        )
+        return replace(self, x=self.x[rows], y=self.y[rows], censoring=self.censoring[rows], blocks=self.blocks[rows])
 
     def adjusted(self) -> tuple[Floats, Floats]:
-        """The output as it would be in the average block, and each block's offset from that: (n_blocks,)."""
+        """The output as it would be in the wanted block, and each block's offset from that: (n_blocks,)."""
         y = _filled_in(self.x, self.y, self.censoring, self.bounds) if self.censoring.any() else self.y
         if self.n_blocks < 2:
             return y, np.zeros(1)
         offsets = block_offsets(self.x, y, self.blocks, self.n_blocks)
+        if self.latest_block:
+            offsets = offsets - offsets[self.blocks[-1]]
         return self.bounds.bend(y - offsets[self.blocks]), offsets
 
     def errors(self, predicted: Floats) -> Floats:

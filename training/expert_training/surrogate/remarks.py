@@ -63,8 +63,9 @@ def _adjustments(dataset: Dataset, analysis: Analysis, selection: SurrogateSelec
         offsets = some_of(
             [f"{b}: {o:+.3g}" for b, o in zip(dataset.block_names, selection.offsets, strict=True)], _NAMED
         )
+        wanted = "latest" if dataset.recipe.latest_block else "average"
         yield (
-            f"{name!r} is predicted for the average block, from which the blocks are off by {offsets}. "
+            f"{name!r} is predicted for the {wanted} block, from which the blocks are off by {offsets}. "
             "Its error and its intervals are for runs within a block, so a new block adds an offset of its own."
         )
 

@@ -54,7 +54,8 @@ def select(dataset: Dataset, output: int, progress: Progress) -> SurrogateSelect
     nearest = np.where(result.censoring < 0, np.maximum(result.values / 100, result.limits[0]), result.values)
     bounds = Bounds.around(np.minimum(nearest, result.values), *result.limits)
     n_blocks = 0 if result.is_chance else len(dataset.block_names)
-    data = OutputRows(x, result.values, result.censoring, dataset.blocks[rows] * bool(n_blocks), n_blocks, bounds)
+    blocks = dataset.blocks[rows] * bool(n_blocks)
+    data = OutputRows(x, result.values, result.censoring, blocks, n_blocks, bounds, dataset.recipe.latest_block)
     adjusted, offsets = data.adjusted()
     designed = folding.is_designed(x) and not dataset.recipe.group
     by_run = designed and folding.are_independent(x, adjusted)

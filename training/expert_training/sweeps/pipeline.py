@@ -9,6 +9,7 @@ import orjson
 from expert.bundle import Bundle
 from expert.card import Card
 from expert.errors import InputError
+from expert.inspection.card import ClassifierCard
 from expert.instruments.feature_plan import FeaturePlan
 from expert.instruments.tile_columns import reported_errors
 from expert.progress import Progress
@@ -44,7 +45,8 @@ def fit_sweeps(recipe: Recipe, plan: FeaturePlan, table: Table, progress: Progre
     if recipe.outputs:
         from expert_training.surrogate.pipeline import fit_surrogate
 
-        trained = fit_surrogate(recipe.model_copy(update={"block": ""}), usable, progress)
+        block = recipe.block if recipe.latest_block else ""
+        trained = fit_surrogate(recipe.model_copy(update={"block": block}), usable, progress)
         is_usual, added = np.ones(len(drawn), dtype=bool), {}
     else:
         from expert_training.inspection.pipeline import fit_classifier
@@ -54,11 +56,12 @@ def fit_sweeps(recipe: Recipe, plan: FeaturePlan, table: Table, progress: Progre
         is_usual = np.array([not sound or match_key(text or "") in sound for text in drawn.texts(recipe.label or "")])
         added = {"envelopes": [_envelope(each[is_usual]) for each in levels if is_usual.any()]}
     plain = trained.bundle.card
+    first = int(isinstance(plain, ClassifierCard) and plain.no_better_than_chance)  # That warning stays in front.
     card: Card = (SweepRegressionCard if recipe.outputs else SweepCard).model_validate(
         {name: value for name, value in plain if name != "kind"}
         | added
         | {"feature_plan": plan, "provenance": provenance(table, recipe)}
-        | {"warnings": (*left_out_warnings(errors), *plain.warnings)}
+        | {"warnings": (*plain.warnings[:first], *left_out_warnings(errors), *plain.warnings[first:])}
     )
     if report := trained.report_html:
         report = Report.around(report, recipe.name, card, _traces(trained.recipe, plan, drawn, levels, is_usual)).html()

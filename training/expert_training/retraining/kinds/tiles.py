@@ -33,7 +33,7 @@ class TileRetraining(ClassifierRetraining):
     def predictions(self, results: Sequence[Row], items: Sequence[Item], fitted: Bools) -> ClassificationPredictions:
         classes = super().predictions(results, items, fitted)
         sized = np.array([item.rows[0].get(SIZE) is not None for item in items])
-        sized &= True if classes.defective is None else classes.defective
+        sized &= ~classes.sound
         if not sized.any():
             return classes
         estimates = [{SIZE: result.get(SIZE), "extrapolating": False} for result in results]
