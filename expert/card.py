@@ -3,7 +3,7 @@
 from expert.types import Frozen
 from expert.variables import Variable
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Score(Frozen):

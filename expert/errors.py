@@ -25,6 +25,10 @@ class InputError(ExpertError, ValueError):
     """A file, value or option can't be used as given."""
 
 
+class UnansweredError(InputError):
+    """A table could be read, but none of its rows or items could be answered."""
+
+
 class LimitError(InputError):
     """The input is past a stated limit on size or work."""
 

@@ -1,25 +1,19 @@
 """`Model`: the one interface through which the command, the service and a station use every kind of model."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar, cast
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
 from typing_extensions import TypedDict
 
 from expert.bundle import Bundle
 from expert.card import Card
-from expert.errors import InputError
+from expert.errors import InputError, UnansweredError
 from expert.tables import ReadOptions, Table, as_table, read_table, read_upload
 from expert.types import Problems, Row
 
-
-class _Part(Protocol):
-    @property
-    def results(self) -> list[Row]: ...
-
-
 CardT = TypeVar("CardT", bound=Card)
-PartT = TypeVar("PartT", bound=_Part)
 
 
 class Heading(TypedDict):
@@ -87,6 +81,10 @@ class Model(ABC, Generic[CardT]):
         """As `read_paths`, from rows that came as JSON."""
         return table
 
+    def table_of(self, rows: Any) -> Table:
+        """As `read_paths`, from whatever a Python caller gives to `predict`."""
+        return as_table(rows)
+
     def input_columns(self) -> dict[str, type]:
         """The input table's columns in order, each `float` or `str`."""
         return {each.name: float if each.levels is None else str for each in self.card.inputs}
@@ -113,7 +111,7 @@ class Model(ABC, Generic[CardT]):
 
         A row that can't be answered keeps its place, with an `error`. If none can, that error is raised.
         """
-        table = as_table(rows)
+        table = self.table_of(rows)
         check_rows(table)
         results = self.results(table)
         check_answered(results)
@@ -136,20 +134,20 @@ def check_rows(table: Table) -> None:
 
 
 def check_answered(results: list[Row]) -> None:
-    """Raise the first result's error as an `InputError` if every result is an error."""
+    """Raise the first result's error if every result is an error."""
     if all(map(is_error, results)):
-        raise InputError(results[0]["error"], "rows")
+        raise UnansweredError(results[0]["error"], "rows")
 
 
-def once_answered(parts: Iterable[PartT]) -> Iterator[PartT]:
+def once_answered(parts: Iterable[Answer]) -> Iterator[Answer]:
     """`check_answered` for results that come in parts: none is given until one has a result that is no error."""
     remaining, held = iter(parts), []
     for part in remaining:
         held.append(part)
-        if not all(map(is_error, part.results)):
+        if not all(map(is_error, part["results"])):
             break
     else:
-        check_answered(held[0].results)
+        check_answered(held[0]["results"])
     yield from held
     yield from remaining
 
@@ -158,6 +156,19 @@ def is_error(result: Row) -> bool:
     """Whether this stands in the place of a row or an item that could not be answered."""
     # A surrogate may have an output that is called "error"; its value is a number.
     return isinstance(result.get("error"), str)
+
+
+def outcomes(results: list[Row]) -> dict[str, int]:
+    """Count results by outcome: a verdict, "answered", "extrapolating" or "error"."""
+    return {_outcome(results[0]): 1} if len(results) == 1 else Counter(map(_outcome, results))
+
+
+def _outcome(result: Row) -> str:
+    if is_error(result):
+        return "error"
+    if "extrapolating" in result:
+        return "extrapolating" if result["extrapolating"] else "answered"
+    return result.get("verdict") or "answered"
 
 
 def in_input_order(answered: Iterable[Row], problems: Problems) -> list[Row]:

@@ -26,6 +26,7 @@ _ACCURACIES = {
 }
 _RATES = {
     "escape rate": "Escapes: defective, but accepted",
+    "undoubted escape rate": "Escapes, if the doubtful labels are wrong",
     "review rate": "Sent to review",
     "false-reject rate": "False rejects: sound, but rejected",
 }
@@ -59,7 +60,7 @@ def ranked_inputs(shares: Mapping[str, float]) -> dict[str, float]:
 def reliance(card: ClassifierCard) -> dict[str, float]:
     """`ranked_inputs` for a classifier. Empty unless it tells sound from defective better than guessing does."""
     ranks = any(each.metric == "AUC" and (each.low or 0) > 0.5 for each in card.quality)
-    if not (ranks and card.reliance):
+    if card.no_better_than_chance or not (ranks and card.reliance):
         return {}
     return ranked_inputs({each.name: value for each, value in zip(card.inputs, card.reliance, strict=True)})
 
@@ -119,6 +120,9 @@ def _of_classifier(card: ClassifierCard) -> Summary:
     rates = {each.metric: each for each in card.quality}
     figures = [_figure(words, accuracies[target]) for target, words in _ACCURACIES.items() if target in accuracies]
     figures += [_figure(words, rates[metric]) for metric, words in _RATES.items() if metric in rates]
+    if card.no_better_than_chance:
+        outcome = f"it accepts nothing, and sends all {noun} to review" if card.sounds else "its labels mean nothing"
+        return Summary(f"was no better than chance, so {outcome}", figures, [])
     remarks = list(_about_the_limit(card, noun))
     if (shares := reliance(card)) and _stands_out(shares, _INPUTS_NAMED):
         remarks.append(f"It relies most on {_leading(shares)}.")
@@ -152,6 +156,8 @@ def _about_the_limit(card: ClassifierCard, noun: str) -> Iterator[str]:
             else:
                 state = "was met" if limit.established else f"was met, but on too few defective {noun} to rely on"
             yield f"The limit of {100 * limit.escape_rate:g} % on escapes {state}."
+    if count := sum(each.set_aside and each.label not in card.sounds for each in card.doubtful_labels):
+        yield f"It was set without {count} of the defective {noun}, whose labels are doubtful. Look at them again."
 
 
 def _figure(words: str, quality: Quality) -> dict[str, str]:

@@ -79,6 +79,8 @@ class TrainingOptions(Frozen):
     """The class to accept, or several. In a form, repeat it."""
     escape_rate: float = Field(default=0.01, gt=0, lt=1)
     """The share of defective items that may be accepted."""
+    trust_labels: bool = False
+    """Whether even labels that look wrong help to set the thresholds."""
 
     # Tiles measured by an instrument
     frequency_hz: float = Field(default=10e9, gt=0)

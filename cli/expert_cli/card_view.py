@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 def print_registered(registered: "Registered", form: Format, next_command: str | None = None) -> None:
     """A new version's card, whether it is live, and what to try next."""
     card = registered.card
+    print_opening(card, form)
     for note in registered.notes:
         if note not in card.notes:
             say(note)
@@ -35,6 +36,18 @@ def print_registered(registered: "Registered", form: Format, next_command: str |
         _say_warnings(card)
         emit(registered.summary(), form, quality_rows(card))
         say(outcome)
+
+
+def print_opening(card: "Card", form: Format = Format.table) -> None:
+    """What comes before all else: that a model is no better than chance."""
+    from expert.inspection.card import ClassifierCard
+    from expert.summary import summarize
+
+    if isinstance(card, ClassifierCard) and card.no_better_than_chance and (summary := summarize(card)):
+        if form is Format.table:
+            print(f"{summary.sentence}\n", flush=True)
+        else:
+            say(summary.sentence)
 
 
 def print_card(card: "Card") -> None:
@@ -77,12 +90,16 @@ def print_trade_off(card: "Card") -> None:
 
     if not (isinstance(card, ClassifierCard) and card.trade_off and card.thresholds):
         return
+    if card.no_better_than_chance:
+        print("\nNo limit on escapes changes a verdict, since the model is no better than chance.")
+        return
     print("\nLimits on escapes, on held-out items. `expert models limit` sets another without training:")
     print_table(
         [
             {
                 "limit, %": 100 * limit.escape_rate,
                 "escapes, %": round(100 * limit.escapes, 1),
+                "at most, %": limit.escapes_high and round(100 * limit.escapes_high, 1),
                 "reviews, %": round(100 * limit.reviews, 1),
                 "false rejects, %": round(100 * limit.false_rejects, 1),
                 "enough defects": limit.established,

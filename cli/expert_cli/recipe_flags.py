@@ -26,6 +26,7 @@ _FLAGS = {
     "machine": Flag("--machine", list[str], "NAME=VALUE", "A constant of the leather formula, as in knives=16."),
     "sound": Flag("--sound", list[str], "LABEL", "A class to accept; gives verdicts. It may be repeated."),
     "escape_rate": Flag("--escape-rate", float, "SHARE", "The share of defects that may be accepted; by default 0.01."),
+    "trust_labels": Flag("--trust-labels", bool, None, "Let even labels that look wrong set the thresholds."),
     "labels": Flag("--labels", str, "FILE", "A table of each tile's or file's label."),
     "label_column": Flag("--label", str, "COLUMN", "Which column of --labels to learn, if it has several."),
     "trace": Flag("--trace", list[str], "S11[:db]", "A parameter to learn from, and its format if the file omits it."),

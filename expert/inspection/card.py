@@ -3,6 +3,7 @@
 from typing import Literal, TypeAlias
 
 from expert.card import Card
+from expert.inspection.sensor.limits import SensorLimits
 from expert.types import Frozen
 
 Verdict: TypeAlias = Literal["accept", "review", "reject"]
@@ -36,6 +37,18 @@ class Limit(Frozen):
     """The share of the sound items."""
     established: bool
     """Whether training had enough independent defects to support this limit."""
+    escapes_high: float | None = None
+    """What the true share of escapes is at most, with 95 % confidence. None in a card of format 2."""
+
+
+class DoubtfulLabel(Frozen):
+    """A training item that looks like a typical sound one but is labelled defective, or the other way round."""
+
+    item: str
+    """Its row in the training table, or its name."""
+    label: str
+    set_aside: bool
+    """Whether the thresholds were set without it. Every figure counts it all the same, as it is labelled."""
 
 
 class RuleParameter(Frozen):
@@ -132,8 +145,11 @@ class ClassifierCard(Card):
     """For each input, how far it moves `suspicion` between sound and defective items."""
     rules: Rules | None = None
     """Only for the family `learned-intervals`."""
+    sensor: SensorLimits | None = None
+    """None in a card of format 1 or 2."""
     no_better_than_chance: bool = False
     """Whether luck could explain its held-out scores. If so, every verdict is `review`."""
+    doubtful_labels: tuple[DoubtfulLabel, ...] = ()
 
     @property
     def sounds(self) -> tuple[str, ...]:

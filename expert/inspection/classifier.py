@@ -6,7 +6,6 @@ import numpy as np
 
 from expert.bundle import Bundle
 from expert.inspection.card import ClassifierCard
-from expert.inspection.counterfactuals import Counterfactuals, Trials
 from expert.inspection.gaps import Readings, filled, read_with_gaps
 from expert.inspection.inspector import Inspected, Inspector
 from expert.inspection.verdicts import verdict
@@ -26,8 +25,6 @@ class Classifier(Inspector[ClassifierCard]):
         self._names = [variable.name for variable in self.card.inputs]
         self._gap_fills = np.array(self.card.gap_fills)
         self._always_given = np.array([not variable.gap_share for variable in self.card.inputs])
-        if self.card.sound_values:
-            self._counterfactuals = Counterfactuals(self.card, self._names, Trials(self._session.run))
 
     def inspect_table(self, table: Table) -> Inspected:
         takes_gaps, inputs = self.card.most_gaps is not None, self.card.inputs
@@ -39,7 +36,10 @@ class Classifier(Inspector[ClassifierCard]):
         if results and takes_gaps:
             self._classify_with_gaps(x[rows], [new_levels.get(row, {}) for row in rows], results)
         elif results:
-            self._classify(x[rows], results)
+            usable = x[rows]
+            outputs = self._classify(usable, results)
+            if self._sounds:
+                self._explain(usable, outputs, results, usable)
         return Inspected(in_input_order(results, problems), self.result_rows(table), x)
 
     def result_rows(self, table: Table) -> list[list[int]]:
@@ -53,17 +53,19 @@ class Classifier(Inspector[ClassifierCard]):
             incomplete |= (gaps & self._always_given).any(axis=1)
         unfamiliar = (incomplete | ~(outputs["novelty"] <= 1)).tolist()
         if self._sounds:
-            self._judge(x, outputs["suspicion"], results, unfamiliar, incomplete)
+            self._judge(x, outputs["suspicion"], results, unfamiliar, incomplete | self.card.no_better_than_chance)
         for result, strange in zip(results, unfamiliar, strict=True):
             result["unfamiliar"], result["missing"] = strange, []
         for row, column in np.argwhere(gaps).tolist():
             if column not in new_levels[row]:
                 results[row]["missing"].append(self._names[column])
         if self._sounds:
-            self._explain(x, outputs, incomplete, new_levels, results)
+            if gaps.any():
+                self._explain_gaps(gaps, outputs, incomplete, new_levels, results)
+            self._explain(x, outputs, results, x)
 
     def _judge(
-        self, x: Floats, suspicion: Floats, results: Sequence[Row], unfamiliar: Sequence[bool], incomplete: Bools
+        self, x: Floats, suspicion: Floats, results: Sequence[Row], unfamiliar: Sequence[bool], blind: Bools
     ) -> None:
         """Give each result its verdict. A row is accepted only if it would be with a defect's values in its gaps."""
         assert self.card.thresholds is not None
@@ -73,34 +75,24 @@ class Classifier(Inspector[ClassifierCard]):
             tried = self._session.run(filled(x[doubtful], self._gap_fills))["suspicion"]
             scores[doubtful] = np.maximum(scores[doubtful], tried.reshape(len(self._gap_fills), -1).max(axis=0))
         for result, score, sound, strange, lacking in zip(
-            results, scores.tolist(), labelled_sound, unfamiliar, incomplete.tolist(), strict=True
+            results, scores.tolist(), labelled_sound, unfamiliar, blind.tolist(), strict=True
         ):
             result["verdict"] = verdict(
-                self.card.thresholds, score, labelled_sound=sound, unfamiliar=strange, incomplete=lacking
+                self.card.thresholds, score, labelled_sound=sound, unfamiliar=strange, blind=lacking
             )
 
-    def _explain(
+    def _explain_gaps(
         self,
-        x: Floats,
+        gaps: Bools,
         outputs: Mapping[str, Floats],
         incomplete: Bools,
         new_levels: Sequence[Mapping[int, str]],
         results: Sequence[Row],
     ) -> None:
+        """Give reasons to the rows that are in review for a new level, or only for what is missing."""
         assert self.card.thresholds is not None
-        explainer, suspicion, novelty = self._counterfactuals, outputs["suspicion"], outputs["novelty"]
-        accepted, gaps = np.array([result["verdict"] == "accept" for result in results]), np.isnan(x)
-        looks_sound = (suspicion < self.card.thresholds.accept_below) & (novelty <= 1)
-        for_gaps = incomplete | (~accepted & looks_sound & gaps.any(axis=1))
-        held = ~accepted & ~for_gaps
-        reasons: dict[int, list[Row]] = {}
-        if accepted.any():
-            reasons |= zip(np.flatnonzero(accepted).tolist(), explainer.for_accepted(x[accepted]), strict=True)
-        if held.any():
-            found = explainer.for_held(x[held], x[held], suspicion[held], novelty[held])
-            reasons |= zip(np.flatnonzero(held).tolist(), found, strict=True)
-        for row in np.flatnonzero(for_gaps).tolist():
-            new = [explainer.wording.new_level(column, text) for column, text in new_levels[row].items()]
-            reasons[row] = new or explainer.for_gaps(gaps[row])
-        for row, result in enumerate(results):
-            result["reasons"] = reasons[row]
+        looks_sound = (outputs["suspicion"] < self.card.thresholds.accept_below) & (outputs["novelty"] <= 1)
+        doubted = [result["verdict"] == "review" and result["label"] in self._sounds for result in results]
+        for row in np.flatnonzero(incomplete | (looks_sound & doubted)).tolist():
+            new = [self._wording.of_new_level(column, text) for column, text in new_levels[row].items()]
+            results[row]["reasons"] = new or self._wording.of_gaps(self._counterfactuals.for_gaps(gaps[row]))

@@ -14,7 +14,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from expert.inspection.card import Reference
-from expert.inspection.parameters import PARAMETERS, from_polar, polar_parameters, tile_parameters
+from expert.inspection.parameters import PARAMETERS, from_polar, polar_parameters, to_polar
 from expert.types import Complexes, Floats
 
 TERMS = ("mean", "quarter", "half")
@@ -73,9 +73,9 @@ class TileFeatures:
         deviation = (s * self._turn - self._mean).view(np.float64).reshape(len(s), -1)
         return (deviation @ self._to_modes).reshape(len(s), len(TERMS), 2 * N_MODES).view(np.complex128)
 
-    def __call__(self, s: Complexes) -> Floats:
-        """(n_tiles, n_features) from `s`, (n_tiles, 4 rotations, 4 elements)."""
-        return self._beside(tile_parameters(s, self.sound_phase), s)
+    def __call__(self, s: Complexes, polar: Floats | None = None) -> Floats:
+        """(n_tiles, n_features) from `s`, (n_tiles, 4 rotations, 4 elements), and its `to_polar` if that is at hand."""
+        return self._beside(polar_parameters(to_polar(s, self.sound_phase) if polar is None else polar), s)
 
     def of_polar(self, polar: Floats) -> Floats:
         """The same, from what `to_polar` gives."""

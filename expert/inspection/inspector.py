@@ -1,7 +1,7 @@
 """What a classifier and a tile inspector share: from a graph's outputs to labels, verdicts and reasons."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
@@ -9,9 +9,12 @@ import numpy as np
 from expert.bundle import MODEL_FILE, Bundle
 from expert.errors import InputError
 from expert.inspection.card import ClassifierCard
-from expert.inspection.reasons import Reasons
+from expert.inspection.counterfactuals import Counterfactuals, Trials
+from expert.inspection.likelihood_ratios import LikelihoodRatios
+from expert.inspection.reasons import Wording
+from expert.inspection.sensor.monitor import SensorMonitor
 from expert.inspection.verdicts import verdict
-from expert.model import Answer, Model, check_rows, once_answered
+from expert.model import Answer, Model, check_rows, once_answered, with_notes
 from expert.runtime import Session
 from expert.tables import Table, match_key
 from expert.types import Floats, Row
@@ -43,8 +46,14 @@ class Inspector(Model[CardT]):
         self._sounds = self.card.sounds
         self._is_sound = np.array([label in self._sounds for label in self._labels], dtype=np.float64)
         self._defects = [index for index, label in enumerate(self._labels) if label not in self._sounds]
-        if self._sounds and not self.card.sound_values:
-            self._reasons = Reasons(self.card, self._input_words())
+        card = self.card
+        self.sensor = SensorMonitor(card.inputs, self._input_words(), card.sensor, sound_only=card.sound_only)
+        if self._sounds:
+            self._wording = Wording(self.card, self._input_words())
+            if self.card.sound_values:
+                self._counterfactuals = Counterfactuals(self.card, self._wording, self._trials())
+            else:
+                self._likelihood_ratios = LikelihoodRatios(self.card, self._wording)
 
     @classmethod
     def from_bundle(cls, bundle: Bundle, name: str, version: int) -> Self:
@@ -81,15 +90,27 @@ class Inspector(Model[CardT]):
             yield table.take([row for item in items[start : start + PART_RESULTS] for row in item])
 
     def predict_in_parts(self, table: Table) -> Iterator[Answer]:
-        for inspected in once_answered(map(self.inspect_table, self.parts(table))):
-            yield {**self.heading(), "results": inspected.results}
+        """The items count as consecutive, so a sensor that freezes or sticks within the table is caught."""
+        return once_answered(self._in_sequence(table))
 
     def inspect(self, rows: Any) -> Answer:
-        """`predict`, by the name that the command and the route have. Unlike those, it records nothing."""
-        return self.predict(rows)
+        """As `predict`, for consecutive items from one sensor. Unlike the command and the route, it records nothing."""
+        table = self.table_of(rows)
+        results = [result for part in self.predict_in_parts(table) for result in part["results"]]
+        return with_notes({**self.heading(), "results": results}, table)
 
     def results(self, table: Table) -> list[Row]:
-        return self.inspect_table(table).results
+        results, _, parameters = self.inspect_table(table)
+        self.sensor.check_alone(results, parameters)
+        return results
+
+    def _in_sequence(self, table: Table) -> Iterator[Answer]:
+        history = b""
+        for part in self.parts(table):
+            results, _, parameters = self.inspect_table(part)
+            if measured := self.sensor.measured(part, results, parameters):
+                history = self.sensor.check(measured, history)[1]
+            yield {**self.heading(), "results": results}
 
     def true_labels(self, table: Table) -> list[str | None]:
         """For each result, the label that `table` gives it, spelled as the card spells it if it is a known one.
@@ -104,6 +125,13 @@ class Inspector(Model[CardT]):
     def _input_words(self) -> Sequence[str]:
         return [variable.name for variable in self.card.inputs]
 
+    def _trials(self) -> Trials:
+        return Trials(self._session.run)
+
+    def _to_name(self, columns: list[int], values: Sequence[float]) -> list[int]:
+        """The inputs to give as reasons for an item that is not accepted, from those that moved its verdict most."""
+        return columns
+
     def _label(self, x: Floats, results: Sequence[Row]) -> dict[str, Floats]:
         """Add the label and its chances to a result for each row of `x`, and return the graph's outputs."""
         outputs = self._session.run(x)
@@ -117,7 +145,7 @@ class Inspector(Model[CardT]):
     def _classify(self, x: Floats, results: Sequence[Row]) -> dict[str, Floats]:
         """Add the classifier's fields to a result for each row of `x`, which has no gaps. Return the graph's outputs.
 
-        `reasons` are left to the caller, except for a model of the first release.
+        `reasons` are left to `_explain`.
         """
         outputs = self._label(x, results)
         unfamiliar = [not novelty <= 1 for novelty in outputs["novelty"].tolist()]
@@ -125,17 +153,39 @@ class Inspector(Model[CardT]):
             for result, strange in zip(results, unfamiliar, strict=True):
                 result["unfamiliar"] = strange
             return outputs
+        blind = self.card.no_better_than_chance
         for result, score, strange in zip(results, outputs["suspicion"].tolist(), unfamiliar, strict=True):
             sound = result["label"] in self._sounds
-            result["verdict"] = verdict(thresholds, score, labelled_sound=sound, unfamiliar=strange)
+            result["verdict"] = verdict(thresholds, score, labelled_sound=sound, unfamiliar=strange, blind=blind)
             result["unfamiliar"] = strange
-        if not self.card.sound_values:
-            likeliest_defects = (outputs["probabilities"] - 2 * self._is_sound).argmax(axis=1)
-            accepted = [result["verdict"] == "accept" for result in results]
-            reasons = self._reasons(x[:, : len(self.card.inputs)], likeliest_defects, accepted)
-            for result, found in zip(results, reasons, strict=True):
-                result["reasons"] = found
         return outputs
+
+    def _explain(self, x: Floats, outputs: Mapping[str, Floats], results: Sequence[Row], items: Floats) -> None:
+        """Give reasons to each result that has none yet. `items` are the rows of `x` as the `Trials` take them."""
+        wording = self._wording
+        if self.card.no_better_than_chance:
+            for result, values in zip(results, x[:, :1].tolist(), strict=True):
+                result["reasons"] = wording.of_chance(values)
+            return
+        accepted = [row for row, result in enumerate(results) if result["verdict"] == "accept"]
+        held = [row for row, result in enumerate(results) if result["verdict"] != "accept" and "reasons" not in result]
+        if self.card.sound_values:
+            supporting = self._counterfactuals.for_accepted(x.take(accepted, axis=0)) if accepted else []
+            given = (each.take(held, axis=0) for each in (x, items, outputs["suspicion"], outputs["novelty"]))
+            against = self._counterfactuals.for_held(*given) if held else []
+        else:
+            suspects = (outputs["probabilities"] - 2 * self._is_sound).argmax(axis=1)
+            named = self._likelihood_ratios(x, suspects, [result["verdict"] == "accept" for result in results])
+            supporting, against = [named[row][0] for row in accepted], [named[row] for row in held]
+        for row, column in zip(accepted, supporting, strict=True):
+            results[row]["reasons"] = wording.of_accept(column, x.item(row, column))
+        for row, found in zip(held, against, strict=True):
+            result, values = results[row], x[row].tolist()
+            columns = self._to_name(found, values)
+            if result["verdict"] == "reject":
+                result["reasons"] = wording.of_reject(columns, values)
+            else:
+                result["reasons"] = wording.of_review(columns, values, unfamiliar=result["unfamiliar"])
 
 
 def as_inspector(model: Model[Any]) -> Inspector[Any]:

@@ -74,6 +74,8 @@ def formulas_table(card: ClassifierCard) -> list[Row]:
 
 
 def _steps(card: ClassifierCard) -> Iterator[str]:
+    if card.no_better_than_chance:
+        yield "The model is no better than chance. Don't rely on its labels, and send every item to review."
     if isinstance(card, TileCard):
         yield (
             "Take the real and imaginary part of S11, S12, S21 and S22 at each of the four rotations. "
@@ -102,7 +104,7 @@ def _steps(card: ClassifierCard) -> Iterator[str]:
     )
     if card.most_gaps is not None:
         yield "It is also unfamiliar if more than most_gaps inputs are missing, or if Inputs lacks one of its levels."
-    if not card.sounds:
+    if not card.sounds or card.no_better_than_chance:
         return
     yield (
         "The defect score is LN(the sum of the defects' weights / the sum of the sound classes' weights). "
@@ -125,7 +127,7 @@ def _limits(card: ClassifierCard) -> Iterator[Row]:
     limits: list[tuple[str, object, str]] = [
         ("sound class", name, "A label that may be accepted") for name in card.sounds
     ]
-    if card.thresholds:
+    if card.thresholds and not card.no_better_than_chance:
         limits += [
             ("accept_below", card.thresholds.accept_below, "The defect score below which a sound label is accepted"),
             ("reject_above", card.thresholds.reject_above, "The defect score above which a defect is rejected"),

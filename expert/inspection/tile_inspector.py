@@ -8,13 +8,14 @@ import numpy as np
 from expert.bundle import Bundle
 from expert.errors import InputError, did_you_mean
 from expert.inspection.card import TileCard
-from expert.inspection.counterfactuals import Counterfactuals, Trials
+from expert.inspection.counterfactuals import Trials
 from expert.inspection.features import TileFeatures
 from expert.inspection.inspector import Inspected, Inspector
 from expert.inspection.newton import solve_pairs
 from expert.inspection.parameters import PARAMETERS, to_polar, with_parameters
+from expert.inspection.sensor.faults import hold, sensor_reason
 from expert.inspection.sizes import SIZING_FILE, Sizer
-from expert.inspection.tile_table import Tiles, gather_tiles, group_rows
+from expert.inspection.tile_table import Tiles, gather_tiles, group_rows, repeated_turns
 from expert.instruments.tile_columns import CHARACTERISTICS, ROTATIONS, S_COLUMNS
 from expert.instruments.tile_sources import as_tile_table, read_tiles, tile_file, tiles_from_uploads
 from expert.model import Answer, WatchedFiles, check_answered, check_rows, with_notes
@@ -38,9 +39,6 @@ class TileInspector(Inspector[TileCard]):
         super().__init__(bundle, name, version)
         self._features = TileFeatures(self.card.reference)
         self._sizer = Sizer(self.card, bundle.graphs.get(SIZING_FILE))
-        if self.card.sound_values:
-            trials = Trials(self._run_polar, with_parameters, _FIRST_TRIES, _LATER_TRIES)
-            self._counterfactuals = Counterfactuals(self.card, self._input_words(), trials)
 
     def read_paths(self, paths: Sequence[str], options: ReadOptions, calibration: str | None) -> Table:
         return read_tiles(paths, self.card.frequency_hz, read=options, calibration=calibration)
@@ -75,25 +73,22 @@ class TileInspector(Inspector[TileCard]):
         parameters = np.empty((len(s), len(PARAMETERS)))
         for start in range(0, len(s), _BATCH_TILES):
             batch = slice(start, start + _BATCH_TILES)
-            features = self._features(s[batch])
+            polar = to_polar(s[batch], self._features.sound_phase)
+            features = self._features(s[batch], polar)
             parameters[batch] = features[:, : len(PARAMETERS)]
             outputs = self._classify(features, results[batch])
-            if self.card.sound_values:
-                self._explain(s[batch], parameters[batch], outputs, results[batch])
+            if self._sounds:
+                self._explain(parameters[batch], outputs, results[batch], polar)
             self._sizer.add_sizes(features, results[batch])
+        if not self.sensor.limits.turns_repeat:
+            for tile, first, second in repeated_turns(s):
+                finding = f"the readings at {first} and {second} degrees are exactly the same. Restart the analyser"
+                hold(results[tile], sensor_reason("frozen", PARAMETERS[0].name, parameters.item(tile, 0), finding))
         return parameters
 
-    def _explain(self, s: Complexes, parameters: Floats, outputs: Mapping[str, Floats], results: list[Row]) -> None:
+    def _trials(self) -> Trials:
         """The graph takes more than the parameters, so one is put back by changing the readings that it comes from."""
-        accepted = [tile for tile, result in enumerate(results) if result["verdict"] == "accept"]
-        held = [tile for tile, result in enumerate(results) if result["verdict"] != "accept"]
-        found = self._counterfactuals.for_accepted(parameters.take(accepted, axis=0)) if accepted else []
-        if held:
-            polar = to_polar(s[held], self._features.sound_phase)
-            scores = outputs["suspicion"][held], outputs["novelty"][held]
-            found += self._counterfactuals.for_held(parameters[held], polar, *scores)
-        for tile, reasons in zip(accepted + held, found, strict=True):
-            results[tile]["reasons"] = reasons
+        return Trials(self._run_polar, with_parameters, _FIRST_TRIES, _LATER_TRIES)
 
     def _run_polar(self, polar: Floats) -> Mapping[str, Floats]:
         return self._session.run(self._features.of_polar(polar))

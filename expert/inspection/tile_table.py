@@ -1,5 +1,6 @@
 """From the rows of a tile table, in any order, to each tile's four scattering matrices."""
 
+from itertools import combinations
 from typing import NamedTuple
 
 from expert.instruments.phasors import ELEMENTS, read_phasors
@@ -53,6 +54,20 @@ def gather_tiles(table: Table) -> Tiles:
         else:
             in_turn += turned
     return Tiles(names, rows_by_tile, problems, s.take(in_turn, axis=0).reshape(-1, 4, 4))
+
+
+def repeated_turns(s: Complexes) -> list[tuple[int, int, int]]:
+    """Each tile of `s`, (n_tiles, 4, 4), that reads exactly the same at two rotations, with those rotations.
+
+    An analyser that gave no new sweep does so, and the tile then looks as symmetrical as a sound one.
+    """
+    return [
+        (tile, ROTATIONS[first], ROTATIONS[second])
+        for tile, first_element in enumerate(s[:, :, 0].tolist())
+        if len(set(first_element)) < len(ROTATIONS)
+        for first, second in combinations(range(len(ROTATIONS)), 2)
+        if (s[tile, first] == s[tile, second]).all()
+    ]
 
 
 def _first(faults: Problems, rows: list[int]) -> str | None:

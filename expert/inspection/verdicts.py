@@ -4,14 +4,15 @@ from expert.inspection.card import Thresholds, Verdict
 
 
 def verdict(
-    thresholds: Thresholds, defect_score: float, *, labelled_sound: bool, unfamiliar: bool, incomplete: bool = False
+    thresholds: Thresholds, defect_score: float, *, labelled_sound: bool, unfamiliar: bool, blind: bool = False
 ) -> Verdict:
     """The decision policy: only what is labelled sound is accepted, and only what is labelled defective is rejected.
 
     `defect_score` is the graph's `suspicion`, which is above 0 for an item that is more likely defective.
-    An `incomplete` item has far more gaps than training saw, or a level that it never saw.
+    The model is `blind` to an item with far more gaps than training saw, or with a level that it never saw; and to
+    every item, if it is no better than chance.
     """
-    if incomplete:
+    if blind:
         return "review"
     if thresholds.escape_rate is None:
         # Trained on sound items alone: to be unfamiliar is the only sign of a defect.

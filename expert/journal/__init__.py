@@ -1,6 +1,6 @@
 """The journal: every inspection and production run, on disk before it is answered."""
 
-from expert.journal.batches import Batch, batch_of, batches_of, without_ids
+from expert.journal.batches import Batch, batch_of, batches_of, refusal_of, without_ids
 from expert.journal.entries import Entry, Query
 from expert.journal.journal import Journal, JournalError, confirmed_rows
 from expert.journal.runs import Run, RunQuery
@@ -16,5 +16,6 @@ __all__ = [
     "batch_of",
     "batches_of",
     "confirmed_rows",
+    "refusal_of",
     "without_ids",
 ]

@@ -50,7 +50,7 @@ class Query(Frozen):
     version: int | None = Field(default=None, ge=0, le=MAX_ID)
     station: str | None = None
     tile: str | None = None
-    verdict: Literal["accept", "reject", "review"] | None = None
+    verdict: Literal["accept", "reject", "review", "error"] | None = Field(default=None, description="`error`: none.")
     confirmed: bool | None = None
     since: datetime | None = None
     until: datetime | None = None
@@ -64,7 +64,7 @@ class Query(Frozen):
             "version = ?": self.version,
             "station = ?": self.station,
             "tile = ?": self.tile,
-            "verdict = ?": self.verdict,
+            "verdict = ?": None if self.verdict == "error" else self.verdict,
             "time >= ?": self.since and timestamp(self.since),
             "time < ?": self.until and timestamp(self.until),
             "id < ?": self.before,
@@ -72,4 +72,5 @@ class Query(Frozen):
         }
         given = {test: value for test, value in tests.items() if value is not None}
         confirmed = {None: "TRUE", True: "confirmed_label IS NOT NULL", False: "confirmed_label IS NULL"}
-        return " AND ".join([*given, confirmed[self.confirmed]]), list(given.values())
+        unanswered = ["label IS NULL"] * (self.verdict == "error")
+        return " AND ".join([*given, *unanswered, confirmed[self.confirmed]]), list(given.values())

@@ -15,13 +15,15 @@ import orjson
 from expert.errors import ConflictError, InputError, NotFoundError, UnavailableError
 from expert.files import draft_of
 from expert.home import home
+from expert.inspection.sensor.faults import CORRUPTING, fault_of
 from expert.journal.batches import Batch, measured_rows
 from expert.journal.entries import MAX_ID, Entry, Query, timestamp
-from expert.journal.recording import insert, recall
+from expert.journal.recording import record_batches
 from expert.journal.run_recording import Recorded, RunRecorder
 from expert.journal.run_reports import RunReports
 from expert.journal.runs import RunLog, RunQuery
 from expert.journal.schema import connect_to_read
+from expert.journal.stations import StationState
 from expert.journal.writer import Writer
 from expert.model import Answer
 from expert.tables import match_key
@@ -48,6 +50,12 @@ class Journal:
         self.path = path or home() / "journal.db"
         self._writer = Writer(self.path)
         self.runs = RunLog(self._read, self._write)
+        self._failed = ""
+
+    @property
+    def interrupted(self) -> str:
+        """When this process last found the journal out of use, or replaced by another. Empty if it never did."""
+        return max(self._failed, self._writer.replaced)
 
     def close(self) -> None:
         self._writer.close()
@@ -82,7 +90,7 @@ class Journal:
         """Like `record`, with one commit for them all. `wait` is as for `Writer.transaction`."""
         try:
             with self._write(wait=wait) as connection:
-                return [recall(connection, batch) or insert(connection, batch) for batch in batches]
+                return record_batches(connection, batches)
         except JournalError as error:
             error.size = sum(batch.size() for batch in batches)
             raise
@@ -96,6 +104,11 @@ class Journal:
                     recorder.record(connection, row) for row in reports.rows[start : start + _RUNS_A_TRANSACTION]
                 ]
         return recorded
+
+    def stations(self, model: str | None = None, station: str | None = None) -> list[StationState]:
+        """The state of each station that has inspected with a model."""
+        sql = "SELECT * FROM stations WHERE model = coalesce(?, model) AND station = coalesce(?, station)"
+        return list(map(StationState.of, self._read(sql, model, station)))
 
     def entries(self, query: Query, limit: int | None = None) -> Iterator[Entry]:
         """The inspections that match the query, newest first."""
@@ -150,8 +163,10 @@ class Journal:
 
     def training_rows(self, model: str, query: Query) -> Iterator[Row]:
         """The inspections among `confirmed_rows`, read as they are needed."""
-        columns = "verdict, label_column, confirmed_label, measurement, (SELECT journal FROM identity) AS journal"
+        columns = "verdict, result, label_column, confirmed_label, measurement, (SELECT * FROM identity) AS journal"
         for entry in self._oldest_first(columns, query.model_copy(update={"model": model, "confirmed": True})):
+            if (fault := fault_of(orjson.loads(entry["result"]))) and fault["fault"] in CORRUPTING:
+                continue  # the label is the item's, but the readings are not
             added = {
                 entry["label_column"]: entry["confirmed_label"],
                 "inspection_id": f"{entry['journal']}-{entry['id']}",
@@ -177,7 +192,7 @@ class Journal:
         return query.model_copy(update={"before": min(query.before or MAX_ID, newest["id"] + 1 if newest else 0)})
 
     def rename_model(self, name: str, new_name: str) -> None:
-        """File a model's inspections, runs, idempotency keys and watched files under its new name."""
+        """File a model's inspections, runs, idempotency keys, watched files and counts under its new name."""
         if not self.path.exists():
             return
         # A page at a time, so that stations can record in between.
@@ -185,14 +200,14 @@ class Journal:
         while True:
             with self._write() as connection:
                 if connection.execute(sql, (new_name, name, _PAGE)).rowcount < _PAGE:
-                    for table in ("runs", "requests", "watched_files"):
+                    for table in ("runs", "requests", "watched_files", "stations"):
                         connection.execute(f"UPDATE OR REPLACE {table} SET model = ? WHERE model = ?", (new_name, name))
                     return
 
-    def has_file(self, model: str, digests: Sequence[bytes]) -> bool:
-        """Whether any of these watched files has been inspected."""
-        marks = ", ".join("?" * len(digests))
-        return bool(self._read(f"SELECT 1 FROM watched_files WHERE model = ? AND digest IN ({marks})", model, *digests))
+    def known_files(self, model: str, digests: Sequence[bytes]) -> set[bytes]:
+        """Those of these watched files that have been inspected."""
+        sql = f"SELECT digest FROM watched_files WHERE model = ? AND digest IN ({', '.join('?' * len(digests))})"
+        return {digest for (digest,) in self._read(sql, model, *digests)}
 
     def prune(self, older_than: datetime, *, confirmed_too: bool = False) -> int:
         """Delete older records, and say how many. Those with a label or a result are training data, and stay."""
@@ -263,6 +278,7 @@ class Journal:
         try:
             yield
         except (sqlite3.DatabaseError, OSError) as error:
+            self._failed = timestamp()
             is_damaged = type(error) is sqlite3.DatabaseError
             remedy = _RESTORE if is_damaged else "If the disk is full, free some space; else check the permissions."
             raise JournalError(

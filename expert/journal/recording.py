@@ -1,6 +1,7 @@
 """A batch's rows in the journal, and the answer that a retry gets. Call these inside a transaction."""
 
 import sqlite3
+from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
@@ -9,6 +10,7 @@ import orjson
 from expert.errors import ConflictError
 from expert.journal.batches import Batch
 from expert.journal.entries import timestamp
+from expert.journal.stations import StationState
 from expert.model import Answer
 
 _INSERT = """
@@ -21,9 +23,35 @@ _ROW = "(?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 _ROWS_A_STATEMENT = 64
 
 
-def insert(connection: sqlite3.Connection, batch: Batch) -> Answer:
+def record_batches(connection: sqlite3.Connection, batches: Sequence[Batch]) -> list[Answer | ConflictError]:
+    """Check each batch's sensor, write it and count it. One that was recorded before gets its first answer."""
+    states: dict[tuple[str, str], StationState] = {}
+    answers: list[Answer | ConflictError] = []
+    for batch in batches:
+        answer = _recall(connection, batch)
+        if isinstance(answer, dict):
+            batch.tally.add(answer["results"])
+            answers.append(answer)
+            continue
+        time, owner = timestamp(), (batch.heading["model"], batch.station)
+        state = states[owner] = states.get(owner) or StationState.read(connection, *owner)
+        if answer:
+            state.note_refusal(str(answer), time)
+        else:
+            if batch.check_sensor:
+                faults, state.history = batch.check_sensor(state.history)
+                state.note_faults(faults, time)
+            answer = _insert(connection, batch, time)
+            state.note_results(batch.results, batch.tally, time)
+        answers.append(answer)
+    for state in states.values():
+        state.write(connection)
+    return answers
+
+
+def _insert(connection: sqlite3.Connection, batch: Batch, time: str) -> Answer:
     """Write a batch with its idempotency key and watched files. Each of its results gets its `id`, in place."""
-    time, model, results = timestamp(), batch.heading["model"], batch.results
+    model, results = batch.heading["model"], batch.results
     rows = _rows(batch, time)
     for start in range(0, len(rows), _ROWS_A_STATEMENT):
         some = rows[start : start + _ROWS_A_STATEMENT]
@@ -41,7 +69,7 @@ def insert(connection: sqlite3.Connection, batch: Batch) -> Answer:
     return {**batch.heading, "results": results}
 
 
-def recall(connection: sqlite3.Connection, batch: Batch) -> Answer | ConflictError | None:
+def _recall(connection: sqlite3.Connection, batch: Batch) -> Answer | ConflictError | None:
     """The answer that was given to an earlier request with this batch's key."""
     if batch.key is None:
         return None
@@ -51,7 +79,7 @@ def recall(connection: sqlite3.Connection, batch: Batch) -> Answer | ConflictErr
     ).fetchone()
     if earlier is None:
         return None
-    if earlier["fingerprint"] != batch.fingerprint():
+    if earlier["fingerprint"] != batch.fingerprint() and batch.check_sensor:
         return ConflictError(
             "This Idempotency-Key was used for another measurement. Use a new key for each request.",
             "Idempotency-Key",

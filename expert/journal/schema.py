@@ -42,6 +42,18 @@ _RUNS = """
     CREATE INDEX runs_by_fingerprint ON runs (model, fingerprint);
 """
 
+_STATIONS = """
+    CREATE TABLE stations (                    -- each model's state at each station
+        model TEXT NOT NULL,
+        station TEXT NOT NULL,
+        counts TEXT NOT NULL,                  -- JSON, by outcome; pruning does not lower them
+        latest TEXT NOT NULL,                  -- JSON: the latest request
+        alarm TEXT NOT NULL,                   -- JSON: the sensor's fault, or null
+        history BLOB NOT NULL,                 -- the latest items' readings, for the checks of the sensor
+        UNIQUE (model, station)
+    );
+"""
+
 # Step n takes a file from version n to n + 1. A released step is never edited.
 _MIGRATIONS = (
     """
@@ -89,6 +101,7 @@ _MIGRATIONS = (
     ) WITHOUT ROWID;
     """,
     _RUNS,
+    _STATIONS,
 )
 SCHEMA_VERSION = len(_MIGRATIONS)
 
@@ -122,8 +135,9 @@ def connect_to_read(path: Path) -> sqlite3.Connection:
     else:
         connection = sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)
         connection.row_factory = sqlite3.Row
-    if _version(connection, path) == 1:  # it has no runs, and an empty table in memory says so
-        connection.executescript(f"PRAGMA temp_store = MEMORY; {_RUNS.replace('TABLE', 'TEMP TABLE')}")
+    # Each later version only adds a table. An empty one in memory stands in for it.
+    if lacking := "".join(_MIGRATIONS[_version(connection, path) :]):
+        connection.executescript(f"PRAGMA temp_store = MEMORY; {lacking.replace('TABLE', 'TEMP TABLE')}")
     return connection
 
 

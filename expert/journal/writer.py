@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+from expert.journal.entries import timestamp
 from expert.journal.open_files import OpenFiles
 from expert.journal.schema import BUSY_SECONDS, LOG_BYTES, connect, note_opened, opening_lock
 from expert.logs import log
@@ -23,6 +24,8 @@ class Writer:
         self._log = Path(f"{path}-wal")
         self._turn = threading.Lock()
         self._open: tuple[sqlite3.Connection, OpenFiles] | None = None
+        self.replaced = ""
+        """When the files were last found to be others than those that were open."""
 
     def close(self) -> None:
         self.release_if_moved()
@@ -78,6 +81,7 @@ class Writer:
             raise
 
     def _release(self, connection: sqlite3.Connection, files: OpenFiles) -> None:
+        self.replaced = timestamp()
         log("journal replaced", "error", path=self._path, reason="Its files were deleted, moved or replaced in use.")
         # The latest records are in the log. They belong in the former file, wherever it now is, and in no other.
         with suppress(sqlite3.Error):

@@ -18,6 +18,7 @@ from typing_extensions import TypedDict
 from expert.inspection.card import ClassifierCard
 from expert.inspection.inspector import as_inspector
 from expert.journal import Journal, Query, RunQuery
+from expert.journal.stations import ALARM_ITEMS, SensorAlarm
 from expert.model import Heading, Model
 from expert.station import run_drift
 from expert.surrogate.model import Surrogate
@@ -33,6 +34,8 @@ _STANDARD_ERRORS = 4.0
 _CLIP_SDS = 3.0
 # Clipping there moves no distribution's mean by more than 0.08, however skewed. The rest is for wrong labels.
 _ALLOWANCE_SDS = 0.25
+# Whatever training led one to expect, a station that decides under half of its items is not doing its job.
+_MOST_UNDECIDED = 0.5
 
 
 class ParameterShift(TypedDict):
@@ -72,6 +75,8 @@ class Drift(Heading):
     reject_rate: Rate
     review_rate: Rate
     trend: list[Period]
+    no_verdicts: int
+    sensor_alarms: list[SensorAlarm]
     runs: NotRequired[run_drift.RunDrift]
 
 
@@ -84,22 +89,29 @@ def check_drift(journal: Journal, model: Model[Any], window: int = WINDOW, stati
         return _check_surrogate(journal, model, window, station)
     card: ClassifierCard = as_inspector(model).card
     query = Query(model=model.name, version=model.version, station=station)
-    selected = journal.select("time, label, verdict, parameters", query, window * _TREND_WINDOWS)
+    selected = list(journal.select("time, label, verdict, parameters", query, window * _TREND_WINDOWS))
     # A bundle that was replaced under the same number may have had other parameters.
     size = 8 * len(card.inputs)
     rows = [row for row in selected if row["label"] is not None and len(row["parameters"]) == size]
     recent = rows[:window]
     moved = [each for each in _shifts(card, recent) if abs(each["shift"]) > each["limit"]]
     reject, review = (_rate(card, recent, rows[window:], verdict) for verdict in ("reject", "review"))
+    review["raised"] |= len(recent) >= MIN_WINDOW and (review["recent"] or 0) > _MOST_UNDECIDED
+    alarms = [state.alarm for state in journal.stations(model.name, station) if state.alarm]
+    no_verdicts = sum(row["label"] is None for row in selected[:window])
+    faults = _faults(alarms, no_verdicts, len(selected[:window]))
+    findings = _findings(moved, {"reject": reject, "review": review})
     return Drift(
         **model.heading(),  # type: ignore[typeddict-item]  # mypy takes it for a possible source of `runs`
         inspections=len(recent),
-        drifting=bool(moved) or reject["raised"] or review["raised"],
-        message=_message(len(recent), moved, {"reject": reject, "review": review}),
+        drifting=bool(faults or findings),
+        message=" ".join([*faults, _message(len(recent), findings)] if findings or not faults else faults),
         moved=moved,
         reject_rate=reject,
         review_rate=review,
         trend=[_period(card, rows[start : start + window]) for start in reversed(range(0, len(rows), window))],
+        no_verdicts=no_verdicts,
+        sensor_alarms=alarms,
     )
 
 
@@ -112,6 +124,8 @@ class DriftAlarms:
 
     def is_drifting(self, model: Model[Any]) -> bool:
         """An answer is kept for a hundred times as long as it took, so that asking costs at most 1 % of a core."""
+        if model.inspects and any(state.alarm for state in self._journal.stations(model.name)):
+            return True
         version, expiry, drifting = self._known.get(model.name, (None, 0.0, False))
         if version != model.version or time.monotonic() > expiry:
             started = time.thread_time()
@@ -136,6 +150,8 @@ def _check_surrogate(journal: Journal, model: Surrogate, window: int, station: s
         reject_rate=_no_rate(),
         review_rate=_no_rate(),
         trend=[],
+        no_verdicts=0,
+        sensor_alarms=[],
         runs=found,
     )
 
@@ -222,16 +238,28 @@ def _period(card: ClassifierCard, rows: Sequence[Row]) -> Period:
     )
 
 
-def _message(count: int, moved: Sequence[ParameterShift], rates: dict[str, Rate]) -> str:
-    if count < MIN_WINDOW:
-        return f"This version has made {count} inspections; at least {MIN_WINDOW} are needed to judge drift."
+def _faults(alarms: Sequence[SensorAlarm], no_verdicts: int, count: int) -> list[str]:
+    """What is wrong with the measurements themselves. It needs no full window."""
+    faults = [f"{alarm['text']} (station {alarm['station']!r}, items affected: {alarm['held']})." for alarm in alarms]
+    if no_verdicts >= ALARM_ITEMS and no_verdicts > _MOST_UNDECIDED * count:
+        faults.append(f"{no_verdicts} of the latest {count} measurements got no verdict. The journal has the causes.")
+    return faults
+
+
+def _findings(moved: Sequence[ParameterShift], rates: dict[str, Rate]) -> list[str]:
     findings = [f"{each['parameter']} moved by {each['shift']:+.1f} standard deviations" for each in moved[:3]]
-    findings += [
+    return findings + [
         f"the {verdict} rate is {rate['recent']:.0%}, against {rate['training']:.0%} in training"
         + ("" if rate["earlier"] is None else f" and {rate['earlier']:.0%} before")
         for verdict, rate in rates.items()
         if rate["raised"]
     ]
+
+
+def _message(count: int, findings: Sequence[str]) -> str:
+    if count < MIN_WINDOW:
+        return f"This version has made {count} inspections; at least {MIN_WINDOW} are needed to judge drift."
     if not findings:
         return f"The latest {count} inspections look like the training data."
-    return f"In the latest {count} inspections, {'; '.join(findings)}. Check the rig's calibration, then the process."
+    remedy = "Check the rig's calibration, then the process, and then whether the model needs more labels."
+    return f"In the latest {count} inspections, {'; '.join(findings)}. {remedy}"

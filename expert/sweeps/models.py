@@ -9,9 +9,9 @@ from typing import Any
 from expert.bundle import Bundle
 from expert.inspection.classifier import Classifier
 from expert.inspection.inspector import Inspected
-from expert.inspection.reasons import MOST_REASONS, Wording
+from expert.inspection.reasons import MOST_REASONS
 from expert.instruments.tile_columns import reported_errors
-from expert.model import Answer, Model, WatchedFiles
+from expert.model import Model, WatchedFiles
 from expert.surrogate.model import Surrogate
 from expert.sweeps.card import SweepCard, SweepRegressionCard
 from expert.sweeps.features import RESONANCE_FREQUENCY
@@ -42,12 +42,12 @@ class _TakesSweeps(Model[Any]):
     def read_rows(self, table: Table, calibration: str | None) -> Table:
         return self._reader.from_rows(table)
 
-    def predict(self, rows: Any) -> Answer:
-        """Answer for a file, a folder, a list of them, the points of one sweep, or rows of features."""
+    def table_of(self, rows: Any) -> Table:
+        """From a file, a folder, a list of them, the points of one sweep, or rows of features."""
         paths = rows if isinstance(rows, list | tuple) else [rows]
         if paths and all(isinstance(path, str | os.PathLike) for path in paths):
-            return super().predict(self.read_paths([os.fspath(path) for path in paths], ReadOptions(), None))
-        return super().predict(self.read_rows(as_table(rows), None))
+            return self.read_paths([os.fspath(path) for path in paths], ReadOptions(), None)
+        return self.read_rows(as_table(rows), None)
 
 
 class SweepInspector(_TakesSweeps, Classifier):
@@ -60,31 +60,25 @@ class SweepInspector(_TakesSweeps, Classifier):
 
     def __init__(self, bundle: Bundle, name: str, version: int) -> None:
         super().__init__(bundle, name, version)
-        inputs = self.card.inputs
-        self._column_of = {each.name: column for column, each in enumerate(inputs)}
-        self._resonances = [column for column, each in enumerate(inputs) if RESONANCE_FREQUENCY in each.name]
-        if self.gives_verdicts:  # a reason gives the unit after the value
-            self._wording = Wording(self.card, [each.name.removesuffix(f" ({each.unit})") for each in inputs])
+        self._resonances = [column for column, each in enumerate(self.card.inputs) if RESONANCE_FREQUENCY in each.name]
 
     def inspect_table(self, table: Table) -> Inspected:
         inspected = super().inspect_table(table)
-        for result, values in zip(inspected.results, inspected.parameters.tolist(), strict=True):
-            if "reasons" in result:
-                result["reasons"] = self._reasons_for(result, values)
         return inspected._replace(results=_of_parts(inspected.results, table))
 
-    def _reasons_for(self, result: Row, values: list[float]) -> list[Row]:
+    def _input_words(self) -> Sequence[str]:
+        """Without the unit, which a reason gives after the value."""
+        return [each.name.removesuffix(f" ({each.unit})") for each in self.card.inputs]
+
+    def _to_name(self, columns: list[int], values: Sequence[float]) -> list[int]:
         """A resonance that has clearly moved comes first, since the levels and phases around it only follow it."""
-        columns = [self._column_of[reason["parameter"]] for reason in result["reasons"]]
-        if result["verdict"] != "accept":
-            ranges = {column: self.card.sound_ranges[column] for column in self._resonances}
-            moved = {
-                column: max(low - values[column], values[column] - high) / max(high - low, 1e-9)
-                for column, (low, high) in ranges.items()
-            }
-            clear = [column for column, widths in moved.items() if widths > _CLEARLY_MOVED]
-            columns = [*sorted(clear, key=moved.__getitem__)[-1:], *columns]
-        return [self._wording(column, values[column]) for column in list(dict.fromkeys(columns))[:MOST_REASONS]]
+        ranges = {column: self.card.sound_ranges[column] for column in self._resonances}
+        moved = {
+            column: max(low - values[column], values[column] - high) / max(high - low, 1e-9)
+            for column, (low, high) in ranges.items()
+        }
+        clear = [column for column, widths in moved.items() if widths > _CLEARLY_MOVED]
+        return list(dict.fromkeys([*sorted(clear, key=moved.__getitem__)[-1:], *columns]))[:MOST_REASONS]
 
 
 class SweepRegressor(_TakesSweeps, Surrogate):

@@ -2,6 +2,9 @@
 
 from ipaddress import ip_address
 
+from pydantic import Field
+
+from expert.journal.entries import timestamp
 from expert.types import Frozen
 
 MAX_BODY_BYTES = 64 * 2**20
@@ -16,6 +19,7 @@ class Settings(Frozen):
     host: str = "127.0.0.1"
     allowed_hosts: tuple[str, ...] = ()
     """Names by which a proxy on this machine reaches the service."""
+    started: str = Field(default_factory=timestamp)
 
     @property
     def needs_keys(self) -> bool:

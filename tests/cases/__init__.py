@@ -3,4 +3,5 @@
 from pathlib import Path
 
 PROCESS = Path(__file__).with_name("process")
+STATION = Path(__file__).with_name("station")
 INSPECTION = Path(__file__).with_name("inspection")

@@ -60,7 +60,7 @@ def test_a_missing_extra_is_named():
         ("inspect tiles no-such-folder --watch", "not a folder"),
         ("models show leather --version 4", "no version 4"),
         ("models import no-such.zip", "no-such.zip"),
-        ("journal list --verdict maybe", "'accept', 'reject' or 'review'"),
+        ("journal list --verdict maybe", "'review' or 'error'"),
         ("journal prune --older-than soon", "'soon'"),
         ("journal results tiles label=chip", "`journal confirm` takes their labels"),
     ],

@@ -9,7 +9,7 @@ from expert.jobs import JobFolder, Retraining
 from expert.store import ModelStore
 from expert.tables import Table
 from expert_training import Recipe, Retrained, train
-from expert_training.retraining.outcome import Figure, Outcome, Ratio
+from expert_training.retraining.outcome import DoubtfulLabel, Figure, Outcome, Ratio
 from tests.console.odd_models import MARKUP
 from tests.console.test_plan import fill_in
 
@@ -59,28 +59,40 @@ def test_from_next_runs_to_the_gates_decision(start, tmp_path):
 def test_each_refusal_is_put_in_words(stocked_home, start):
     figures = [
         Figure(rows="all", count=90, target="defect", metric=metric, champion=champion, challenger=challenger)
-        for metric, champion, challenger in [("accuracy", 0.9, 0.95), ("escapes", 1, 4)]
+        for metric, champion, challenger in [("accuracy", 0.9, 0.95), ("escapes", 1, 4), ("false_rejects", 2, 2)]
     ]
     ratios = [Ratio(rows="all", groups=90, value=0.8, low=0.7, high=40)]
-    add_retraining(stocked_home, 1, outcome="more_escapes", reason=MARKUP, figures=figures, ratios=ratios)
-    add_retraining(stocked_home, 2, outcome="disagreement", new_rows=12, set_aside_rows=12)
+    label = DoubtfulLabel(
+        place="a.csv, row 5", name="T7", inspection_id=None, label="chip", predicted="sound", confidence=0.9
+    )
+    doubted = {"doubtful_labels": [label]}
+    add_retraining(stocked_home, 1, outcome="more_escapes", reason=MARKUP, figures=figures, ratios=ratios, **doubted)
+    add_retraining(stocked_home, 2, outcome="disagreement", new_rows=12, set_aside_rows=12, unfit="It is far off.")
     add_retraining(stocked_home, 3, outcome="promoted", dry_run=True)
     for number, outcome in enumerate(get_args(Outcome), start=4):
         add_retraining(stocked_home, number, outcome=outcome, promoted=outcome == "promoted")
     console = start()
     page = console.open("retrain?model=tiles&job=1")
     decision = page.get_by_role("region", name="Decision")
-    for text in ("Version 1 stayed live", "would accept more defects", MARKUP, "20 % less"):
+    for text in (
+        "Version 1 stayed live",
+        "would accept more defects",
+        MARKUP,
+        "20 % less",
+        "Sound items rejected",
+        "T7, a.csv, row 5",
+    ):
         expect(decision).to_contain_text(text)
     expect(decision.locator("td strong")).to_have_text(["95.0 %", "1"])
     console.check_widths()
     assert console.findings() == {}
 
     history = page.get_by_role("region", name="Retrainings")
-    assert len(set(history.locator(".badge").all_inner_texts())) == len(get_args(Outcome)) + 1
+    assert len(set(history.locator(".badge").all_inner_texts())) == len(get_args(Outcome)) + 2  # a dry run, and unfit
     history.get_by_role("row").filter(has_text="Dry run").get_by_role("link").click()
     expect(decision).to_contain_text("A new version would go live")
     console.open("retrain?model=tiles&job=2")
+    expect(decision.get_by_role("alert")).to_have_text("It is far off.")
     expect(decision).to_contain_text("12 new rows, 12 set aside.")
     expect(decision).to_contain_text("tick “The process has changed”")
     console.open("retrain?model=tiles&job=4")

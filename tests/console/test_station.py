@@ -55,7 +55,7 @@ def test_one_key_labels_the_item_that_is_open(start):
     page = console.open("station")
     page.get_by_label("Which items").select_option("reject")
     console.drop({"shift.csv": csv_bytes(items(20, 30, 20, 10)).decode()})
-    expect(page.locator(".verdict .word")).to_have_text("Accept")
+    expect(page.locator(".verdict .word")).to_have_text("3 rejected")
     expect(console.button("Simulate a tile")).to_have_count(0)
     case = page.locator(".case")
     expect(case).to_contain_text("No. 3")

@@ -10,14 +10,17 @@ import pytest
 
 from expert import effects, load, record_results
 from expert.archive import import_model
+from expert.fitness import why_unfit
 from expert.instruments.calibration_store import load_calibration
 from expert.jobs import JobQueue
 from expert.journal import Journal, JournalError, Query, RunQuery, batch_of, schema
 from expert.kinds import open_model, read_bundle
+from expert.station.station import Station
 from expert.store import ModelStore
 from expert.tables import Table
 from expert_serving.gateway.keys import KeyRing
 from expert_training import load_recipe
+from expert_training.inspection.limits import HELD_OUT_FILE, HeldOutScores
 from expert_training.pipelines import fit
 from expert_training.recipe import make_recipe
 from expert_training.retraining.ledger import Ledger
@@ -84,7 +87,7 @@ def test_a_first_journal_is_read_as_it_is_and_migrated_whole_by_a_write(stored, 
     assert dump(home / "journal.db") == (version, before) == dump(tmp_path / "copy.db")
     assert record_results(load("bath"), stored / "runs.csv")["results"][0]["journal_id"] == 1
     migrated, after = dump(home / "journal.db")
-    assert (version, migrated) == (1, 2)
+    assert (version, migrated) == (1, 3)
     assert before < after
 
 
@@ -156,3 +159,31 @@ def test_version_2_of_a_formula_a_classifier_tiles_and_sweeps(name):
     import_model(folder / f"{name}.zip", name)
     asked = expected["asked"].get(name, folder / "part.s1p")
     assert_holds(load(name).predict(asked)["results"], expected["results"][name])
+
+
+def test_version_3_of_cards_and_the_journal(home):
+    shutil.copytree(FOLDER / "3/home", home)
+    expected = json.loads((FOLDER / "3/expected.json").read_text(encoding="utf-8"))
+    for name, rows in expected["asked"].items():
+        assert_holds(load(name).predict(rows), expected["answers"][name])
+    assert "Version 2 is unfit" in why_unfit(ModelStore(), "oven")
+    with Station() as station:
+        assert_holds(list(station.journal.entries(Query())), expected["journal"])
+        assert_holds(station.status(load("gauges")), {key: expected[key] for key in ("latest", "sensor_alarms")})
+        # The stored readings still show that the instrument is frozen.
+        repeat = Table.from_rows([expected["asked"]["gauges"][0] | {"part": "P5"}])
+        (answer,) = station.inspect(load("gauges"), repeat, "line-1")
+    assert answer["results"][0]["reasons"][0]["fault"] == "frozen"
+
+
+def test_what_a_run_keeps_under_drift_and_with_doubtful_labels():
+    run, models = FOLDER / "3/run", FOLDER / "3/home/models"
+    recipe = load_recipe(run / "recipe.toml")
+    card = fit(recipe.as_draft(), read_rows(recipe, None)).bundle.card
+    assert_holds(
+        card.blocks.model_dump(mode="json"), read_bundle(models / "oven/2").card.blocks.model_dump(mode="json")
+    )
+    assert len(Ledger.model_validate_json((run / "ledger.json").read_bytes()).newest) == 12
+    scores = HeldOutScores.from_bytes((run / HELD_OUT_FILE).read_bytes())
+    doubtful = read_bundle(models / "gauges/1").card.doubtful_labels
+    assert scores.ids[scores.doubtful].tolist() == [each.item for each in doubtful]

@@ -159,10 +159,10 @@ def test_a_request_in_parts_is_retried_whole_and_refused_whole(client, monkeypat
         return client.post(INSPECT, json={"rows": rows}, headers={"Idempotency-Key": key})
 
     rows = tile_rows(6)
-    assert send(rows[::4], "only errors").status_code == 422
+    assert send(rows[::4], "k").status_code == send(rows[::4], "k").status_code == 422
     assert send(rows[:16], "k").json() == send(rows[:16], "k").json()
     assert send(rows, "k").status_code == 409
-    assert len(listed(client)) == 4
+    assert [len(listed(client, **query)) for query in ({"verdict": "error"}, {})] == [6, 10]
 
 
 def test_a_checked_sheet_of_verdicts_is_confirmed_whole_or_not_at_all(client, expert, tmp_path):

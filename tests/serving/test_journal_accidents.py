@@ -76,8 +76,8 @@ def test_several_workers_leave_a_moved_journal_whole_and_take_up_its_replacement
 def test_a_deletion_during_the_write_gives_no_verdict(client, home, monkeypatch):
     from expert.journal import journal
 
-    insert = journal.insert
-    monkeypatch.setattr(journal, "insert", lambda *given: (insert(*given), (home / "journal.db").unlink())[0])
+    write = journal.record_batches
+    monkeypatch.setattr(journal, "record_batches", lambda *given: (write(*given), (home / "journal.db").unlink())[0])
     assert inspect(client, "lost").status_code == 503
 
 

@@ -6,6 +6,8 @@ from expert.inspection.card import ClassifierCard
 from expert.store import ModelStore
 from expert_training.training import Registered, add_version, require_mlflow
 
+_TESTED_AGAINST_CHANCE_FROM = 3  # the card's format version
+
 
 def set_limit(name: str, escape_rate: float, version: int | None = None, *, promote: bool = False) -> Registered:
     """Register a copy of a version, by default the live one, whose thresholds are set for `escape_rate`.
@@ -20,8 +22,9 @@ def set_limit(name: str, escape_rate: float, version: int | None = None, *, prom
     card = with_trade_off(bundle, name, version)
     require_mlflow()
     from expert_training.inspection.card_report import card_report
+    from expert_training.inspection.chance import chance_warning, could_be_luck
     from expert_training.inspection.limits import HELD_OUT_FILE, HeldOutScores
-    from expert_training.inspection.promise import with_limit
+    from expert_training.inspection.promise import with_limit, without_limit
     from expert_training.tracking.registry import Registry
     from expert_training.trained import Trained
     from expert_training.versions import trained_on
@@ -37,7 +40,13 @@ def set_limit(name: str, escape_rate: float, version: int | None = None, *, prom
     recipe, table = trained_on(registry, name, source)
     recipe = recipe.model_copy(update={"escape_rate": escape_rate})
     scores = registry.artifact(source.run_id, HELD_OUT_FILE)
-    card = with_limit(card, HeldOutScores.from_bytes(scores), escape_rate)
+    held_out = HeldOutScores.from_bytes(scores)
+    is_untested = card.format_version < _TESTED_AGAINST_CHANCE_FROM
+    if is_untested and could_be_luck([(~held_out.is_sound, held_out.suspicion[-1])], held_out.groups, recipe.family):
+        card = without_limit(card, held_out)
+        warnings = chance_warning(gives_verdicts=True), *card.warnings
+        card = card.model_copy(update={"no_better_than_chance": True, "warnings": warnings})
+    card = with_limit(card, held_out, escape_rate)
     report = card_report(name, card)
     report.text(f"This is version {version} with another limit. That version's report has the rest.")
     trained = Trained(recipe, table, Bundle(card, bundle.graphs), report.html(), {HELD_OUT_FILE: scores})

@@ -41,6 +41,7 @@ class Registered:
     def summary(self) -> dict[str, Any]:
         """In plain JSON types."""
         shown = {"kind", "simulated", "quality", "scores", "warnings", "trade_off"}
+        shown |= {"no_better_than_chance", "doubtful_labels"}
         card = self.card.model_dump(mode="json", include=shown)
         return {
             "model": self.name,

@@ -1,8 +1,9 @@
 """`expert predict` and `expert inspect`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -37,8 +38,16 @@ Keep = Annotated[
     list[str] | None,
     typer.Option(metavar="A,B | all | none", help="The input's columns to copy into the results, such as its ids."),
 ]
-Station = Annotated[str, typer.Option(help="This station's name in the journal.")]
+StationName = Annotated[str, typer.Option(help="This station's name in the journal.")]
 Journalled = Annotated[bool, typer.Option("--journal/--no-journal", help="Record verdicts. Turn it off for trials.")]
+
+
+class _Answers(NamedTuple):
+    table: "Table"
+    parts: "Iterator[Answer]"
+    """They are worked out, and recorded, as they are taken."""
+    recorded: str | None
+    """The word for what the journal takes, if anything."""
 
 
 @app.command()
@@ -52,7 +61,7 @@ def predict(
     journal: Journalled = True,
     record: Annotated[bool, typer.Option("--record", help="These are production runs: record them.")] = False,
     id_column: IdColumn = None,
-    station: Station = "local",
+    station: StationName = "local",
     keep: Keep = None,
     *,
     read: "ReadOptions",
@@ -60,16 +69,17 @@ def predict(
     """Predict for each row of a file, or for one setting."""
 
     model = load(name, version)
-    table = _table(model, rows, read, None)
     if id_column and not record:
         raise InputError("--id-column names the runs that --record records. Give both.", "id_column")
-    kept = _kept(model, table, keep, form, output)
+    get_table = partial(_table, model, rows, read, None)
     if record:
-        _deliver(kept.added_to(_recorded_runs(model, table, station, id_column)), table, form, output, "runs")
-        return
-    is_recorded = model.gives_verdicts and journal
-    parts = _recorded(model, table, station, with_ids=False) if is_recorded else _unrecorded(model, table)
-    _deliver(kept.added_to(parts), table, form, output, "verdicts" if is_recorded else None)
+        table = get_table()
+        answers = _Answers(table, _recorded_runs(model, table, station, id_column), "runs")
+    elif model.gives_verdicts and journal:
+        answers = _recorded(model, get_table, station, with_ids=False)
+    else:
+        answers = _unrecorded(model, get_table())
+    _deliver(model, answers, keep, form, output)
 
 
 @app.command()
@@ -80,7 +90,7 @@ def inspect(
     form: FormatOption = Format.table,
     output: Output = None,
     watch: Annotated[bool, typer.Option("--watch", help="Stay, and take an analyser's files as they appear.")] = False,
-    station: Station = "local",
+    station: StationName = "local",
     calibration: Calibration = None,
     version: VersionOption = None,
     journal: Journalled = True,
@@ -97,10 +107,9 @@ def inspect(
         _watch(name, Path(sources[0]), station, form)
         return
     model = as_inspector(load(name, version))
-    table = _table(model, sources, read, calibration)
-    kept = _kept(model, table, keep, form, output)
-    parts = _recorded(model, table, station) if journal else _unrecorded(model, table)
-    _deliver(kept.added_to(parts), table, form, output, "verdicts" if journal else None)
+    get_table = partial(_table, model, sources, read, calibration)
+    answers = _recorded(model, get_table, station) if journal else _unrecorded(model, get_table())
+    _deliver(model, answers, keep, form, output)
 
 
 def _table(model: "Model[Any]", arguments: list[str], read: "ReadOptions", calibration: str | None) -> "Table":
@@ -133,15 +142,22 @@ def _kept(
     return KeptColumns(model, table, asked, screen=form is Format.table and output is None)
 
 
-def _recorded(model: "Model[Any]", table: "Table", station: str, with_ids: bool = True) -> "Iterator[Answer]":
-    from contextlib import closing
+def _recorded(model: "Model[Any]", get_table: "Callable[[], Table]", name: str, with_ids: bool = True) -> _Answers:
+    from expert.journal import without_ids
+    from expert.station.station import Station
 
-    from expert.journal import Journal, batches_of, without_ids
+    station = Station()
 
-    with closing(Journal()) as journal:
-        for batch in ahead(batches_of(model, table, station)):
-            part = journal.record(batch)
-            yield part if with_ids else {**part, "results": without_ids(part["results"])}
+    def parts() -> "Iterator[Answer]":
+        with station, station.attempt(model, name):
+            for part in station.inspect(model, table, name, ahead=ahead):
+                if not with_ids:
+                    without_ids(part["results"])
+                yield part
+
+    with station, station.attempt(model, name):
+        table = get_table()
+    return _Answers(table, parts(), "verdicts")
 
 
 def _recorded_runs(model: "Model[Any]", table: "Table", station: str, id_column: str | None) -> "Iterator[Answer]":
@@ -150,18 +166,19 @@ def _recorded_runs(model: "Model[Any]", table: "Table", station: str, id_column:
     yield record_runs(model, table, id_column=id_column, station=station)
 
 
-def _unrecorded(model: "Model[Any]", table: "Table") -> "Iterator[Answer]":
+def _unrecorded(model: "Model[Any]", table: "Table") -> _Answers:
     parts = model.predict_in_parts(table)
-    return ahead(parts) if model.inspects else parts
+    return _Answers(table, ahead(parts) if model.inspects else parts, None)
 
 
-def _deliver(
-    parts: "Iterable[Answer]", table: "Table", form: Format, output: Path | None, recorded: str | None
-) -> None:
-    """`recorded` is the word for what the journal has taken, if anything."""
+def _deliver(model: "Model[Any]", answers: _Answers, keep: list[str] | None, form: Format, output: Path | None) -> None:
+    from expert.inspection.sensor.faults import fault_of
     from expert.model import is_error, with_notes
 
+    table, parts, recorded = answers
+    parts = _kept(model, table, keep, form, output).added_to(parts)
     errors: list[str] = []
+    faults: list[str] = []
     count, n_said = 0, len(table.notes)
 
     def noting_errors() -> "Iterator[Answer]":
@@ -169,6 +186,7 @@ def _deliver(
         for part in parts:
             count += len(part["results"])
             errors.extend(result["error"] for result in part["results"] if is_error(result))
+            faults.extend(fault["text"] for result in part["results"] if (fault := fault_of(result)))
             yield with_notes(part, table)
 
     try:
@@ -183,15 +201,18 @@ def _deliver(
         warn(error)
     if errors:
         warn(f"{len(errors)} of {count} could not be answered; see the `error` field.")
+    if faults:
+        warn(f"{faults[-1]}. For a sensor's fault, {len(faults)} of {count} went to review.")
 
 
 def _watch(name: str, folder: Path, station: str, form: Format) -> None:
     import time
 
     from expert.errors import UnavailableError
+    from expert.station.station import Station
     from expert.station.watching import POLL_SECONDS, FolderWatch
 
-    watch = FolderWatch(name, folder, station)
+    watch = FolderWatch(Station(), name, folder, station)
     item, *sizes = watch.watched.fields
     stream = Stream(form, ("id", item, "verdict", "label", "confidence", *sizes, "reasons"))
     say(f"Watching {folder} for {watch.watched.pattern}. Ctrl+C stops.")

@@ -33,7 +33,7 @@ _BRIEF = ("id", "time", "station", "model", "version", "tile", "label", "verdict
 Model = Annotated[str | None, typer.Option(help="Only this model's.")]
 Station = Annotated[str | None, typer.Option(help="Only this station's.")]
 Tile = Annotated[str | None, typer.Option(help="Only this tile's.")]
-Verdict = Annotated[str | None, typer.Option(help="accept, reject or review.")]
+Verdict = Annotated[str | None, typer.Option(help="accept, reject, review, or error for no verdict.")]
 Since = Annotated[str | None, typer.Option(metavar="TIME", help="2026-03-01T06:00, or an age: 8h, 30d, 2w.")]
 Until = Annotated[str | None, typer.Option(metavar="TIME", help="Like --since.")]
 
@@ -52,10 +52,8 @@ def list_(
     form: FormatOption = Format.table,
 ) -> None:
     """Inspections, newest first."""
-    from expert.journal import Journal
-
     query = _query(since, until, model=model, station=station, tile=tile, verdict=verdict, confirmed=confirmed)
-    stored = Journal()
+    stored = _journal()
     if not stored.path.exists():
         say(f"There is no journal at {stored.path}.")
     entries, following = stored.page(query.model_copy(update={"before": before}), limit)
@@ -73,10 +71,9 @@ def confirm(
     form: FormatOption = Format.table,
 ) -> None:
     """Confirm or correct an inspection's label. Retraining learns from these."""
-    from expert.journal import Journal
     from expert.station import labels
 
-    entry = labels.confirm(Journal(), inspection, label, inspector, new_class=new_class)
+    entry = labels.confirm(_journal(), inspection, label, inspector, new_class=new_class)
     emit(entry, form, [_brief(entry)])
 
 
@@ -114,10 +111,10 @@ def runs(
     form: FormatOption = Format.table,
 ) -> None:
     """Surrogates' production runs, newest first."""
-    from expert.journal import Journal, RunQuery
+    from expert.journal import RunQuery
 
     query = RunQuery.like(_query(since, until, model=model, station=station), name=name, measured=measured)
-    found, following = Journal().runs.page(query.model_copy(update={"before": before}), limit)
+    found, following = _journal().runs.page(query.model_copy(update={"before": before}), limit)
     emit({"results": found, "next": following}, form, _run_rows(found, form))
     if following:
         say(f"There are more: add --before {following}.")
@@ -201,9 +198,7 @@ def export(
 @journal.command()
 def backup(file: Annotated[Path, typer.Argument(help="A new SQLite file.")]) -> None:
     """Copy the journal, while stations go on recording."""
-    from expert.journal import Journal
-
-    stored = Journal()
+    stored = _journal()
     say(
         f"Backed up {stored.backup(file):,} inspections and runs to {file}. To restore them, stop the service, move "
         f"{stored.path} away with its -wal and -shm files, and put the copy in its place."
@@ -231,10 +226,9 @@ def drift(
 ) -> None:
     """Compare recent inspections or runs with the training data, and say what has moved."""
     from expert.catalog import load
-    from expert.journal import Journal
-    from expert.station.drift import check_drift
+    from expert.monitoring import check_drift
 
-    found = check_drift(Journal(), load(name), window, station)
+    found = check_drift(load(name), window=window, station=station)
     (print if form is Format.table else say)(found["message"])
     emit(found, form, _output_rows(found["runs"]) if "runs" in found else [dict(moved) for moved in found["moved"]])
 
@@ -282,12 +276,17 @@ def _run_rows(found: "list[Run]", form: Format) -> list[dict[str, Any]]:
     return [{name: run.get(name) for name in brief} | compared(run) for run in found]
 
 
+def _journal() -> "Journal":
+    from expert.journal import Journal
+
+    return Journal()
+
+
 def _existing_journal() -> "Journal":
     """A home with models has not inspected anything yet. One with neither is mistyped, and a script must hear it."""
-    from expert.journal import Journal
     from expert.store import ModelStore
 
-    stored = Journal()
+    stored = _journal()
     if not ModelStore().names():
         stored.check_exists()
     elif not stored.path.exists():

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from expert.errors import InputError
-from expert_cli.card_view import print_card, quality_rows
+from expert_cli.card_view import print_card, print_opening, quality_rows
 from expert_cli.commands import limit, promotion, rules
 from expert_cli.options import Format, FormatOption, ModelName, VersionOption
 from expert_cli.output import emit, print_table, say, warn
@@ -42,6 +42,7 @@ def show(name: ModelName, version: VersionOption = None, form: FormatOption = Fo
     if form is not Format.table:
         emit(details.model_dump(mode="json"), form, quality_rows(card))
         return
+    print_opening(card)
     state = "live" if details.version == details.live_version else f"not live; version {details.live_version} is"
     print(f"{name}: {card.kind}, version {details.version} ({state}). Stored versions: {details.versions}.\n")
     shown = {"name", "unit", "low", "high", "levels", "default"}

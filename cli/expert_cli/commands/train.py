@@ -35,7 +35,7 @@ def surrogate(file: File, form: FormatOption = Format.table, *, read: "ReadOptio
 
 @app.command()
 @with_read_options
-@with_recipe_flags("name label inputs categorical group sound family escape_rate seed simulated promote")
+@with_recipe_flags("name label inputs categorical group sound family escape_rate trust_labels seed simulated promote")
 def classifier(file: File, form: FormatOption = Format.table, *, read: "ReadOptions", fields: Fields) -> None:
     """Learn an item's class from its measurements."""
     _train({"kind": "classifier", "data": file, "read": read, **fields}, form)
@@ -43,7 +43,7 @@ def classifier(file: File, form: FormatOption = Format.table, *, read: "ReadOpti
 
 @app.command()
 @with_read_options
-@with_recipe_flags("name family escape_rate labels frequency_hz calibration seed simulated promote")
+@with_recipe_flags("name family escape_rate trust_labels labels frequency_hz calibration seed simulated promote")
 def tiles(
     file: Annotated[str, typer.Argument(metavar="FILE | FOLDER", help="A tile table, or Touchstone files.")],
     form: FormatOption = Format.table,
@@ -57,7 +57,9 @@ def tiles(
 
 @app.command()
 @with_read_options
-@with_recipe_flags("name labels label_column categorical group sound trace family escape_rate seed simulated promote")
+@with_recipe_flags(
+    "name labels label_column categorical group sound trace family escape_rate trust_labels seed simulated promote"
+)
 def sweeps(
     folder: Annotated[str, typer.Argument(metavar="FOLDER", help="A file for each part, in a folder for each class.")],
     form: FormatOption = Format.table,

@@ -15,9 +15,7 @@ from fastapi import Depends, Request
 
 from expert import logs
 from expert.errors import UnavailableError
-from expert.journal import Journal
-from expert.station.drift import DriftAlarms
-from expert.station.live_models import LiveModels
+from expert.station.station import Station
 from expert_serving import metrics
 from expert_serving.answering.group_commit import GroupCommit
 from expert_serving.answering.micro_batching import MicroBatcher
@@ -31,14 +29,13 @@ _POLL_SECONDS = 0.25
 
 
 class Service:
-    """One worker's access rules, live models, journal and threads, which all its requests share."""
+    """One worker's access rules, `Station` and threads, which all its requests share."""
 
     def __init__(self, settings: Settings) -> None:
         self.access = Access(settings)
-        self.models = LiveModels()
-        self.journal = Journal()
+        self.station = Station(settings.started)
+        self.models, self.journal = self.station.models, self.station.journal
         self.commits = GroupCommit(self.journal)
-        self.alarms = DriftAlarms(self.journal)
         self.batcher = MicroBatcher()
         # Few, so that however much slow work is waiting, the event loop keeps its share of the interpreter.
         self._threads = ThreadPoolExecutor(2, "work")

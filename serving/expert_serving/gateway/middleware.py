@@ -23,7 +23,7 @@ Endpoint = Callable[..., Awaitable[Response]]
 
 _REQUEST_ID = re.compile(rb"[\w.:-]{1,64}")
 # Asked every few seconds, day and night. They are counted, and logged only when they fail.
-_POLLED = {"/health/live", "/health/ready", "/metrics", "/v1/inspections"}
+_POLLED = {"/health/live", "/health/ready", "/metrics", "/v1/inspections", "/v1/models/{name}/status"}
 _METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE"}
 
 

@@ -7,9 +7,13 @@ These two and `infer` read their own bodies, for speed. Every other route is ord
         return await service.in_thread(advice.solve, service.models.get(name), ...)
 """
 
+from collections.abc import Callable
+
+import orjson
 from fastapi import Request, Response
 
-from expert_serving.answering.dispatch import Question, answer, origin_of
+from expert.model import Answer
+from expert_serving.answering.dispatch import Content, answer
 from expert_serving.answering.service import service_of
 from expert_serving.bodies.schemas import ANSWER_PARAMETERS, InspectAnswer, PredictAnswer, table_body
 from expert_serving.bodies.uploads import receive_upload
@@ -45,6 +49,8 @@ async def inspect(name: str, request: Request) -> Response:
 
 async def _respond(name: str, request: Request, *, is_inspection: bool) -> Response:
     service = await service_of(request)
-    model = service.models.get(name)
-    content = await receive_upload(request)
-    return Reply(await answer(service, model, Question(content, is_inspection, *origin_of(request))))
+    return Reply(await answer(service, service.models.get(name), request, _receive, with_ids=is_inspection))
+
+
+async def _receive(request: Request) -> tuple[Content, Callable[[Answer], bytes]]:
+    return await receive_upload(request), orjson.dumps

@@ -29,4 +29,4 @@ async def ready(service: TheService) -> Health:
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 def prometheus_metrics(service: TheService) -> Response:
-    return Response(metrics.exposition(service.models, service.alarms), media_type=CONTENT_TYPE_LATEST)
+    return Response(metrics.exposition(service.station), media_type=CONTENT_TYPE_LATEST)

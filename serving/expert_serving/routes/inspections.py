@@ -1,5 +1,6 @@
 """The journal, and the drift that it shows."""
 
+import asyncio
 from datetime import datetime
 from typing import Annotated
 
@@ -8,8 +9,10 @@ from fastapi import Request, Response
 from pydantic import Field
 from typing_extensions import TypedDict
 
+from expert.inspection.inspector import as_inspector
 from expert.journal import Entry, Query
 from expert.station import drift, labels
+from expert.station.station import Status
 from expert.tables.writing import csv_bytes
 from expert.types import Frozen
 from expert_serving.answering.service import TheService
@@ -73,6 +76,14 @@ async def confirmed(name: str, service: TheService) -> Response:
     service.models.get(name)
     content = await service.in_thread(lambda: csv_bytes(service.journal.confirmed_rows(name), for_excel=True))
     return Response(content, media_type="text/csv; charset=utf-8")
+
+
+@router.get("/v1/models/{name}/status")
+async def station_status(name: str, service: TheService, station: str | None = None) -> Status:
+    """The latest request and the sensor's alarms, for a screen to poll. 503 while no verdict could be recorded."""
+    model = as_inspector(service.models.get(name))
+    await service.check_journal()
+    return await asyncio.to_thread(service.station.status, model, station)
 
 
 @router.get("/v1/models/{name}/drift")

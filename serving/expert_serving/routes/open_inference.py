@@ -2,7 +2,7 @@
 
 import asyncio
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import version as installed_version
 from typing import Any
@@ -11,8 +11,8 @@ from fastapi import HTTPException, Request, Response
 from typing_extensions import TypedDict
 
 from expert.errors import ConflictError, InputError, LimitError, NotFoundError, UnavailableError
-from expert.model import Model
-from expert_serving.answering.dispatch import Question, answer, origin_of
+from expert.model import Answer, Model
+from expert_serving.answering.dispatch import Content, answer
 from expert_serving.answering.service import Service, TheService, service_of
 from expert_serving.bodies.tensors import (
     DATATYPES,
@@ -138,7 +138,14 @@ async def infer(name: str, request: Request, version: str | None = None) -> Resp
     service = await service_of(request)
     if version is None and request.scope["query_string"]:
         version = request.query_params.get("version")
-    model = _live(service, name, version)
+    body = await answer(service, _live(service, name, version), request, _receive, with_ids=False)
+    reply, json_length = split_reply(body)
+    if json_length == len(reply):
+        return Reply(reply)
+    return Response(reply, headers={_JSON_LENGTH: str(json_length)}, media_type="application/octet-stream")
+
+
+async def _receive(request: Request) -> tuple[Content, Callable[[Answer], bytes]]:
     body = await read_body(request)
     if (encoding := header(request, b"content-encoding").decode("latin-1").lower()) not in ("", "identity"):
         body = await asyncio.to_thread(_decompressed, body, encoding)
@@ -146,11 +153,7 @@ async def infer(name: str, request: Request, version: str | None = None) -> Resp
     if not (json_length.isdigit() and len(json_length) < 12 and int(json_length) <= len(body)):
         raise InputError(f"{_JSON_LENGTH} must be the length in bytes of the body's JSON part.", _JSON_LENGTH)
     inference = Inference(body, int(json_length))
-    question = Question(inference, False, *origin_of(request), inference.render)
-    reply, reply_json_length = split_reply(await answer(service, model, question))
-    if reply_json_length == len(reply):
-        return Reply(reply)
-    return Response(reply, headers={_JSON_LENGTH: str(reply_json_length)}, media_type="application/octet-stream")
+    return inference, inference.render
 
 
 def _decompressed(body: bytes, encoding: str) -> bytes:

@@ -10,7 +10,7 @@ from typing_extensions import TypedDict
 
 from expert.errors import LimitError
 from expert.journal import Run, RunQuery
-from expert.model import Model
+from expert.model import Model, outcomes
 from expert.station import runs
 from expert.tables import Table
 from expert_serving import metrics
@@ -46,7 +46,7 @@ class RunPage(TypedDict):
 async def record_runs(name: str, request: Request, service: TheService) -> Response:
     """As `predict`, for settings that go into production. They are recorded, and each result has a `journal_id`."""
     receipt = await _record(runs.record_runs, Upload.table_for, name, request, service)
-    metrics.count_results(name, metrics.outcomes(receipt["results"]))
+    metrics.count_results(name, outcomes(receipt["results"]))
     return Reply(receipt)
 
 

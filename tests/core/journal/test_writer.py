@@ -65,7 +65,8 @@ def test_no_one_can_commit_during_a_checkpoint(journal, monkeypatch):
     assert set(refusals) == {"SQLITE_BUSY"}
 
 
-def test_a_write_that_must_not_wait_leaves_no_record(journal):
+def test_a_write_that_must_not_wait_leaves_no_record(journal, monkeypatch):
+    monkeypatch.setattr("expert.journal.writer.LOG_BYTES", 10 * SMALL_LOG)  # a full log would make it wait too
     record(journal, 1)
     batch = batch_of(load("tiles"), Table.from_rows(tile_rows()), "a")
     with closing(sqlite3.connect(journal.path)) as rival:

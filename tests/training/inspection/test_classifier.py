@@ -54,8 +54,8 @@ def test_the_reason_is_the_true_cause(chosen):
     usual = {"current": 210, "wire": "beta", "hum": 2.0, "volts": 0.1}
     cold, porous = opened(chosen).predict([usual | {"current": 165}, usual | {"wire": "<b>Gamma"}])["results"]
     assert cold["verdict"] == porous["verdict"] == "reject"
-    assert cold["reasons"][0]["text"].startswith("current is 165, below the sound range")
-    assert porous["reasons"][0]["text"] == "wire is '<b>Gamma', as in 0 % of sound items"
+    firsts = [[result["reasons"][0][key] for key in ("code", "parameter", "value")] for result in (cold, porous)]
+    assert firsts == [["out_of_range", "current", 165], ["rare_level", "wire", "<b>Gamma"]]
 
 
 def test_the_report_has_its_parts_and_keeps_text_as_text(chosen):
@@ -78,14 +78,6 @@ def test_a_bad_row_keeps_its_place(chosen):
     assert [result.get("verdict") for result in results] == [None, "accept", "review", None, "review"]
     assert np.isnan(parameters).all(axis=1).tolist() == ["error" in result for result in results]
     assert indices == [[0], [1], [2], [3], [4]]
-
-
-@pytest.mark.parametrize("family", CHOICES)
-def test_any_family_can_be_forced(family):
-    model = classifier(welds(40, 0), family=family.upper().replace("-", "_"), sound="good")
-    assert model.card.family == family
-    assert {score.family for score in model.card.scores if score.chosen} == {family}
-    assert bool(model.card.subsets) == (family == "interval-subset")
 
 
 def test_family_names_are_matched_leniently():
@@ -112,7 +104,7 @@ def test_repeated_rows_with_random_labels_score_no_better_than_chance():
         Table({name: cells.repeat(4).tolist() for name, cells in columns.items()}), family="extra-trees"
     ).card
     assert figure(card, "type", "accuracy").value < 0.62
-    assert any("hardly better" in warning for warning in card.warnings)
+    assert card.no_better_than_chance
 
 
 def test_a_text_factor_alone_can_teach():

@@ -9,7 +9,7 @@ from expert import load
 from expert.journal import Journal, Query, batch_of, confirmed_rows
 from expert.station.drift import check_drift
 from expert.store import ModelStore
-from expert.tables import Table
+from expert.tables import Table, read_table
 from expert.tables.writing import write_table
 from expert_training import retrain
 from tests.training.inspection.tools import changed, field, figure, train
@@ -31,13 +31,16 @@ def registered(expert, tmp_path):
     return expert("train", "classifier", tmp_path / "lenses.csv", *options.split()).json
 
 
-def test_another_limit_is_what_training_with_it_would_give(expert, registered):
+def test_another_limit_is_what_training_with_it_would_give(expert, registered, tmp_path):
     assert expert("models", "limit", "lens", "--format", "json").json["results"] == registered["trade_off"]
     made = expert("models", "limit", "lens", "--escape-rate", "0.15", "--promote", "--format", "json").json
-    store, again = ModelStore(), train(lenses(240, 0), "classifier", escape_rate=0.15, **GRADES).card
+    store, again = (
+        ModelStore(),
+        train(read_table(tmp_path / "lenses.csv"), "classifier", escape_rate=0.15, **GRADES).card,
+    )
     first, second = store.bundle("lens", 1), store.bundle("lens")
     assert (made["version"], made["live"], second.graphs) == (2, True, first.graphs)
-    for name in ("thresholds", "quality", "warnings", "verdict_shares", "trade_off"):
+    for name in ("thresholds", "quality", "warnings", "verdict_shares", "trade_off", "doubtful_labels"):
         assert getattr(second.card, name) == getattr(again, name)
     unseen = lenses(900, 1)
     before, after = (field(load("lens", version).results(unseen), "verdict") for version in (1, 2))
@@ -53,7 +56,7 @@ def test_gaps_and_both_grades_survive_the_journal_drift_and_a_retraining(registe
         results = journal.record(batch_of(model, table, "line"))["results"]
         gaps = sum(entry["parameters"][1] is None for entry in journal.entries(Query(), limit=200))
         assert gaps == np.isnan(table.cells("y")).sum()
-        assert not check_drift(journal, model)["drifting"]
+        assert not check_drift(journal, model)["moved"]
         for result, grade in zip(results, table.texts("grade"), strict=True):
             journal.confirm(result["id"], grade, "inspector")
         journal.record(batch_of(model, changed(table, y=table.cells("y") + 1.5), "line"))

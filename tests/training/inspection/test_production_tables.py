@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from expert.tables import Table, read_table
 from expert.tables.roles import assign_roles
-from expert_training.inspection.intervals import auc, share
+from expert_training.inspection.intervals import auc, exact_share, share
 from expert_training.inspection.time_order import time_order
 from tests.cases import INSPECTION
 from tests.training.inspection.tools import changed, field, figure, train
@@ -62,8 +62,8 @@ def test_what_is_missing_or_new_is_accepted_only_if_it_cannot_matter(moulding):
     results = moulding.predict([good | change for change in changes])["results"]
     assert field(results, "verdict").tolist() == ["accept", "accept", "review", "review", "review"]
     assert [result["missing"] for result in results] == [[], ["hum"], ["melt"], [], ["hum", "flash", "mill"]]
-    texts = [result["reasons"][0]["text"] for result in results[2:4]]
-    assert texts == ["melt is missing", "mill is 'east', which was not seen in training"]
+    firsts = [[result["reasons"][0][key] for key in ("code", "parameter", "value")] for result in results[2:4]]
+    assert firsts == [["missing", "melt", None], ["new_level", "mill", "east"]]
 
 
 def test_a_defect_does_not_escape_through_a_gap_that_is_usual():
@@ -149,6 +149,8 @@ def test_rare_defects_are_shown_beside_always_passing():
 def test_intervals_count_groups_and_cover():
     wilson = stats.binomtest(3, 10).proportion_ci(0.9, "wilson")
     assert share((np.arange(10) < 3).repeat(7), np.arange(10).repeat(7)) == pytest.approx((0.3, *wilson), abs=1e-4)
+    exact = stats.binomtest(3, 10).proportion_ci(0.9, "exact")
+    assert exact_share((np.arange(10) < 3).repeat(7), np.arange(10).repeat(7)) == pytest.approx((0.3, *exact))
     random, truth, true_auc = np.random.default_rng(0), np.arange(120) < 20, stats.norm.cdf(1 / np.sqrt(2))
     found = [auc(truth, random.normal(truth), np.arange(120)) for _ in range(200)]
     assert 0.86 < np.mean([each.low <= true_auc <= each.high for each in found]) < 0.99
@@ -200,11 +202,15 @@ def test_putting_the_named_inputs_back_moves_the_verdict_more_than_any_other():
         name: np.median([r[name] for r in rows if r["result"] == "pass" and r[name] is not None]) for name in names
     }
     rejected = [(row, r) for row, r in zip(rows, model.results(table), strict=True) if r["verdict"] == "reject"]
-    first_is_best, moved = [], []
+    first_is_best, moved, ranges = [], [], dict(zip(names, model.card.sound_ranges, strict=True))
     for row, result in rejected:
         named = [reason["parameter"] for reason in result["reasons"]]
         tries = [row | {name: sound[name]} for name in names] + [row | {name: sound[name] for name in named}]
         *singly, together = model.predict(tries)["results"]
-        first_is_best.append(names[field(singly, "defect_chance").argmin()] == named[0])
+        chances = field(singly, "defect_chance")
+        wrong = [not low <= row[name] <= high for name, (low, high) in ranges.items() if row[name] is not None]
+        given = np.flatnonzero([row[name] is not None for name in names])
+        rivals = given[wrong] if result["reasons"][0]["code"] == "out_of_range" else np.arange(len(names))
+        first_is_best.append(names[rivals[chances[rivals].argmin()]] == named[0])
         moved.append(together["label"] == "pass")
     assert len(rejected) > 25 and np.mean(first_is_best) > 0.95 and all(moved)

@@ -71,7 +71,7 @@ def test_so_can_a_rows_with_its_gaps_and_new_levels(tmp_path, sound, suffix):
     assert_agree([judge_row(sheets, row) for row in rows], served)
     assert 2 < field(served, "unfamiliar").sum() < 32
     if sound:
-        assert any(r["verdict"] == "review" and "is missing" in r["reasons"][0]["text"] for r in served[:120])
+        assert any(r["verdict"] == "review" and r["reasons"][0]["code"] == "missing" for r in served[:120])
 
 
 def test_the_command_and_the_route_give_the_same_file(stored, client, expert, tmp_path):

@@ -90,7 +90,6 @@ def test_reasons_give_the_value_and_the_sound_interval(model, taught, unseen):
             assert [reason[key] for key in ("value", "low", "high")] == pytest.approx(
                 [values[column], low[column], high[column]]
             )
-            assert ("within" in reason["text"]) == (low[column] <= values[column] <= high[column])
             assert reason["low"] >= 0 or "phase_mean" in reason["parameter"]
 
 
@@ -116,7 +115,7 @@ def test_putting_the_named_parameters_back_moves_the_verdict_more_than_any_other
     sound = dict(zip(names, np.median(measured, axis=0), strict=True))
     unseen, random = unseen.take(range(400)), np.random.default_rng(0)
     results, _, parameters = model.inspect_table(unseen)
-    first_is_best, beats_others, falls = [], [], []
+    first_is_best, beats_others, falls, ranges = [], [], [], model.card.sound_ranges
     for result, s, values in zip(results, gather_tiles(unseen).s, parameters, strict=True):
         if result["verdict"] != "reject":
             continue
@@ -126,7 +125,9 @@ def test_putting_the_named_parameters_back_moves_the_verdict_more_than_any_other
         readings = np.vstack([put_back(s, each, values, sound) for each in tries])
         tiles = {"tile": [f"T{row // 4}" for row in range(len(readings))], "rotation": [0, 90, 180, 270] * len(tries)}
         chances = field(model.results(Table(tiles | phasor_columns(readings, ELEMENTS))), "defect_chance")
-        first_is_best.append(names[chances[6:].argmin()] == named[0])
+        outside = [not low <= values[name] <= high for name, (low, high) in zip(names, ranges, strict=True)]
+        rivals = np.flatnonzero(outside) if result["reasons"][0]["code"] == "out_of_range" else np.arange(len(names))
+        first_is_best.append(names[rivals[chances[6:][rivals].argmin()]] == named[0])
         beats_others.append(chances[0] < chances[1:6].min())
         falls.append(logit(result["defect_chance"]) - logit(chances[0]))
     assert len(falls) > 50 and min(falls) > 0 and np.median(falls) > 1

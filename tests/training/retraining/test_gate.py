@@ -100,8 +100,9 @@ def test_one_more_escape_blocks_a_far_more_accurate_challenger():
     nothing = np.zeros(200, dtype=bool)
 
     def answers(wrong, accepted):
+        labels = np.where(defective ^ wrong, "crack", "sound").tolist()
         return ClassificationPredictions(
-            "defect", truth, wrong, np.full(200, 0.9), nothing, defective, accepted, nothing
+            "defect", truth, labels, wrong, np.full(200, 0.9), nothing, ~defective, accepted, ~accepted
         )
 
     champion, earlier = answers(np.arange(200) % 3 == 0, ~defective), np.arange(200) % 2 == 0

@@ -10,6 +10,7 @@ from expert.errors import InputError
 from expert.jobs import Training
 from expert.journal import confirmed_rows
 from expert.kinds import open_model
+from expert.station.station import Station
 from expert.station.watching import FolderWatch
 from expert.store import ModelStore
 from expert.sweeps.parts import PartFile
@@ -165,7 +166,7 @@ def test_over_http_and_in_a_watched_folder(stored, folder, tmp_path):
         assert client.post("/v1/tables/check", content=wet.read_bytes()).json()["traces"][0]["points"] == 201
     (incoming := tmp_path / "incoming").mkdir()
     shutil.copy(wet, incoming)
-    watch = FolderWatch("line", incoming, "bench", iter([0, 2, 4]).__next__)
+    watch = FolderWatch(Station(), "line", incoming, "bench", iter([0, 2, 4]).__next__)
     assert [answer["results"][0]["label"] for _ in range(3) for answer in watch.poll()] == ["wet"]
 
 

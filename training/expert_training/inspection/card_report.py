@@ -20,13 +20,24 @@ def card_report(name: str, card: ClassifierCard) -> Report:
     if relied_on:
         report.heading("Verdicts by class")
         report.figures([_verdicts(card)])
-    if card.trade_off:
+    if card.doubtful_labels:
+        report.heading("Labels to look at again")
+        report.text("Each is labelled defective but looks sound, or the other way round. The figures count them all.")
+        report.table(
+            ["Row or name", "Label", "Helped to set the thresholds"],
+            [(each.item, each.label, "no" if each.set_aside else "yes") for each in card.doubtful_labels],
+        )
+    if card.trade_off and not card.no_better_than_chance:
         report.heading("What another limit on escapes would give")
         report.text("`expert models limit` makes a version with any limit, without training again.")
         report.table(
-            ["Limit, %", *(f"{name}, %" for name in _RATES), "Enough defects to establish it"],
+            ["Limit, %", *(f"{name}, %" for name in (*_RATES, "Escapes at most")), "Enough defects to establish it"],
             [
-                (100 * t.escape_rate, *(round(100 * rate, 1) for rate in rates), "yes" if t.established else "no")
+                (
+                    100 * t.escape_rate,
+                    *(round(100 * rate, 1) for rate in (*rates, t.escapes_high or 1)),
+                    "yes" if t.established else "no",
+                )
                 for t, rates in zip(card.trade_off, _rates(card), strict=True)
             ],
         )
@@ -64,7 +75,7 @@ def _rates(card: ClassifierCard) -> list[tuple[float, float, float]]:
 
 
 def _trade_off(card: ClassifierCard) -> str:
-    if not (card.trade_off and card.thresholds and card.thresholds.escape_rate):
+    if card.no_better_than_chance or not (card.trade_off and card.thresholds and card.thresholds.escape_rate):
         return ""
     limits, rates = [limit.escape_rate for limit in card.trade_off], 100 * np.array(_rates(card))
     x = Axis.of_names("Limit on escapes, %. The dashed line is this model's", [f"{100 * each:g}" for each in limits])

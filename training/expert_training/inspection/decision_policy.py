@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from expert_models.inspection.calibrated import sound_only_logits, suspicion
 from expert_training.inspection.calibration import PRICE_NATS, Calibrator, contenders
 from expert_training.inspection.examples import Examples
 from expert_training.inspection.families import LEARNED_INTERVALS
+from expert_training.inspection.label_issues import LabelIssues, find_label_issues
 from expert_training.inspection.limits import FALSE_REJECT_RATE, HeldOutScores, VerdictScores, thresholds_for
 from expert_training.inspection.out_of_fold import OutOfFoldScores
 
@@ -51,6 +53,16 @@ class CrossValidation:
     incomplete: Bools
     escape_rate: float
     must_blend: bool
+    trust_labels: bool
+
+    @cached_property
+    def label_issues(self) -> LabelIssues:
+        """Of sound against defective, by the least log loss. They hold for every policy, so that none gains by them."""
+        examples, scores = self.examples, {family: self.by_family[family].scores for family in self.candidates}
+        logits = contenders(scores, examples.y, must_blend=self.must_blend)[0].logits(scores)
+        sides = softmax(np.outer(suspicion(logits, examples.sounds), [0, 1]), axis=1)
+        doubtful, isolated = find_label_issues(sides, (~examples.is_sound).astype(np.int64))
+        return LabelIssues(doubtful, isolated & (not self.trust_labels))
 
     def decide(self, rows: Ints) -> DecisionPolicy:
         """The policy that these examples call for."""
@@ -117,8 +129,9 @@ class CrossValidation:
         scores = VerdictScores(
             *map(np.array, zip(*(self.verdict_scores(each, rows) for each in policies), strict=True))
         )
-        margins, ids = np.array(list(map(self._margin, policies))), np.array(list(map(repr, examples.ids)))
-        return decisions, HeldOutScores(*scores, margins, examples.y, examples.is_sound, examples.groups, folds, ids)
+        margins, ids = np.array(list(map(self._margin, policies))), np.array(list(map(str, examples.ids)))
+        truth = examples.y, examples.is_sound, examples.groups
+        return decisions, HeldOutScores(*scores, margins, *truth, folds, ids, *self.label_issues)
 
     def _logits(self, policy: DecisionPolicy, rows: Ints) -> Floats:
         if policy.calibrator is None:
@@ -128,7 +141,9 @@ class CrossValidation:
     def _reviews(self, policy: DecisionPolicy, rows: Ints) -> Floats:
         """For each example, the share of the neighbouring thresholds at which it goes to review."""
         scores, margin = self.verdict_scores(policy, rows), self._margin(policy)
-        given = scores, self.examples.is_sound[rows], self.examples.groups[rows], self.escape_rate, margin
+        counted = ~self.label_issues.isolated[rows]
+        truth = self.examples.is_sound[rows][counted], self.examples.groups[rows][counted]
+        given = scores.take(counted), *truth, self.escape_rate, margin
         return np.mean([scores.verdicts(thresholds_for(*given, n)) == "review" for n in range(_NEIGHBOURS)], axis=0)
 
     def _log_losses(self, policy: DecisionPolicy, rows: Ints) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 
 from expert.errors import InputError, LimitError, did_you_mean
 from expert.inspection.gaps import read_with_gaps
+from expert.sweeps.parts import PART
 from expert.tables import Table, match_key
 from expert.tables.roles import assign_roles
 from expert.types import Bools, Floats, Ints, Problems
@@ -50,7 +51,7 @@ class FeatureSets(NamedTuple):
 class Examples:
     noun: Literal["rows", "tiles"]
     ids: Sequence[object]
-    """Row numbers or tile names."""
+    """Row numbers, or the names of tiles or parts."""
     inputs: Sequence[Variable]
     names: Sequence[str]
     """Of the columns of the feature sets' `x`, which begin with `inputs`."""
@@ -123,10 +124,11 @@ def table_examples(recipe: Recipe, table: Table) -> tuple[Examples, Recipe]:
         return examples, recipe
     plain = Preprocessor.of(range(len(inputs)), [len(each.levels or ()) for each in inputs])
     _check_work(table.source, len(x), len(plain.columns), len(labels.classes))
+    ids = table.texts(PART, verbatim=True) if recipe.kind == "sweeps" and table.has(PART) else table.row_numbers
 
     examples = Examples(
         noun="rows",
-        ids=[table.row_numbers[row] for row in rows],
+        ids=[ids[row] for row in rows],
         inputs=inputs,
         names=names,
         classes=labels.classes,

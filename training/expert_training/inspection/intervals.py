@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import betaincinv
 from sklearn.metrics import average_precision_score, roc_auc_score
 
 from expert.types import Bools, Floats, Ints
@@ -19,6 +20,14 @@ class Estimate(NamedTuple):
 def share(hits: Bools, groups: Ints) -> Estimate:
     """The share of `hits`, with Wilson's interval."""
     return _wilson(float(hits.mean()), len(np.unique(groups)))
+
+
+def exact_share(hits: Bools, groups: Ints) -> Estimate:
+    """With Clopper and Pearson's interval, for a bound that must hold. Wilson's is too low when hits are few."""
+    value, count = float(hits.mean()), len(np.unique(groups))
+    n_hits, n_misses = value * count, (1 - value) * count
+    low = float(betaincinv(n_hits, n_misses + 1, 0.05)) if n_hits else 0.0
+    return Estimate(value, low, float(betaincinv(n_hits + 1, n_misses, 0.95)) if n_misses else 1.0)
 
 
 def average_precision(truth: Bools, scores: Floats, groups: Ints) -> Estimate:

@@ -8,11 +8,13 @@ from scipy.special import bdtrc, ndtr
 
 from expert.types import Bools, Floats, Ints
 
-SLIP_RATE = 0.02
+SLIP_RATE = 0.03
 """The share of a class that may have been given another label by mistake. Chance allows a few more."""
 MOST_OF_A_LABEL = 1 / 3
-_TOO_MANY, _UNEVEN = 0.01, 0.02  # significance levels
-_REACHES = (1.0, 0.98, 0.95, 0.9)
+_MOST_MISSED = 0.1  # of a class; with more, the model knows too little of it to doubt a label
+_MOST_AT_BORDER = 0.05  # of the rest of the class; with more, the classes overlap
+_TOO_MANY, _UNEVEN = 0.01, 0.05  # significance levels
+_REACHES = (0.98, 0.95, 0.9)  # how far into the other class's ranks slips are sought
 
 
 class LabelIssues(NamedTuple):
@@ -36,18 +38,21 @@ def find_label_issues(probabilities: Floats, y: Ints) -> LabelIssues:
     for given, other in permutations(np.unique(y).tolist(), 2):
         rows = np.flatnonzero((y == given) & (predicted == other))
         members = np.sort(-probabilities[(y == other) & (predicted == other), other])
+        sizes = int(np.sum(y == given)), int(np.sum(y == other))
         if not (len(rows) and len(members)):
             continue
         sides = (np.searchsorted(members, -probabilities[rows, other], side) for side in ("left", "right"))
-        ranks, sizes = np.mean(list(sides), axis=0) / len(members), (int(np.sum(y == given)), int(np.sum(y == other)))
+        ranks = np.mean(list(sides), axis=0) / len(members)
         typical = ranks <= 0.5
-        # Half of all slips are expected in the more typical half.
-        if not (typical.any() and _are_few(2 * int(typical.sum()) - 1, *sizes)):
+        n_slips = 2 * int(typical.sum()) - 1  # Half of them are expected in the more typical half.
+        if n_slips < 0 or not _are_few(n_slips, *sizes) or len(rows) - n_slips > _MOST_MISSED * sizes[0]:
             continue
         doubtful[rows[typical]] = True
         for reach in _REACHES:
             within = ranks <= reach
-            if _are_few(int(within.sum()), *sizes) and _are_even(ranks[within] / reach):
+            count = int(within.sum())
+            is_clear = len(rows) - count <= _MOST_AT_BORDER * (sizes[0] - count)
+            if is_clear and _are_few(count, *sizes) and _are_even(ranks[within] / reach):
                 isolated[rows[within]] = True
                 break
     return LabelIssues(doubtful | isolated, isolated)

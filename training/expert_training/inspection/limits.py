@@ -17,6 +17,7 @@ HELD_OUT_FILE = "held_out_scores.npz"
 ASSURANCE = 0.8
 """The chance, over training sets, that the true escape rate is within the stated one."""
 FALSE_REJECT_RATE = 0.02
+_WORTH_SETTING_ASIDE = 0.05  # of the sound examples, held back by doubtful labels alone
 
 
 class VerdictScores(NamedTuple):
@@ -35,7 +36,7 @@ class VerdictScores(NamedTuple):
         """By the station's own rule."""
         return np.array(
             [
-                verdict(thresholds, score, labelled_sound=sound, unfamiliar=strange, incomplete=lacking)
+                verdict(thresholds, score, labelled_sound=sound, unfamiliar=strange, blind=lacking)
                 for score, sound, strange, lacking in zip(*(field.tolist() for field in self), strict=True)
             ],
             dtype="U6",
@@ -91,19 +92,40 @@ class HeldOutScores:
     """Numbered from 0, with none left out."""
     ids: NDArray[np.str_]
     """The examples as messages name them."""
+    doubtful: Bools
+    """With `isolated`, the `LabelIssues` of sound against defective."""
+    isolated: Bools
+
+    def set_aside(self, escape_rate: float) -> Bools:
+        """The isolated examples that play no part in setting the thresholds.
+
+        Those labelled defective may be real, so they count unless they alone would hold back many sound ones.
+        """
+        if (self.isolated & ~self.is_sound).any():
+            sound = self.under(-1).take(self.is_sound)
+            counting, without = (
+                np.mean(sound.verdicts(self._thresholds(-1, rows, escape_rate)) == "accept")
+                for rows in (~(self.isolated & self.is_sound), ~self.isolated)
+            )
+            if without - counting > _WORTH_SETTING_ASIDE:
+                return self.isolated
+        return self.isolated & self.is_sound
 
     def thresholds(self, escape_rate: float) -> Thresholds:
         """For the model itself."""
-        return thresholds_for(self.under(-1), self.is_sound, self.groups, escape_rate, self.margins[-1])
+        return self._thresholds(-1, ~self.set_aside(escape_rate), escape_rate)
 
     def verdicts(self, escape_rate: float) -> NDArray[np.str_]:
-        """Each fold's, by the thresholds that the other folds call for."""
-        verdicts = np.empty(len(self.y), dtype="U6")
-        for fold, margin in enumerate(self.margins[:-1]):
-            scores, rest = self.under(fold), self.folds != fold
-            thresholds = thresholds_for(scores.take(rest), self.is_sound[rest], self.groups[rest], escape_rate, margin)
-            verdicts[~rest] = scores.take(~rest).verdicts(thresholds)
+        """Each fold's, by the thresholds that the other folds call for. What is set aside gets its verdict too."""
+        verdicts, counted = np.empty(len(self.y), dtype="U6"), ~self.set_aside(escape_rate)
+        for fold in range(len(self.margins) - 1):
+            test = self.folds == fold
+            verdicts[test] = self.under(fold).take(test).verdicts(self._thresholds(fold, counted & ~test, escape_rate))
         return verdicts
+
+    def _thresholds(self, policy: int, rows: Bools, escape_rate: float) -> Thresholds:
+        scores = self.under(policy).take(rows)
+        return thresholds_for(scores, self.is_sound[rows], self.groups[rows], escape_rate, self.margins[policy])
 
     def under(self, policy: int) -> VerdictScores:
         return VerdictScores(self.suspicion, self.labelled_sound, self.unfamiliar, self.incomplete).take(policy)
@@ -117,4 +139,5 @@ class HeldOutScores:
     @classmethod
     def from_bytes(cls, content: bytes) -> Self:
         with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
-            return cls(**{field.name: arrays[field.name] for field in fields(cls)})
+            none = np.zeros(len(arrays["y"]), dtype=bool)  # An earlier release doubted no label.
+            return cls(**{"doubtful": none, "isolated": none, **arrays})

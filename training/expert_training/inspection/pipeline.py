@@ -10,11 +10,13 @@ from threadpoolctl import threadpool_limits
 from expert.bundle import MODEL_FILE, Bundle
 from expert.inspection.card import ClassifierCard, Thresholds, TileCard
 from expert.inspection.sizes import SIZING_FILE
+from expert.inspection.tile_table import repeated_turns
 from expert.progress import Progress, silent
 from expert.tables import Table
 from expert_models.inspection.published import IntervalRules
 from expert_training.families import find_family
 from expert_training.inspection import quality
+from expert_training.inspection.chance import chance_warning
 from expert_training.inspection.examples import table_examples
 from expert_training.inspection.families import CHOICES
 from expert_training.inspection.forward import forward_test
@@ -23,6 +25,7 @@ from expert_training.inspection.promise import verdict_shares, with_limit
 from expert_training.inspection.report import inspection_report
 from expert_training.inspection.rules import card_rules
 from expert_training.inspection.selection import ClassifierSelection, select_classifier
+from expert_training.inspection.sensor_limits import fit_sensor_limits
 from expert_training.inspection.sizing import fit_sizing
 from expert_training.inspection.statistics import class_fields, table_fields, tile_fields
 from expert_training.inspection.tile_examples import tile_examples
@@ -53,6 +56,9 @@ def fit_tiles(recipe: Recipe, table: Table, progress: Progress = silent) -> Trai
         fields = _card_fields(selection, recipe, table)
         fields["quality"] += sizing.quality
         fields["notes"] += sizing.notes
+        # One such tile may be a fault in training too.
+        turns_repeat = len({tile for tile, _, _ in repeated_turns(s)}) > max(1, 0.01 * len(s))
+        fields["sensor"] = fields["sensor"].model_copy(update={"turns_repeat": turns_repeat})
         card = TileCard(
             **fields,
             **tile_fields(selection, s, reference),
@@ -92,6 +98,7 @@ def _export(selection: ClassifierSelection, input_name: str, seed: int) -> bytes
 def _card_fields(selection: ClassifierSelection, recipe: Recipe, table: Table) -> dict[str, Any]:
     examples = selection.examples
     classes, sounds = examples.classes, recipe.sounds
+    first = [chance_warning(gives_verdicts=bool(sounds))] if selection.no_better_than_chance else []
     return {
         "simulated": recipe.simulated,
         "inputs": examples.inputs,
@@ -99,7 +106,8 @@ def _card_fields(selection: ClassifierSelection, recipe: Recipe, table: Table) -
         "scores": quality.family_scores(selection),
         "provenance": provenance(table, recipe),
         "notes": examples.notes + quality.notes(selection, recipe),
-        "warnings": examples.warnings + quality.warnings(selection, recipe),
+        "warnings": first + examples.warnings + quality.warnings(selection, recipe),
+        "no_better_than_chance": selection.no_better_than_chance,
         "family": selection.family,
         "label": recipe.label,
         "classes": classes,
@@ -109,6 +117,7 @@ def _card_fields(selection: ClassifierSelection, recipe: Recipe, table: Table) -
         "subsets": _subsets(selection),
         "verdict_shares": {},
         "rules": card_rules(selection),
+        "sensor": fit_sensor_limits(selection.features.x[:, : len(examples.inputs)], examples.inputs, examples.folds),
         "confusion": _confusion(selection),
         **({} if selection.by_family else _sound_only_fields(selection)),
     }

@@ -141,6 +141,8 @@ def warnings(selection: ClassifierSelection, recipe: Recipe) -> list[str]:
             said.append(f"With only {len(examples.y)} sound {noun}, about 1 in {len(examples.y) + 1} will be rejected.")
         return said
     said = few_rows_warnings(len(examples.y), len(examples.inputs), 1, noun) if selection.family == _NETWORK else []
+    if selection.no_better_than_chance:  # which is said first
+        return said
     commonest = np.bincount(examples.y).max() / len(examples.y)
     if np.mean(outcome.label == examples.y) > commonest + np.sqrt(commonest * (1 - commonest) / len(examples.y)):
         return said

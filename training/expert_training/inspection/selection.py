@@ -8,6 +8,7 @@ import numpy as np
 
 from expert.progress import Progress
 from expert_models.inspection.calibrated import CalibratedClassifier, Member
+from expert_training.inspection.chance import could_be_luck
 from expert_training.inspection.decision_policy import CrossValidation, DecisionPolicy, Decisions
 from expert_training.inspection.examples import Examples, FeatureSets
 from expert_training.inspection.families import (
@@ -47,6 +48,7 @@ class ClassifierSelection:
     held_out_scores: HeldOutScores | None
     """None unless there are both sound and defective examples."""
     classifier: CalibratedClassifier
+    no_better_than_chance: bool
 
     @property
     def family(self) -> str:
@@ -67,6 +69,7 @@ def select_classifier(examples: Examples, recipe: Recipe, progress: Progress) ->
         incomplete=cross_val_incomplete(examples, folds),
         escape_rate=recipe.escape_rate,
         must_blend=recipe.family == BLEND,
+        trust_labels=recipe.trust_labels,
     )
     rows = np.arange(len(examples.y))
     policy, features = validation.decide(rows), examples.features(rows)
@@ -81,7 +84,18 @@ def select_classifier(examples: Examples, recipe: Recipe, progress: Progress) ->
     domain = fit_domain(examples, features, rows)
     classifier = CalibratedClassifier(members, offsets, examples.sounds, features.domain, domain, policy.novelty_limit)
     held_out, scores = validation.nested(policy)
-    return ClassifierSelection(examples, features, folds, by_family, validation, policy, held_out, scores, classifier)
+    is_luck = bool(candidates) and _could_be_luck(examples, validation.apply(policy, rows), recipe.family)
+    return ClassifierSelection(
+        examples, features, folds, by_family, validation, policy, held_out, scores, classifier, is_luck
+    )
+
+
+def _could_be_luck(examples: Examples, decisions: Decisions, family: str | None) -> bool:
+    """By sound against defective, or with no sound class by each class against the rest."""
+    if examples.sounds:
+        return could_be_luck([(~examples.is_sound, decisions.suspicion)], examples.groups, family)
+    classes = range(len(examples.classes) if len(examples.classes) > 2 else 1)
+    return could_be_luck([(examples.y == k, decisions.probabilities[:, k]) for k in classes], examples.groups, family)
 
 
 def _families(recipe: Recipe) -> tuple[Sequence[str], Sequence[str]]:

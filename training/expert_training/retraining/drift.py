@@ -192,7 +192,7 @@ class DriftFollower:
         learned = self._in_periods(rows)
         challenger = with_all = replace(folds, task=learned).challenger(recipe, rows)
         how = "It learns the level from those, and the rest from all runs."
-        window = self._series.newest(rows if since is None else since, max(_WINDOW_RUNS, 2 * int(judged.sum())))
+        window = self._series.newest(rows if since is None else since, max(_WINDOW_RUNS, int(judged.sum())))
         if window.sum() < rows.sum() and not (window & self._series.is_first).any():
             plain = recipe.model_copy(update={"block": "", "latest_block": False})
             try:

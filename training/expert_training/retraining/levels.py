@@ -107,7 +107,7 @@ def _sums(series: Floats) -> tuple[Floats, Floats]:
 
 
 def _jumps(series: Floats) -> list[int]:
-    """Where the mean changes, by binary segmentation with the CUSUM statistic. Each part is long enough for the gate."""
+    """Where the mean changes, by binary segmentation with the CUSUM statistic. No part is too short to judge by."""
     if len(series) < 2 * MIN_GROUPS:
         return []
     sums, counts = _sums(series)

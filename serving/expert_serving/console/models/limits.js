@@ -21,9 +21,10 @@ export function limitsPanel({ name, version, card }, { caller, signal }) {
     element.inert = false;
   }
 
-  const rows = card.trade_off.map(({ escape_rate, escapes, reviews, false_rejects, established }) => [
+  const rows = card.trade_off.map(({ escape_rate, escapes, escapes_high, reviews, false_rejects, established }) => [
     [!established && "* ", percent(escape_rate)],
-    ...[escapes, reviews, false_rejects].map((share) => percent(share)),
+    [percent(escapes), escapes_high != null && h("span.hint.under", `at most ${percent(escapes_high)}`)],
+    ...[reviews, false_rejects].map((share) => percent(share)),
     escape_rate === card.thresholds.escape_rate
       ? badge("good", "this version")
       : caller.role === "engineer" &&

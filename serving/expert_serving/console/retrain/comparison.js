@@ -12,7 +12,9 @@ const METRICS = {
   brier: { words: "Brier score (lower is better)", shown: (value) => figure(value) },
   accuracy: { words: "Right labels", shown: (value) => percent(value), isHigherBetter: true },
   escapes: { words: "Defects accepted", shown: String },
+  false_rejects: { words: "Sound items rejected", shown: String },
   review_share: { words: "Sent to review", shown: (value) => percent(value) },
+  sound_review_share: { words: "Sound items sent to review", shown: (value) => percent(value) },
 };
 const WIDEST_RATIO = 3;
 

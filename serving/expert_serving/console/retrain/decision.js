@@ -2,8 +2,8 @@
 
 import { link } from "../shared/address.js";
 import { h } from "../shared/dom.js";
-import { counted } from "../shared/format.js";
-import { badge, notice, panel, withCode } from "../shared/widgets.js";
+import { chance, counted } from "../shared/format.js";
+import { badge, nameOf, notice, panel, table, withCode } from "../shared/widgets.js";
 import { comparison } from "./comparison.js";
 
 const WAITING = "The new rows are kept, and are tried again when more arrive.";
@@ -28,6 +28,18 @@ const OUTCOMES = {
     why: "The retrained model, the challenger, would accept more defects than the live one, the champion.",
     next: WAITING,
   },
+  more_reviews: {
+    tone: "warning",
+    word: "More reviews",
+    why: "The retrained model, the challenger, may send far more items to review than the live one, the champion.",
+    next: WAITING,
+  },
+  more_false_rejects: {
+    tone: "warning",
+    word: "More false rejects",
+    why: "The retrained model, the challenger, would reject more sound items than the live one, the champion.",
+    next: WAITING,
+  },
   disagreement: { tone: "bad", word: "Rows disagree", why: "The new rows may be wrong, so they were not learned." },
   too_few_rows: { tone: "plain", word: "Too few rows", why: "There is too little to judge by.", next: WAITING },
   nothing_new: { tone: "plain", word: "Nothing new", why: "The model was not retrained." },
@@ -36,14 +48,15 @@ const OUTCOMES = {
   failed: { tone: "bad", word: "Failed", why: "The retraining failed." },
 };
 
-export function outcomeBadge({ outcome, dry_run }) {
+export function outcomeBadge({ outcome, dry_run, unfit }) {
   const { tone, word } = OUTCOMES[outcome];
+  if (unfit) return badge("bad", "Unfit for use");
   return dry_run ? badge("plain", `Dry run: ${word.toLowerCase()}`) : badge(tone, word);
 }
 
 /** `model` is the model as it is now, which may be long after the decision. */
 export function decisionPanel(decision, model) {
-  const { outcome, reason, dry_run, challenger, notes, warnings } = decision;
+  const { outcome, reason, dry_run, challenger, notes, warnings, unfit, doubtful_labels = [] } = decision;
   const { tone, why, next } = OUTCOMES[outcome];
   const steps = [!dry_run && next, decision.set_aside_rows > 0 && SET_ASIDE].filter(Boolean);
   // One note gives the same advice as SET_ASIDE, for the command.
@@ -51,6 +64,7 @@ export function decisionPanel(decision, model) {
   const toChallenger = link("models", { model: model.name, version: challenger });
   return panel(
     ["Decision", outcomeBadge(decision)],
+    unfit && notice("error", withCode(unfit.replace("--process-changed", "“The process has changed” ticked"))),
     h(`div.decision.${dry_run ? "plain" : tone}`, { role: "status" }, h("strong", headline(decision)), h("p", why)),
     h("p", withCode(reason)),
     h("p.hint", rowCounts(decision)),
@@ -58,10 +72,25 @@ export function decisionPanel(decision, model) {
     decision.version !== model.live_version && notice("info", `Version ${model.live_version} is live now.`),
     warnings.map((warning) => notice("warning", withCode(warning))),
     decision.figures.length > 0 && comparison(decision, model.card),
+    doubtful_labels.length > 0 && doubtfulLabels(doubtful_labels),
     otherNotes.map((note) => h("p.hint", withCode(note))),
     model.versions.includes(challenger) &&
       h("div.row", h("a.button", { href: toChallenger }, `See version ${challenger}`)),
   );
+}
+
+function doubtfulLabels(labels) {
+  const rows = labels.map(({ place, name, inspection_id, label, predicted, confidence }) => [
+    nameOf([name, inspection_id ? `inspection ${inspection_id}` : place].filter(Boolean).join(", ")),
+    nameOf(label),
+    nameOf(predicted),
+    chance(confidence),
+  ]);
+  return [
+    h("h3", `${counted(labels.length, "label")} worth another look`),
+    h("p.hint", "A fit that had not seen these items contradicts their labels. Correct any that are wrong."),
+    table(["Item", "Label", "Predicted", "#Confidence"], rows),
+  ];
 }
 
 function headline({ outcome, promoted, dry_run, version, champion }) {

@@ -21,7 +21,8 @@ export function trendPanel({ name, card }, { station }) {
     try {
       const drift = await get(modelPath(name, "drift"), { window: size, station });
       if (asked === size) fill(content, describe(drift, card.sound != null));
-      fill(alarm, drift.drifting && badge("bad", "Drift: see Over time, below", drift.message));
+      const title = drift.sensor_alarms.length ? "Sensor fault" : "Drift: see Over time, below";
+      fill(alarm, drift.drifting && badge("bad", title, drift.message));
       return true;
     } catch (error) {
       fill(content, notice("error", error.message));

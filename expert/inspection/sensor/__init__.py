@@ -1,0 +1,1 @@
+"""Sensor validation: whether a reading can be trusted, judged from the readings themselves."""

@@ -1,0 +1,64 @@
+"""The latest items of one sensor, in the form in which they are compared and stored."""
+
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+from typing import TypeAlias
+from zlib import crc32
+
+import numpy as np
+from numpy.typing import NDArray
+
+from expert.tables import Table
+from expert.tables.values.cells import as_list
+from expert.tables.values.names import match_key
+from expert.types import Floats, Row
+
+Traces: TypeAlias = NDArray[np.uint32]
+"""(n_items, n_inputs + 2): the bits of each reading as float32, a checksum of them all, and the item's identity.
+
+Two rows with one identity are the same item, inspected again. Bits compare equal where both are gaps, and float32
+drops the last digits, which depend on an item's place in a batch.
+"""
+COPY, IDENTITY = -2, -1
+
+_ITEM_NAMES = {
+    f"{noun}{between}{number}".strip(" _")
+    for noun in ("", "part", "piece", "item", "sample", "serial", "specimen")
+    for between in ("", " ", "_")
+    for number in ("", "id", "no", "number")
+}
+
+
+def traces_of(x: Floats, names: Sequence[bytes]) -> Traces:
+    """From the readings `x`, (n_items, n_inputs), and what `item_names` gives."""
+    traces = np.empty((len(x), x.shape[1] + 2), dtype="<u4")
+    readings = traces[:, :COPY].view("<f4")
+    np.add(x, 0.0, out=readings, casting="same_kind")  # the sum clears the sign of a zero
+    readings[readings != readings] = np.nan
+    traces[:, COPY:] = [(copy := crc32(row), crc32(name, copy)) for row, name in zip(readings, names, strict=True)]
+    return traces
+
+
+def readings_of(traces: Traces) -> Floats:
+    return traces[:, :COPY].view("<f4").astype(np.float64)
+
+
+def item_names(table: Table, results: Sequence[Row], inputs: Collection[str], request: str | None) -> list[bytes]:
+    """What tells each item from another with the same readings.
+
+    That is its name, or else its cells that are no inputs. Where no column names the items, each row of each
+    `request`, which is an idempotency key, counts as an item of its own.
+    """
+    for field in ("tile", "part"):
+        if field in results[0]:
+            return [ascii(result[field] or (request, index)).encode() for index, result in enumerate(results)]
+    others = tuple(name for name in table.names if name not in inputs)
+    columns = [as_list(table.cells(name)) for name in others]
+    if not _names_items(others):
+        columns += [list(table.row_numbers), [request] * len(table)]
+    return [ascii(cells).encode() for cells in zip(*columns, strict=True)]
+
+
+@lru_cache(maxsize=64)
+def _names_items(columns: tuple[str, ...]) -> bool:
+    return any(match_key(name) in _ITEM_NAMES for name in columns)
