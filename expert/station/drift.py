@@ -248,12 +248,15 @@ def _faults(alarms: Sequence[SensorAlarm], no_verdicts: int, count: int) -> list
 
 def _findings(moved: Sequence[ParameterShift], rates: dict[str, Rate]) -> list[str]:
     findings = [f"{each['parameter']} moved by {each['shift']:+.1f} standard deviations" for each in moved[:3]]
-    return findings + [
-        f"the {verdict} rate is {rate['recent']:.0%}, against {rate['training']:.0%} in training"
-        + ("" if rate["earlier"] is None else f" and {rate['earlier']:.0%} before")
-        for verdict, rate in rates.items()
-        if rate["raised"]
-    ]
+    return findings + [_raised_rate(verdict, rate) for verdict, rate in rates.items() if rate["raised"]]
+
+
+def _raised_rate(verdict: str, rate: Rate) -> str:
+    now = f"the {verdict} rate is {rate['recent']:.0%}"
+    if verdict == "review" and min(rate["recent"] or 0, rate["training"] or 0) > _MOST_UNDECIDED:
+        return f"{now}: as in training, the model leaves most items to a person"
+    before = "" if rate["earlier"] is None else f" and {rate['earlier']:.0%} before"
+    return f"{now}, against {rate['training']:.0%} in training{before}"
 
 
 def _message(count: int, findings: Sequence[str]) -> str:

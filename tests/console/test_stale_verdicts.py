@@ -11,6 +11,7 @@ from expert.journal import Journal
 from expert.tables.writing import csv_bytes
 from expert_serving.gateway.keys import KeyRing
 from tests.console.odd_models import LONG_NAME, add_classifier
+from tests.samples import INSPECT, tile_rows
 
 GREEN, RED, AMBER = "rgb(22, 113, 63)", "rgb(180, 35, 28)", "rgb(245, 185, 30)"
 SLATE, GREY = "rgb(61, 70, 84)", "rgb(230, 233, 238)"
@@ -65,6 +66,16 @@ def test_a_part_with_no_verdict_a_table_and_an_old_verdict_are_never_green(scree
     expect(screen.verdict.locator(".age")).to_have_text(re.compile(r"\d+ s ago"))
     screen.console.open("station?life=1")
     screen.stays("Accept", GREY)
+
+
+def test_a_frozen_analyser_raises_an_alarm_and_its_tile_is_not_drawn_as_sound(console):
+    page = console.open("station?model=tiles")
+    for number in range(5):
+        console.server.client.post(INSPECT, json={"rows": tile_rows(name=f"T{number}", mix={"sound": 1})})
+    expect(page.locator(".verdict")).to_have_css("background-color", AMBER)
+    expect(page.locator(".notice.error")).to_contain_text("Sensor fault")
+    expect(page.locator(".now .evidence")).to_contain_text("Sensor fault")
+    expect(page.locator(".now .evidence")).not_to_contain_text("sound")
 
 
 def test_a_stopped_service_and_a_restart_turn_the_verdict_grey(screen, serve):

@@ -62,6 +62,7 @@ class NameIndex:
 
     def __init__(self, names: Sequence[str], units: Mapping[str, str], *, nested: bool = False) -> None:
         self._names, self._units = names, units
+        self._matches: dict[str, Sequence[str]] = {}
         self._stand_ins: dict[tuple[str, str | None], Sequence[str]] = {}
         self._by_key: dict[str, list[str]] = defaultdict(list)
         self._by_words: dict[str, list[str]] = defaultdict(list)
@@ -81,6 +82,11 @@ class NameIndex:
 
     def matches(self, name: str) -> Sequence[str]:
         """The names that `name` may mean. A prefix may be missing on one side, but "X:Force" is not "Y:Force"."""
+        if (found := self._matches.get(name)) is None:  # each request asks the same
+            found = self._matches[name] = self._search(name)
+        return found
+
+    def _search(self, name: str) -> Sequence[str]:
         if found := self._spelled_like(name):
             return found
         prefix, rest = split_prefix(name)

@@ -10,6 +10,7 @@ from expert_training.retraining.classification import ClassificationPredictions
 from expert_training.retraining.gate import Gate
 from expert_training.retraining.out_of_fold import CrossValidator
 from expert_training.retraining.paired import PairedRatio
+from expert_training.retraining.regression import RegressionPredictions
 from tests.training.retraining.oven import RECIPE, parts, runs
 
 
@@ -127,3 +128,15 @@ def test_hard_cases_alone_are_no_disagreement():
     accuracy = next(figure for figure in result.figures if (figure.rows, figure.metric) == ("new", "accuracy"))
     assert accuracy.champion < 0.7
     assert result.set_aside_rows == 0
+
+
+@pytest.mark.parametrize(("new_ratio", "outcome"), [(0.8, "promoted"), (1.1, "not_better")])
+def test_beating_the_champions_refits_does_not_make_up_for_losing_to_the_champion_itself(new_ratio, outcome):
+    earlier, errors = np.arange(80) < 40, np.random.default_rng(0).normal(size=(80, 1))
+
+    def predictions(on_earlier, on_new):
+        scaled = errors * np.where(earlier, on_earlier, on_new)[:, None]
+        return RegressionPredictions(("y",), scaled, 1 + 0 * errors, np.array([1e-6]), errors, np.zeros(80, bool))
+
+    gate = Gate(predictions(3, 1), predictions(1, new_ratio), np.arange(80), earlier, ~earlier, True)
+    assert gate.decide().outcome == outcome

@@ -15,10 +15,10 @@ def depths(*tables):
 
 
 def test_results_are_learned_once_and_corrections_and_withdrawals_follow(oven, expert):
-    first, new = runs(14, seed=1), runs(30, seed=2)
+    first, new = runs(14, seed=1), runs(60, seed=2)
     api.record_results(api.load("oven"), first + new)  # the plant's sheet begins with the training rows
     (result,) = expert("retrain", "oven", "--format", "json").json["results"]
-    assert (result["outcome"], result["new_rows"], result["notes"]) == ("promoted", 30, [])
+    assert (result["outcome"], result["new_rows"], result["notes"]) == ("promoted", 60, [])
     assert learned() == depths(first, new)
     assert retrain("oven", confirmed=confirmed_rows)[0].outcome == "nothing_new"
 

@@ -137,7 +137,8 @@ def _gate(baseline: Baseline, challenger: Predictions, new: NewData) -> Gate:
     earlier = new.uncorrected(task.is_trusted & task.is_current) & (baseline.refitted and not task.process_changed)
     more_data = not task.process_changed and (task.pending_recipe is None or new.valid.sum() > len(task.dropped))
     groups, limit = baseline.folds.groups, task.recipe.escape_rate
-    return Gate(baseline.champion, challenger, groups, earlier, new.valid, bool(more_data), limit)
+    corrects = bool((task.is_fitted & ~new.training_rows).any())
+    return Gate(baseline.champion, challenger, groups, earlier, new.valid, bool(more_data), limit, corrects)
 
 
 def _worst_batch(champion: Predictions, new: NewData) -> tuple[DataBatch, Bools]:

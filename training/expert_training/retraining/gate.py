@@ -12,6 +12,7 @@ from expert_training.retraining.paired import PairedRatio
 from expert_training.retraining.predictions import Predictions
 
 MIN_GROUPS = 8
+_ENOUGH_NEW_GROUPS = 2 * MIN_GROUPS  # on fewer, even a far better model could seldom be shown to be so
 _TIE = 1.002
 _MARGIN = 1.05
 """How much worse a challenger that has seen more good rows might still be, at the test's bound."""
@@ -33,6 +34,8 @@ class Gate:
     """Whether the challenger has the champion's recipe and more, or corrected, rows. If not, a tie is not enough."""
     escape_rate: float = 0.0
     """The share of defects that the champion was asked to accept at most."""
+    corrects_champion: bool = False
+    """Whether the champion has learned rows that have since been withdrawn or corrected."""
 
     def decide(self) -> Decision:
         """Promote, or refuse for the first rule that fails. The decision carries both models' figures either way."""
@@ -62,6 +65,14 @@ class Gate:
             yield (
                 "not_better",
                 f"It may not hold up on the earlier rows: {earlier.value:.2f} times the champion's error.",
+            )
+        # Only the new rows meet the live champion itself. On the rest it is a refit to fewer rows, and easier to beat.
+        new = None if self.corrects_champion else self._ratios.get("new")
+        if new and new.groups >= _ENOUGH_NEW_GROUPS and new.bound(0.95) > _MARGIN:
+            yield (
+                "not_better",
+                f"On the {new.groups} independent new rows, its error is {new.value:.2f} times the live version's, and "
+                f"may be {new.bound(0.95):.2f} times, at 95% confidence.",
             )
         for target, ratio in self._by_target():
             if ratio.groups >= MIN_GROUPS and ratio.bound(0.2) > _MARGIN:
