@@ -107,3 +107,12 @@ def test_a_page_s_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_each_failure_mode_names_a_test():
+    table = (ROOT / "docs/failing-safe.md").read_text(encoding="utf-8").split("## ")[1]
+    sources = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
+    tests = " ".join(re.findall(r"^def (test_\w+)", sources, re.MULTILINE))
+    for row in re.findall(r"^\| (?!---)(?!.*Test \|$).*", table, re.MULTILINE):
+        names = re.findall(r"`(\w+)`", row.split(" | ")[-1])
+        assert names and all(name in tests for name in names), row
