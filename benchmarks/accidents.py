@@ -49,7 +49,7 @@ def export_rows(home: Path) -> list[list[str]]:
 
 
 def rollback_row(case: str, environment: dict[str, str], peer: float) -> list[str]:
-    from expert.store import ModelStore
+    from expert.store.model_store import ModelStore
 
     store = ModelStore()
     store.add("leather", 2, store.bundle("leather", 1))

@@ -7,10 +7,11 @@ from functools import cache
 import numpy as np
 from scipy.optimize import differential_evolution, minimize
 
+import expert
 import expert_datasets
 from benchmarks.common import REFERENCE_DATA, print_markdown
-from expert import advice, catalog
-from expert.surrogate.model import Surrogate
+from expert.inference.surrogate.model import Surrogate
+from expert.store import catalog
 from expert.tables import Table, read_table
 from expert_datasets.coating import OUTPUTS, RANGES, coating, measure_coating
 from expert_training import load_recipe
@@ -50,7 +51,7 @@ def leather():
         points = [(49.5, 0.27), (74, 0.27), (80, 0.27), (80, 0.2513)]
         results = model.predict([{"runout_um": runout, "feed_m_s": feed} for runout, feed in points])["results"]
         yield f"`{model.name}`: the four what-if points, um", ", ".join(f"{r['step_height_um']:.2f}" for r in results)
-        answer, ms = timed(advice.solve, model, {"step_height_um": "..85"}, {"runout_um": 80}, maximize="feed_m_s")
+        answer, ms = timed(expert.solve, model, {"step_height_um": "..85"}, {"runout_um": 80}, maximize="feed_m_s")
         yield f"`{model.name}`: the fastest feed", f"{answer['results'][0]['feed_m_s']:.4f} m/s, in {ms:.0f} ms"
 
 
@@ -60,7 +61,7 @@ def solved_coatings():
     wanted = coating(np.random.default_rng(1).uniform(LOW, HIGH, (100, len(RANGES))))
     for kind, share in (("one value", 0), ("a range of 2 % each way", 0.02)):
         targets = [{n: (v * (1 - share), v * (1 + share)) for n, v in zip(OUTPUTS, row, strict=True)} for row in wanted]
-        answers = [advice.solve(model, each) for each in targets]
+        answers = [expert.solve(model, each) for each in targets]
         refused = sum(not answer["feasible"] for answer in answers)
         worst = np.abs(coating([setting_of(answer["results"][0]) for answer in answers]) / wanted - 1).max(axis=1)
         yield (
@@ -80,11 +81,11 @@ def campaign(seed):
         return (np.abs(coating(settings) / wanted - 1) <= TOLERANCE).all(axis=-1)
 
     recipe = Recipe(name="campaign", kind="surrogate", inputs=list(RANGES), outputs=OUTPUTS, family="gp").as_draft()
-    settings = np.array([setting_of(row) for row in advice.plan(RANGES, FIRST_RUNS, seed=seed)["results"]])
+    settings = np.array([setting_of(row) for row in expert.plan(RANGES, FIRST_RUNS, seed=seed)["results"]])
     measured = measure_coating(settings, rng)
     while not meets(settings).any() and len(settings) < MOST_RUNS:
         table = Table(dict(zip((*RANGES, *OUTPUTS), np.hstack([settings, measured]).T.tolist(), strict=True)))
-        run = setting_of(advice.suggest(trained(recipe, table), targets, count=1)["results"][0])
+        run = setting_of(expert.suggest(trained(recipe, table), targets, count=1)["results"][0])
         settings, measured = np.vstack([settings, run]), np.vstack([measured, measure_coating(run, rng)])
     return len(settings), meets(settings).any(), 1 / meets(rng.uniform(LOW, HIGH, (400_000, len(RANGES)))).mean()
 
@@ -127,7 +128,7 @@ class Problem:
     def by_solve(self):
         ends = np.column_stack([self.centres - self.halves, self.centres + self.halves]).tolist()
         targets = {self.model.card.outputs[index].name: ends[index] for index in self.held}
-        answer = advice.solve(self.model, targets, **{"minimize" if self.sign > 0 else "maximize": self.aim.name})
+        answer = expert.solve(self.model, targets, **{"minimize" if self.sign > 0 else "maximize": self.aim.name})
         setting = [answer["results"][0][each.name] for each in self.model.card.inputs]
         return self.score((setting - self.low) / (self.high - self.low))
 
@@ -171,8 +172,8 @@ def speed():
             )
             yield f"{name}, 12 constrained aims: {peer}", figure
         x, y = (each.name for each in model.card.inputs[:2])
-        front = timed(advice.solve, model, maximize=model.card.outputs[-1].name, minimize=x)[1]
-        profile, contour = timed(advice.profile, model)[1], timed(advice.contour, model, x, y)[1]
+        front = timed(expert.solve, model, maximize=model.card.outputs[-1].name, minimize=x)[1]
+        profile, contour = timed(expert.profile, model)[1], timed(expert.contour, model, x, y)[1]
         yield f"{name}: a front, a profile, a contour grid", f"{front:.0f}, {profile:.0f} and {contour:.0f} ms"
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import expert
 from benchmarks.common import print_markdown, trained_home
 from expert.journal import Journal, batch_of
-from expert.station.drift import check_drift
+from expert.monitoring.drift import check_drift
 from expert_datasets.tiles import Rig, simulate_tiles
 
 MIXES = {

@@ -18,8 +18,8 @@ from sklearn.svm import SVC
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import REFERENCE_DATA, machine, print_markdown
-from expert.inspection.tile_table import gather_tiles
-from expert.kinds import open_model
+from expert.inference.inspection.tiles.table import gather_tiles
+from expert.inference.kinds import open_model
 from expert.tables import Table, read_table
 from expert_datasets.tiles import Rig, simulate_tiles
 from expert_models.inspection.published import IntervalRules

@@ -11,9 +11,9 @@ import numpy as np
 
 from benchmarks.common import machine, print_markdown
 from benchmarks.inspection_cases import LINES
-from expert.bundle import MODEL_FILE
-from expert.runtime import Session
-from expert_training.inspection.limits import HELD_OUT_FILE, HeldOutScores, VerdictScores
+from expert.inference.bundle import MODEL_FILE
+from expert.inference.runtime import Session
+from expert_training.inspection.thresholds.held_out_scores import HELD_OUT_FILE, HeldOutScores, VerdictScores
 from expert_training.pipelines import fit
 from expert_training.recipe import Recipe
 

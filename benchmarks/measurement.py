@@ -9,11 +9,11 @@ import skrf
 
 from benchmarks.common import REFERENCE_DATA, print_markdown
 from expert.errors import InputError
-from expert.instruments.measurement import measure
+from expert.instruments.analyser_files.touchstone import read_touchstone
+from expert.instruments.measurement.measurement import measure
 from expert.instruments.setup import Setup
 from expert.instruments.sweep import Sweep
-from expert.instruments.tile_sources import read_tiles
-from expert.instruments.touchstone import read_touchstone
+from expert.instruments.tiles.sources import read_tiles
 from expert_datasets.tiles import simulate_tiles
 from tests.core.instruments.fakes import TILE, touchstone
 from tests.core.instruments.monte_carlo import stated_over_simulated

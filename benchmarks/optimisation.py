@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+import expert
 from benchmarks.common import print_markdown
-from expert import advice
 from expert.tables import Table
 
 
@@ -70,7 +70,7 @@ def by_suggest(x, y):
     # With no target, the choice of runs doesn't depend on the family, so the quickest is trained.
     recipe = Recipe(name="campaign", kind="surrogate", inputs=names, outputs=["y"], family="quadratic").as_draft()
     model = trained(recipe, Table(dict(zip([*names, "y"], np.column_stack([x, y]).T.tolist(), strict=True))))
-    run = advice.suggest(model, minimize="y", count=1)["results"][0]
+    run = expert.suggest(model, minimize="y", count=1)["results"][0]
     return [run[name] for name in names]
 
 
@@ -98,7 +98,7 @@ METHODS = {"suggest": by_suggest, "botorch": by_botorch}
 def optimise(method, problem, seed):
     """The simple regret after the whole budget, and the CPU seconds for each chosen run, fitting included."""
     factors = {f"x{index}": "0..1" for index in range(problem.n_inputs)}
-    rows = advice.plan(factors, problem.planned, design="latin-hypercube", seed=seed)["results"]
+    rows = expert.plan(factors, problem.planned, design="latin-hypercube", seed=seed)["results"]
     x = np.array([[row[name] for name in factors] for row in rows])
     start = time.process_time()
     for _ in range(problem.chosen):

@@ -5,8 +5,8 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
+import expert
 from benchmarks.common import print_markdown
-from expert import advice
 
 FACTORS, RUNS, SEEDS, STARTS = 6, 40, 3, 50
 _PAIRS = list(combinations_with_replacement(range(FACTORS + 1), 2))
@@ -34,7 +34,7 @@ def loss_of(criterion, x):
 
 def by_plan(criterion, seed):
     factors = {f"x{index}": "-1..1" for index in range(FACTORS)}
-    rows = advice.plan(factors, RUNS, criterion=criterion, seed=seed)["results"]
+    rows = expert.plan(factors, RUNS, criterion=criterion, seed=seed)["results"]
     return np.array([[row[name] for name in factors] for row in rows])
 
 

@@ -12,7 +12,7 @@ from benchmarks.common import print_markdown, scratch_home
 from benchmarks.retraining_cases import COATING_OUTPUTS, LEATHER_NOISE_UM, QUICK_FAMILIES, RECIPES, measure
 from expert import load
 from expert.formulas.leather import step_height_um
-from expert.kinds import open_model
+from expert.inference.kinds import open_model
 from expert.tables import Table
 from expert_datasets.coating import NOISE, RANGES, coating
 from expert_training import retrain, train

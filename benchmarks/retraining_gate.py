@@ -14,9 +14,9 @@ from joblib import Parallel, delayed
 from benchmarks import retraining_drift
 from benchmarks.common import print_markdown
 from benchmarks.retraining_cases import FAULTS, QUICK_FAMILIES, RECIPES, SUBTLE, measure, mislabel, spoil
-from expert.kinds import open_model
+from expert.inference.kinds import open_model
 from expert_training.pipelines import fit
-from expert_training.retraining.evaluation import evaluate
+from expert_training.retraining.evaluation.evaluation import evaluate
 from expert_training.retraining.kinds import retraining_kind
 from expert_training.retraining.task import DataBatch, EvaluationTask
 

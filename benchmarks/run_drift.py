@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.common import print_markdown, scratch_home
+from expert.inference.kinds import open_model
 from expert.journal import Journal, RunQuery
-from expert.journal.run_reports import read_reports
-from expert.kinds import open_model
-from expert.station.drift import WINDOW
-from expert.station.run_drift import check_runs, findings
+from expert.journal.production.reports import read_reports
+from expert.monitoring.drift import WINDOW
+from expert.monitoring.run_drift import check_runs, findings
 from expert.tables import Table
 from expert_training import Recipe
 from expert_training.pipelines import fit

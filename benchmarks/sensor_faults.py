@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.common import REFERENCE_DATA, machine, print_markdown
-from expert.inspection.parameters import PARAMETERS, mean_phase_deg, tile_parameters
-from expert.inspection.sensor.monitor import SensorMonitor
-from expert.inspection.tile_table import gather_tiles
-from expert.sweeps.features import unit_of
-from expert.sweeps.parts import DRAWING, PART
+from expert.inference.inspection.sensor.monitor import SensorMonitor
+from expert.inference.inspection.tiles.parameters import PARAMETERS, mean_phase_deg, tile_parameters
+from expert.inference.inspection.tiles.table import gather_tiles
+from expert.inference.sweeps.features import unit_of
+from expert.inference.sweeps.parts import DRAWING, PART
+from expert.inference.variables import Variable
 from expert.tables import ReadOptions, Table, read_table
-from expert.variables import Variable
 from expert_datasets.tiles import simulate_tiles
 from expert_training import Recipe
-from expert_training.inspection.sensor_limits import fit_sensor_limits
+from expert_training.inspection.card.sensor_limits import fit_sensor_limits
 from expert_training.sources import read_rows
 
 TARGET_ITEMS = 5

@@ -23,7 +23,7 @@ import expert_training  # noqa: F401  (turns MLflow's telemetry off, here and in
 from benchmarks.common import EXPERT, machine, print_markdown, trained_home
 from benchmarks.http_load import Running, Timings, hammer, serving
 from benchmarks.services import free_port
-from expert.store import ModelStore
+from expert.store.model_store import ModelStore
 from expert_datasets.tiles import simulate_tiles
 
 ROUNDS, PROTOCOL_ROUNDS, LATENCY_ROUNDS, SECONDS = 3, 5, 9, 3
@@ -37,7 +37,7 @@ def bare_app():
     """The least that FastAPI and onnxruntime can do."""
     from fastapi import FastAPI
 
-    from expert.runtime import Session
+    from expert.inference.runtime import Session
 
     session, app = Session(Path(os.environ["BARE_GRAPH"]).read_bytes()), FastAPI()
 

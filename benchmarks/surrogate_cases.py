@@ -11,8 +11,8 @@ from benchmarks.common import REFERENCE_DATA
 from expert.formulas.leather import step_height_um
 from expert.tables import ReadOptions, Table, read_table
 from expert.types import Floats
-from expert_training.columns import read_inputs
-from expert_training.cross_validation import fold_groups
+from expert_training.fitting.columns import read_inputs
+from expert_training.fitting.cross_validation import fold_groups
 from expert_training.recipe import Recipe
 
 LEATHER_RANGES = [25, 0.05], [200, 0.3]

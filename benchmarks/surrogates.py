@@ -17,7 +17,7 @@ from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 from benchmarks.common import print_markdown
 from benchmarks.design_cases import designs, experiment
 from benchmarks.surrogate_cases import Split, others, targets
-from expert.surrogate.model import Prediction, Surrogate
+from expert.inference.surrogate.model import Prediction, Surrogate
 from expert.tables import Table
 from expert.types import Floats
 from expert_training.pipelines import fit

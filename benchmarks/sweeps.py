@@ -13,7 +13,7 @@ import numpy as np
 
 import expert
 from benchmarks.common import REFERENCE_DATA, machine, print_markdown, scratch_home
-from expert.sweeps.parts import files_at
+from expert.inference.sweeps.parts import files_at
 from expert_datasets.sweeps import write_sweeps
 from expert_training import Recipe, train
 from expert_training.pipelines import fit

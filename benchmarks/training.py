@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.commands import measure
 from benchmarks.common import EXPERT, REFERENCE_DATA, machine, print_markdown, scratch_home
-from expert.catalog import load
+from expert.store.catalog import load
 
 CHECKOUT = Path(__file__).parents[1]
 PACKAGE_FOLDERS = (".", "cli", "datasets", "models", "serving", "training")

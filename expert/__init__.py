@@ -12,13 +12,18 @@ from typing import TYPE_CHECKING, Any
 from expert.errors import ExpertError, InputError, NotFoundError
 
 if TYPE_CHECKING:
-    from expert.advice import contour, effects, plan, profile, solve, suggest, what_if
-    from expert.catalog import load
-    from expert.inspection.rule_table import rules
-    from expert.measuring import measure
-    from expert.model import Model
-    from expert.monitoring import check_drift, record_results, record_runs, withdraw_results
-    from expert.overview import list_models, show_model
+    from expert.advice.analysis.anova import effects
+    from expert.advice.design.planning import plan
+    from expert.advice.optimisation.solver import solve
+    from expert.advice.optimisation.suggestions import suggest
+    from expert.advice.what_if.changes import what_if
+    from expert.advice.what_if.profiler import contour, profile
+    from expert.inference.inspection.rule_table import rules
+    from expert.inference.model import Model
+    from expert.instruments.measurement.python_api import measure
+    from expert.monitoring.python_api import check_drift, record_results, record_runs, withdraw_results
+    from expert.store.catalog import load
+    from expert.store.overview import list_models, show_model
     from expert.tables import ReadOptions, read_table
 
 __all__ = [
@@ -47,14 +52,19 @@ __all__ = [
 ]
 
 _MODULES = {
-    **dict.fromkeys(("contour", "effects", "plan", "profile", "solve", "suggest", "what_if"), "advice"),
+    **dict.fromkeys(("contour", "profile"), "advice.what_if.profiler"),
     **dict.fromkeys(("ReadOptions", "read_table"), "tables"),
-    **dict.fromkeys(("list_models", "show_model"), "overview"),
-    **dict.fromkeys(("check_drift", "record_results", "record_runs", "withdraw_results"), "monitoring"),
-    "Model": "model",
-    "load": "catalog",
-    "measure": "measuring",
-    "rules": "inspection.rule_table",
+    **dict.fromkeys(("list_models", "show_model"), "store.overview"),
+    **dict.fromkeys(("check_drift", "record_results", "record_runs", "withdraw_results"), "monitoring.python_api"),
+    "Model": "inference.model",
+    "effects": "advice.analysis.anova",
+    "load": "store.catalog",
+    "measure": "instruments.measurement.python_api",
+    "plan": "advice.design.planning",
+    "rules": "inference.inspection.rule_table",
+    "solve": "advice.optimisation.solver",
+    "suggest": "advice.optimisation.suggestions",
+    "what_if": "advice.what_if.changes",
 }
 
 

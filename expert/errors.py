@@ -4,7 +4,9 @@ import re
 import shlex
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from expert.findings import Finding, sentence
 
 if TYPE_CHECKING:
     from pydantic import ValidationError
@@ -13,12 +15,16 @@ if TYPE_CHECKING:
 class ExpertError(Exception):
     """The root of our errors. Its message gives the value, the rule and the remedy.
 
-    `field` names the column, option or request field at fault, where there is one.
+    `field` names the column, option or request field at fault, where there is one. A remedy that names a flag is
+    given apart, with a `code`, so that the console can word it in its own terms.
     """
 
-    def __init__(self, message: str, field: str | None = None) -> None:
-        super().__init__(message)
-        self.field = field
+    def __init__(
+        self, message: str, field: str | None = None, *, code: str = "", remedy: str | None = None, **fields: Any
+    ) -> None:
+        finding = Finding(code=code, severity="error", message=message, remedy=remedy, fields=fields)
+        super().__init__(sentence(finding))
+        self.field, self.findings = field, [finding] if code else []
 
 
 class InputError(ExpertError, ValueError):

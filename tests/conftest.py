@@ -31,7 +31,7 @@ def home(tmp_path, monkeypatch):
 @pytest.fixture(scope="session", autouse=True)
 def _one_mlflow_schema():
     """MLflow takes over a second to build its schema, so later homes get a copy, as a home that has moved does."""
-    from expert_training.tracking import embedded
+    from expert_training.registry.tracking import embedded
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(embedded, "_empty_store", cache(embedded._empty_store))
@@ -89,7 +89,7 @@ def bundles():
 @pytest.fixture
 def stocked_home(home, bundles):
     """A home whose store has version 1 of leather, coating and tiles, and no MLflow."""
-    from expert.store import ModelStore
+    from expert.store.model_store import ModelStore
 
     store = ModelStore()
     for name, trained in bundles.items():

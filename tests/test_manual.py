@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from expert import load
-from expert_cli.demo_table import PAIRS
+from expert_cli.views.demo_table import PAIRS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 from expert_cli.output import say
 
 if TYPE_CHECKING:
-    from expert.model import Model
+    from expert.inference.model import Model
 
 
 def load(name: str, version: int | None) -> "Model[Any]":
     """Open a model, and tell the user if a newer version than the live one has never been live."""
-    from expert import catalog
-    from expert.store import ModelStore
+    from expert.store import catalog
+    from expert.store.model_store import ModelStore
 
     model = catalog.load(name, version)
     if version is None and name not in catalog.FORMULAS:

@@ -18,12 +18,12 @@ from expert_cli.commands import (
     demo,
     journal,
     measure,
-    models,
     retrain,
     serve,
     size,
     train,
 )
+from expert_cli.commands.models import store as models
 from expert_cli.repeats import warn_of_repeats
 
 _EXTRAS = {"distributed": "cluster", "dask": "cluster"} | dict.fromkeys(

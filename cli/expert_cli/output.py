@@ -7,7 +7,7 @@ from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
-from expert.progress import Progress
+from expert.system.progress import Progress
 from expert_cli.options import Format
 
 Rows = Sequence[Mapping[str, Any]]

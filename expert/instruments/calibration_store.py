@@ -7,10 +7,10 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from expert.errors import BundleError, ExpertError, InputError, NotFoundError, UnavailableError, did_you_mean, invalid
-from expert.files import check_portable, read_file, write_file
-from expert.home import home
 from expert.instruments.calibration import Calibration
 from expert.instruments.frequency import frequency_text
+from expert.system.files import check_portable, read_file, write_file
+from expert.system.home import home
 from expert.types import Row
 
 DEFAULT_NAME = "default"

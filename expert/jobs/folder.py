@@ -18,10 +18,10 @@ from pathlib import Path
 from typing import Any
 
 from expert.errors import UnavailableError
-from expert.files import WINDOWS, read_file, remove_folder, write_file, write_folder
 from expert.jobs.records import FORMAT_VERSION, Files, Job, Task
+from expert.system.files import WINDOWS, read_file, remove_folder, write_file, write_folder
+from expert.system.versioned import read_versioned
 from expert.types import Frozen
-from expert.versioned import read_versioned
 
 _START_UP = timedelta(minutes=2)
 # `subprocess` has these on Windows alone. In the service's console, a job would end when that window is closed.

@@ -11,10 +11,10 @@ from typing import Any
 
 from expert import errors
 from expert.errors import BundleError, ConflictError, ExpertError, NotFoundError, UnavailableError, unavailable
-from expert.home import home
 from expert.jobs.folder import JobFolder
 from expert.jobs.records import Files, Job, Move, Retraining, Training
-from expert.scratch import scratch_folder
+from expert.system.home import home
+from expert.system.scratch import scratch_folder
 
 MAX_UNFINISHED = 8
 MAX_KEPT = 200

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
-from expert.store import check_name
+from expert.jobs.training_options import TrainingOptions
+from expert.store.model_store import check_name
 from expert.tables import ReadOptions
-from expert.training_options import TrainingOptions
 from expert.types import Frozen
 
 FORMAT_VERSION = 1

@@ -1,9 +1,9 @@
 """The journal: every inspection and production run, on disk before it is answered."""
 
-from expert.journal.batches import Batch, batch_of, batches_of, refusal_of, without_ids
-from expert.journal.entries import Entry, Query
+from expert.journal.inspections.batches import Batch, batch_of, batches_of, refusal_of, without_ids
+from expert.journal.inspections.entries import Entry, Query
 from expert.journal.journal import Journal, JournalError, confirmed_rows
-from expert.journal.runs import Run, RunQuery
+from expert.journal.production.runs import Run, RunQuery
 
 __all__ = [
     "Batch",

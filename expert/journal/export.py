@@ -10,7 +10,7 @@ from typing import BinaryIO, NamedTuple
 import orjson
 
 from expert.errors import LimitError
-from expert.files import draft_of
+from expert.system.files import draft_of
 from expert.tables.writing import check_suffix, csv_bytes, sheet_cell
 from expert.types import Row
 

@@ -13,19 +13,20 @@ import numpy as np
 import orjson
 
 from expert.errors import ConflictError, InputError, NotFoundError, UnavailableError
-from expert.files import draft_of
-from expert.home import home
-from expert.inspection.sensor.faults import CORRUPTING, fault_of
-from expert.journal.batches import Batch, measured_rows
-from expert.journal.entries import MAX_ID, Entry, Query, timestamp
-from expert.journal.recording import record_batches
-from expert.journal.run_recording import Recorded, RunRecorder
-from expert.journal.run_reports import RunReports
-from expert.journal.runs import RunLog, RunQuery
+from expert.inference.inspection.sensor.faults import CORRUPTING, fault_of
+from expert.inference.model import Answer
+from expert.journal.columns import MAX_ID, timestamp
+from expert.journal.inspections.batches import Batch, measured_rows
+from expert.journal.inspections.entries import Entry, Query
+from expert.journal.inspections.recording import record_batches
+from expert.journal.inspections.stations import StationState
+from expert.journal.production.recording import Recorded, RunRecorder
+from expert.journal.production.reports import RunReports
+from expert.journal.production.runs import RunLog, RunQuery
 from expert.journal.schema import connect_to_read
-from expert.journal.stations import StationState
 from expert.journal.writer import Writer
-from expert.model import Answer
+from expert.system.files import draft_of
+from expert.system.home import home
 from expert.tables import match_key
 from expert.types import Row
 

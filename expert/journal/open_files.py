@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from expert.errors import UnavailableError
-from expert.files import write_file
 from expert.journal.schema import companions
+from expert.system.files import write_file
 
 
 class OpenFiles:

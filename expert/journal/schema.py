@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
 from expert.errors import UnavailableError
-from expert.files import write_file
+from expert.system.files import write_file
 
 BUSY_SECONDS = 30
 _RELEASE_SECONDS = 2

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from expert.journal.entries import timestamp
+from expert.journal.columns import timestamp
 from expert.journal.open_files import OpenFiles
 from expert.journal.schema import BUSY_SECONDS, LOG_BYTES, connect, note_opened, opening_lock
-from expert.logs import log
+from expert.system.logs import log
 
 
 class BusyError(Exception):

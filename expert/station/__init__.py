@@ -1,1 +1,1 @@
-"""The `Station`, and what it does around its journal: following live models, watching a folder, labels and drift."""
+"""The `Station`, and what it does around its journal: following live models, watching a folder, and labels."""

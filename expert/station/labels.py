@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from expert.errors import ExpertError, InputError, NotFoundError, did_you_mean
 from expert.journal import Entry, Journal
-from expert.store import ModelStore
+from expert.store.model_store import ModelStore
 from expert.tables import Table, match_key
 
 

@@ -5,11 +5,11 @@ import time
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from expert.catalog import FORMULAS, load
 from expert.errors import ExpertError, UnavailableError
-from expert.logs import log
-from expert.model import Model
-from expert.store import ModelStore, succession
+from expert.inference.model import Model
+from expert.store.catalog import FORMULAS, load
+from expert.store.model_store import ModelStore, succession
+from expert.system.logs import log
 
 _RETRY_SECONDS = 1.0
 

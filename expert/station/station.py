@@ -5,11 +5,11 @@ from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 from expert.errors import ConflictError, ExpertError, UnansweredError
+from expert.inference.model import Answer, Heading, Model, once_answered
 from expert.journal import Batch, Journal, JournalError, batches_of, refusal_of
-from expert.journal.entries import timestamp
-from expert.journal.stations import LatestRequest, SensorAlarm
-from expert.model import Answer, Heading, Model, once_answered
-from expert.station.drift import DriftAlarms
+from expert.journal.columns import timestamp
+from expert.journal.inspections.stations import LatestRequest, SensorAlarm
+from expert.monitoring.drift import DriftAlarms
 from expert.station.live_models import LiveModels
 from expert.tables import Table
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from expert.errors import InputError, UnavailableError
+from expert.inference.model import Answer, is_error
 from expert.journal import Batch, batch_of, refusal_of
-from expert.model import Answer, is_error
 from expert.station.file_sets import PATIENCE_SECONDS, SETTLE_SECONDS, SavedFile, look_whole, timing_of
 from expert.station.station import Station
 from expert.tables import ReadOptions

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from expert.errors import InputError, did_you_mean
+from expert.findings import Finding, note, sentences
 from expert.tables import limits
 from expert.tables.origin import Origin
 from expert.tables.values.cells import (
@@ -46,6 +47,7 @@ class Table:
         units: Mapping[str, str] | None = None,
         notes: Sequence[str] = (),
         origin: Origin = _NO_FILE,
+        findings: Sequence[Finding] = (),
     ) -> None:
         lengths = set(map(len, columns.values()))
         if len(lengths) > 1:
@@ -56,7 +58,7 @@ class Table:
         self.source = source
         self.row_numbers = range(1, max(lengths or (0,)) + 1) if row_numbers is None else row_numbers
         self.units = dict(units) if units else {}
-        self._notes = tuple(notes)
+        self._findings = (*(note("TRANSITION", text) for text in notes), *findings)
         self._column_notes: dict[tuple[str, str], str] = {}
         self.origin = origin
 
@@ -71,9 +73,14 @@ class Table:
         return cls(columns, source, range(1, len(rows) + 1))
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def findings(self) -> tuple[Finding, ...]:
         """What the reader skipped or assumed, then what was assumed or converted in the columns read so far."""
-        return (*self._notes, *self._column_notes.values()) if self._column_notes else self._notes
+        return (*self._findings, *(note("TRANSITION", text) for text in self._column_notes.values()))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The findings, as sentences."""
+        return tuple(sentences(self.findings))
 
     def __len__(self) -> int:
         return len(self.row_numbers)

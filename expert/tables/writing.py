@@ -14,7 +14,7 @@ import numpy as np
 import orjson
 
 from expert.errors import InputError, LimitError
-from expert.files import write_file
+from expert.system.files import write_file
 from expert.tables.files.formula_guard import guard
 
 Rows = Iterable[Mapping[str, Any]]

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from expert.inference.variables import Variable
 from expert.types import Bools, Floats
-from expert.variables import Variable
 from expert_models.graph import Tensor
 from expert_models.network import Loss, Network, fit_network
 

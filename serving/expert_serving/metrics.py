@@ -16,9 +16,9 @@ from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
 from expert.errors import ExpertError, UnavailableError
-from expert.files import write_file
-from expert.fitness import why_unfit
 from expert.station.station import Station
+from expert.store.fitness import why_unfit
+from expert.system.files import write_file
 
 _FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 _FILE_BYTES = 2**18

@@ -14,9 +14,9 @@ import uvicorn
 from uvicorn.supervisors import Multiprocess
 
 from expert.errors import InputError, UnavailableError
-from expert.files import WINDOWS
 from expert.journal import Journal
-from expert.scratch import scratch_folder
+from expert.system.files import WINDOWS
+from expert.system.scratch import scratch_folder
 from expert_serving.gateway.keys import KeyRing
 from expert_serving.settings import Settings
 
@@ -24,7 +24,7 @@ _SETTINGS_VARIABLE = "EXPERT_SERVICE_SETTINGS"
 _LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "handlers": {"json": {"class": "expert.logs.LibraryLogs"}},
+    "handlers": {"json": {"class": "expert.system.logs.LibraryLogs"}},
     "root": {"handlers": ["json"], "level": "WARNING"},
 }
 # With one worker uvicorn would take Windows' proactor loop, which closes the listening socket for good when a client

@@ -4,7 +4,7 @@ from ipaddress import ip_address
 
 from pydantic import Field
 
-from expert.journal.entries import timestamp
+from expert.journal.columns import timestamp
 from expert.types import Frozen
 
 MAX_BODY_BYTES = 64 * 2**20

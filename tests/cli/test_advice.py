@@ -4,8 +4,8 @@ import io
 import openpyxl
 import pytest
 
-from expert.advice import solve
-from expert.surrogate.model import Surrogate
+from expert.advice.optimisation.solver import solve
+from expert.inference.surrogate.model import Surrogate
 from expert.tables import read_table
 from expert_training.pipelines import fit
 from expert_training.recipe import Recipe

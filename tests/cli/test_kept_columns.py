@@ -44,7 +44,7 @@ def test_the_table_format_shows_them_first_unasked(expert, runs):
 
 
 def test_tiles_of_several_files_keep_their_own_cells_across_parts(expert, stocked_home, tmp_path, monkeypatch):
-    monkeypatch.setattr("expert.inspection.inspector.PART_RESULTS", 2)
+    monkeypatch.setattr("expert.inference.inspection.inspector.PART_RESULTS", 2)
     rows = [row | {"id": f"#{row['tile']}"} for row in expert_datasets.load("tiles").take(range(20)).to_rows()]
     write_table(sorted(rows[:12], key=lambda row: row["rotation"]), tmp_path / "a.csv")
     write_table([row | {"lot": "B"} for row in rows[12:]], tmp_path / "b.csv")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from expert.store import ModelStore
+from expert.store.model_store import ModelStore
 from expert.tables import Table
 from expert_training import Recipe
 from expert_training.pipelines import fit

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from expert.store import ModelStore
+from expert.store.model_store import ModelStore
 from expert_serving.gateway.keys import KeyRing
 from tests.console.odd_models import LONG_NAME, MARKUP, add_classifier, add_hostile
 

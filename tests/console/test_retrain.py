@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from expert import load
 from expert.jobs import JobFolder, Retraining
-from expert.store import ModelStore
+from expert.store.model_store import ModelStore
 from expert.tables import Table
 from expert_training import Recipe, Retrained, train
 from expert_training.retraining.outcome import DoubtfulLabel, Figure, Outcome, Ratio

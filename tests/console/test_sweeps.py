@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from expert.store import ModelStore
+from expert.store.model_store import ModelStore
 from tests.training.sweeps.test_sweeps import PARTS, trained_on
 
 

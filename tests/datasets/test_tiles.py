@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from expert.errors import InputError
-from expert.instruments.measurement import measure
+from expert.instruments.measurement.measurement import measure
 from expert.instruments.phasors import ELEMENTS, read_phasors
 from expert.instruments.setup import Setup
 from expert_datasets.tiles import Rig, simulate_objects, simulate_tiles

@@ -9,21 +9,21 @@ from pathlib import Path
 import pytest
 
 from expert import effects, load, record_results
-from expert.archive import import_model
-from expert.fitness import why_unfit
+from expert.inference.kinds import open_model, read_bundle
 from expert.instruments.calibration_store import load_calibration
 from expert.jobs import JobQueue
 from expert.journal import Journal, JournalError, Query, RunQuery, batch_of, schema
-from expert.kinds import open_model, read_bundle
 from expert.station.station import Station
-from expert.store import ModelStore
+from expert.store.archive import import_model
+from expert.store.fitness import why_unfit
+from expert.store.model_store import ModelStore
 from expert.tables import Table
 from expert_serving.gateway.keys import KeyRing
 from expert_training import load_recipe
-from expert_training.inspection.limits import HELD_OUT_FILE, HeldOutScores
+from expert_training.inspection.thresholds.held_out_scores import HELD_OUT_FILE, HeldOutScores
 from expert_training.pipelines import fit
 from expert_training.recipe import make_recipe
-from expert_training.retraining.ledger import Ledger
+from expert_training.retraining.planning.ledger import Ledger
 from expert_training.sources import read_rows
 
 FOLDER = Path(__file__).parent

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from expert.runtime import Session
+from expert.inference.runtime import Session
 from expert_models.graph import Graph
 from expert_models.network import fit_network
 

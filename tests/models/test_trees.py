@@ -3,7 +3,7 @@ import pytest
 from sklearn.ensemble import ExtraTreesClassifier, RandomForestRegressor
 from sklearn.tree import DecisionTreeRegressor
 
-from expert.runtime import Session
+from expert.inference.runtime import Session
 from expert_models.graph import Graph
 from expert_models.trees import tree_sum
 

@@ -13,7 +13,7 @@ import pytest
 
 import expert as package
 from expert.jobs import JobFolder, Retraining
-from expert.store import ModelStore
+from expert.store.model_store import ModelStore
 from expert.tables.writing import write_table
 from expert_serving.gateway.keys import KeyRing
 from tests.samples import INSPECT, PREDICT, SETTING, tile_rows

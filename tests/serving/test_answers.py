@@ -195,7 +195,7 @@ def test_tiles_that_share_a_run_stay_apart_even_under_one_name(stocked_home, mon
 
 @pytest.mark.parametrize(("name", "action"), [("leather", "predict"), ("tiles", "inspect"), ("tiles", "predict")])
 def test_an_answer_says_what_the_reader_skipped(client, expert, tmp_path, monkeypatch, name, action):
-    monkeypatch.setattr("expert.inspection.inspector.PART_RESULTS", 1)
+    monkeypatch.setattr("expert.inference.inspection.inspector.PART_RESULTS", 1)
     monkeypatch.chdir(tmp_path)
     tidy = csv_bytes(tile_rows(2) if name == "tiles" else [SETTING] * 3)
     (tmp_path / "shift.csv").write_bytes(untidy := b"Night shift\n" + tidy)

@@ -16,7 +16,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from expert.journal import Journal, Query
-from expert.store import ModelStore
+from expert.store.model_store import ModelStore
 from tests.samples import INSPECT, PREDICT, SETTING, tile_rows, touchstone
 from tests.server import wait_for
 
@@ -188,7 +188,7 @@ def test_inspections_pass_slow_work(client, monkeypatch):
         release.wait(60)
         raise TimeoutError
 
-    monkeypatch.setattr("expert.station.drift.check_drift", slow)
+    monkeypatch.setattr("expert.monitoring.drift.check_drift", slow)
     rows = tile_rows()
     files = [("file", (f"T_{row['rotation']:.0f}.s2p", touchstone(row))) for row in rows]
     with ThreadPoolExecutor(6) as pool:

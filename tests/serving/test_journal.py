@@ -133,7 +133,7 @@ def test_a_large_file_goes_in_parts_and_comes_out_whole(stocked_home, expert, tm
     rows = sorted([row for n, row in enumerate(rows) if n % 4 or 20 <= n < 40], key=lambda row: -row["rotation"])
     write_table(rows, tmp_path / "tiles.csv")
     whole = expert("predict", "tiles", tmp_path / "tiles.csv", "--format", form, "--no-journal")
-    monkeypatch.setattr("expert.inspection.inspector.PART_RESULTS", 2)
+    monkeypatch.setattr("expert.inference.inspection.inspector.PART_RESULTS", 2)
     in_parts = expert("predict", "tiles", tmp_path / "tiles.csv", "--format", form)
     assert expert("predict", "tiles", tmp_path / "tiles.csv", "--format", form, "--no-journal").out == in_parts.out
     assert expert("predict", "tiles", tmp_path / "tiles.csv", "--out", tmp_path / "out.doc").code == 2
@@ -153,7 +153,7 @@ def test_a_large_file_goes_in_parts_and_comes_out_whole(stocked_home, expert, tm
 
 
 def test_a_request_in_parts_is_retried_whole_and_refused_whole(client, monkeypatch):
-    monkeypatch.setattr("expert.inspection.inspector.PART_RESULTS", 2)
+    monkeypatch.setattr("expert.inference.inspection.inspector.PART_RESULTS", 2)
 
     def send(rows, key):
         return client.post(INSPECT, json={"rows": rows}, headers={"Idempotency-Key": key})

@@ -2,7 +2,7 @@
 
 import pytest
 
-from expert.inspection.tile_inspector import TileInspector
+from expert.inference.inspection.tiles.inspector import TileInspector
 from expert.tables.writing import write_table
 from tests.samples import INSPECT, PREDICT, tile_rows
 
@@ -81,7 +81,7 @@ def test_drift_tells_of_a_station_that_judges_nothing(client):
 
 
 def test_a_table_in_parts_has_one_tally_and_the_counts_outlast_pruning(client, monkeypatch):
-    monkeypatch.setattr("expert.inspection.inspector.PART_RESULTS", 4)
+    monkeypatch.setattr("expert.inference.inspection.inspector.PART_RESULTS", 4)
     for _ in range(2):
         reply = client.post(INSPECT, json={"rows": tile_rows(10)[:-1]}, headers={"Idempotency-Key": "k"})
     outcomes = [result.get("verdict", "error") for result in reply.json()["results"]]

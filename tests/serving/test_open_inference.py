@@ -10,7 +10,7 @@ from tritonclient.utils import InferenceServerException, np_to_triton_dtype, tri
 from expert import load
 from expert.errors import UnavailableError
 from expert.journal import Journal, Query
-from expert.store import ModelStore
+from expert.store.model_store import ModelStore
 from expert.tables import Table
 from expert_serving.answering.group_commit import GroupCommit
 from expert_serving.app import create_app

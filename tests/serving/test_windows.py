@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 import uvicorn
 
-from expert import files
-from expert.archive import export_model, import_model
 from expert.errors import InputError, UnavailableError
 from expert.jobs import JobFolder, Retraining, folder
-from expert.store import ModelStore
+from expert.store.archive import export_model, import_model
+from expert.store.model_store import ModelStore
+from expert.system import files
 from expert_serving import server
 from expert_serving.gateway.keys import KeyRing
 from expert_serving.settings import Settings

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from expert_training.limit import set_limit
-    from expert_training.promotion import Moved, promote, pull, rollback
     from expert_training.recipe import Recipe, load_recipe
-    from expert_training.removal import remove, rename
+    from expert_training.registry.promotion import Moved, promote, pull, rollback
+    from expert_training.registry.removal import remove, rename
     from expert_training.retraining.job import retrain
     from expert_training.retraining.outcome import Retrained
     from expert_training.training import Registered, train
@@ -30,10 +30,10 @@ __all__ = [
 ]
 
 _MODULES = {
-    **dict.fromkeys(("Moved", "promote", "pull", "rollback"), "promotion"),
+    **dict.fromkeys(("Moved", "promote", "pull", "rollback"), "registry.promotion"),
     **dict.fromkeys(("Recipe", "load_recipe"), "recipe"),
     **dict.fromkeys(("Registered", "train"), "training"),
-    **dict.fromkeys(("remove", "rename"), "removal"),
+    **dict.fromkeys(("remove", "rename"), "registry.removal"),
     "Retrained": "retraining.outcome",
     "set_limit": "limit",
     "retrain": "retraining.job",

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from expert.errors import ExpertError, InputError, UnavailableError, unavailable
-from expert.progress import Progress
+from expert.system.progress import Progress
 
 if TYPE_CHECKING:
     from expert.jobs import Files, JobFolder, Retraining, Task, Training
@@ -142,7 +142,7 @@ def _train(task: "Training", files: "Files", progress: Progress) -> dict[str, An
 
 def _retrain(task: "Retraining", files: "Files", progress: Progress) -> dict[str, Any]:
     from expert.journal import confirmed_rows
-    from expert.store import ModelStore
+    from expert.store.model_store import ModelStore
     from expert.tables import read_bytes
     from expert_training import retrain
     from expert_training.pipelines import trainer_for

@@ -1,9 +1,9 @@
 """Giving a classifier another limit on escapes, as a new version, without training it again."""
 
-from expert.bundle import Bundle
 from expert.errors import InputError
-from expert.inspection.card import ClassifierCard
-from expert.store import ModelStore
+from expert.inference.bundle import Bundle
+from expert.inference.inspection.card import ClassifierCard
+from expert.store.model_store import ModelStore
 from expert_training.training import Registered, add_version, require_mlflow
 
 _TESTED_AGAINST_CHANCE_FROM = 3  # the card's format version
@@ -21,13 +21,13 @@ def set_limit(name: str, escape_rate: float, version: int | None = None, *, prom
     bundle = store.bundle(name, version)
     card = with_trade_off(bundle, name, version)
     require_mlflow()
-    from expert_training.inspection.card_report import card_report
-    from expert_training.inspection.chance import chance_warning, could_be_luck
-    from expert_training.inspection.limits import HELD_OUT_FILE, HeldOutScores
-    from expert_training.inspection.promise import with_limit, without_limit
-    from expert_training.tracking.registry import Registry
-    from expert_training.trained import Trained
-    from expert_training.versions import trained_on
+    from expert_training.fitting.trained import Trained
+    from expert_training.inspection.reports.card_report import card_report
+    from expert_training.inspection.selection.significance import chance_warning, could_be_luck
+    from expert_training.inspection.thresholds.escape_limit import with_limit, without_limit
+    from expert_training.inspection.thresholds.held_out_scores import HELD_OUT_FILE, HeldOutScores
+    from expert_training.registry.tracking.registry import Registry
+    from expert_training.registry.versions import trained_on
 
     registry = Registry()
     source = next((each for each in registry.versions(name) if each.number == version and each.is_bundle(bundle)), None)

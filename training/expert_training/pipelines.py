@@ -2,11 +2,11 @@
 
 from pkgutil import resolve_name
 
-from expert.progress import Progress, silent
+from expert.system.progress import Progress, silent
 from expert.tables import Table
+from expert_training.fitting.trained import Trained
+from expert_training.fitting.trainer import Trainer
 from expert_training.recipe import Recipe
-from expert_training.trained import Trained
-from expert_training.trainer import Trainer
 
 _TRAINERS = {
     "surrogate": "expert_training.surrogate.trainer:SurrogateTrainer",

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from expert.bundle import Bundle
-from expert.kinds import open_model, read_bundle
+from expert.inference.bundle import Bundle
+from expert.inference.kinds import open_model, read_bundle
 
 
 class BundleModel:

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, PrivateAttr, ValidationError, model_validator
 
-from expert.catalog import check_free_name
 from expert.errors import InputError, check_format, invalid
-from expert.training_options import TrainingOptions
+from expert.jobs.training_options import TrainingOptions
+from expert.store.catalog import check_free_name
 
 FORMAT_VERSION = 3
 BUILTIN = "builtin:"

@@ -7,7 +7,7 @@ from typing import Any
 import expert_datasets
 from expert.errors import InputError
 from expert.tables import Table, as_table
-from expert_training.kept_table import KEPT_TABLE, kept_table
+from expert_training.fitting.kept_table import KEPT_TABLE, kept_table
 from expert_training.pipelines import trainer_for
 from expert_training.recipe import BUILTIN, Recipe
 

@@ -6,21 +6,21 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from expert.card import Card
-from expert.progress import Progress, silent
-from expert.store import ModelStore, check_distinct
-from expert.surrogate.card import SurrogateCard
-from expert_training.champion import go_live, reconcile
+from expert.inference.card import Card
+from expert.inference.surrogate.card import SurrogateCard
+from expert.store.model_store import ModelStore, check_distinct
+from expert.system.progress import Progress, silent
+from expert_training.fitting.trained import Trained
+from expert_training.fitting.workers import meanwhile, worker_processes
 from expert_training.pipelines import fit
 from expert_training.recipe import Recipe, load_recipe
+from expert_training.registry.champion import go_live, reconcile
+from expert_training.registry.tracking.clients import warm_up_steps
+from expert_training.registry.versions import register
 from expert_training.sources import read_rows
-from expert_training.tracking.clients import warm_up_steps
-from expert_training.trained import Trained
-from expert_training.versions import register
-from expert_training.workers import meanwhile, worker_processes
 
 if TYPE_CHECKING:
-    from expert_training.tracking.registry import Registry
+    from expert_training.registry.tracking.registry import Registry
 
 REGISTERING = "Registering"
 """The stage in which MLflow and the store are written. Until then, stopping loses only time."""
@@ -85,7 +85,7 @@ def train(
         trained = fit(recipe, table, progress)
 
     progress(REGISTERING, 0, 1)
-    from expert_training.tracking.registry import Registry
+    from expert_training.registry.tracking.registry import Registry
 
     registered = add_version(store, Registry(), recipe, trained, "train", promote=promote)
     progress(REGISTERING, 1, 1)

@@ -7,12 +7,13 @@ from typing import Annotated
 
 import typer
 
+import expert
 from expert.errors import InputError
-from expert_cli.advice_view import emit_settings, grid_rows, say_plan, say_setting, short, slice_rows, slope_rows
-from expert_cli.effects_view import print_effects
 from expert_cli.loading import load
 from expert_cli.options import Format, FormatOption, ModelName, VersionOption, assignments
 from expert_cli.output import emit, print_version, say, say_if_simulated, warn
+from expert_cli.views.advice import emit_settings, grid_rows, say_plan, say_setting, short, slice_rows, slope_rows
+from expert_cli.views.effects import print_effects
 
 app = typer.Typer()
 
@@ -54,13 +55,11 @@ def what_if(
     version: VersionOption = None,
 ) -> None:
     """Show what a change of the inputs does. With no option, show each input's slope and elasticity."""
-    from expert import advice
-
     if sum(map(bool, (change, slices, contour))) > 1:
         raise InputError("--change, --slices and --contour ask different questions. Give one of them.")
     model, setting = load(name, version), assignments(at)
     if change:
-        answer = advice.what_if(model, setting, assignments(change))
+        answer = expert.what_if(model, setting, assignments(change))
         for moved in answer["changes"]:
             share = "" if moved["change_percent"] is None else f" ({moved['change_percent']:+.2f} %)"
             say(f"{moved['input']}: {short(moved['before'])} -> {short(moved['after'])}{share}")
@@ -68,12 +67,12 @@ def what_if(
         for note in answer["notes"]:
             say(note)
     elif contour:
-        grid = advice.contour(model, *contour, setting)
+        grid = expert.contour(model, *contour, setting)
         varied = (grid["x"]["input"], grid["y"]["input"], *grid["balance"])
         say_setting({key: value for key, value in grid["at"].items() if key not in varied})
         emit(grid, form, grid_rows(grid))
     else:
-        profile = advice.profile(model, setting)
+        profile = expert.profile(model, setting)
         say_setting(profile["at"])
         if profile["prediction"]["extrapolating"]:
             warn("This setting is outside the data.")
@@ -85,9 +84,7 @@ def what_if(
 @app.command()
 def effects(name: ModelName, form: FormatOption = Format.table, version: VersionOption = None) -> None:
     """Show what matters: R², coefficients with their p-values, the analysis of variance, and aliased terms."""
-    from expert import advice
-
-    answer = advice.effects(load(name, version))
+    answer = expert.effects(load(name, version))
     if form is Format.table:
         say_if_simulated(answer)
         print_effects(answer)
@@ -121,9 +118,7 @@ def solve(
     version: VersionOption = None,
 ) -> None:
     """Find settings that meet the targets, or the nearest to them."""
-    from expert import advice
-
-    answer = advice.solve(
+    answer = expert.solve(
         load(name, version),
         _ranges(target),
         _ranges(fix),
@@ -156,9 +151,7 @@ def suggest(
     version: VersionOption = None,
 ) -> None:
     """Name the next runs: those most likely to meet the targets, or to improve on the best so far."""
-    from expert import advice
-
-    answer = advice.suggest(
+    answer = expert.suggest(
         load(name, version),
         _ranges(target),
         _ranges(fix),
@@ -203,10 +196,9 @@ def plan(
     form: FormatOption = Format.table,
 ) -> None:
     """Write an experiment as a sheet to fill in."""
-    from expert import advice
     from expert.tables.writing import write_table
 
-    answer = advice.plan(
+    answer = expert.plan(
         assignments(factors),
         runs,
         design=design,

@@ -21,12 +21,12 @@ from expert_cli.options import (
 )
 from expert_cli.output import say, warn
 from expert_cli.read_options import with_read_options
-from expert_cli.streams import Stream, ahead, emit_parts
+from expert_cli.views.streams import Stream, ahead, emit_parts
 
 if TYPE_CHECKING:
-    from expert.model import Answer, Model
+    from expert.inference.model import Answer, Model
     from expert.tables import ReadOptions, Table
-    from expert_cli.kept_columns import KeptColumns
+    from expert_cli.views.kept_columns import KeptColumns
 
 app = typer.Typer()
 
@@ -99,7 +99,7 @@ def inspect(
     read: "ReadOptions",
 ) -> None:
     """Give a verdict and its reasons for each tile or row, and record it in the journal."""
-    from expert.inspection.inspector import as_inspector
+    from expert.inference.inspection.inspector import as_inspector
 
     if watch:
         if len(sources) > 1 or output or keep or version is not None or not journal:
@@ -124,8 +124,8 @@ def _table(model: "Model[Any]", arguments: list[str], read: "ReadOptions", calib
 
 
 def _setting(model: "Model[Any]", values: dict[str, str]) -> "Table":
+    from expert.inference.variables import check_known
     from expert.tables import Table
-    from expert.variables import check_known
 
     # A file may hold other columns, but a stray name here is a typo, and an input with a default would hide it.
     check_known(values, model.card.inputs, model.name)
@@ -135,7 +135,7 @@ def _setting(model: "Model[Any]", values: dict[str, str]) -> "Table":
 def _kept(
     model: "Model[Any]", table: "Table", keep: list[str] | None, form: Format, output: Path | None
 ) -> "KeptColumns":
-    from expert_cli.kept_columns import KeptColumns
+    from expert_cli.views.kept_columns import KeptColumns
 
     # What was just typed needs no repeating.
     asked = keep or (["none"] if table.source == _TYPED else [])
@@ -161,7 +161,7 @@ def _recorded(model: "Model[Any]", get_table: "Callable[[], Table]", name: str, 
 
 
 def _recorded_runs(model: "Model[Any]", table: "Table", station: str, id_column: str | None) -> "Iterator[Answer]":
-    from expert.monitoring import record_runs
+    from expert.monitoring.python_api import record_runs
 
     yield record_runs(model, table, id_column=id_column, station=station)
 
@@ -172,8 +172,8 @@ def _unrecorded(model: "Model[Any]", table: "Table") -> _Answers:
 
 
 def _deliver(model: "Model[Any]", answers: _Answers, keep: list[str] | None, form: Format, output: Path | None) -> None:
-    from expert.inspection.sensor.faults import fault_of
-    from expert.model import is_error, with_notes
+    from expert.inference.inspection.sensor.faults import fault_of
+    from expert.inference.model import is_error, with_notes
 
     table, parts, recorded = answers
     parts = _kept(model, table, keep, form, output).added_to(parts)

@@ -32,8 +32,8 @@ def check(
     read: "ReadOptions",
 ) -> None:
     """Show how a file is read: encoding, separator, header, column types and roles, bad cells and rows left out."""
-    from expert.instruments.sweep_checking import describe_file
-    from expert.instruments.sweep_files import open_path
+    from expert.instruments.analyser_files.checking import describe_file
+    from expert.instruments.analyser_files.reading import open_path
 
     description = describe_file(open_path(file, read), outputs or (), label)
     columns: list[Row] = [dict(column) for column in description["columns"]]

@@ -48,9 +48,9 @@ def example(
 
 def _train_missing() -> None:
     import expert_training
-    from expert.store import ModelStore
-    from expert_cli.demo_table import PAIRS
-    from expert_training.workers import worker_processes
+    from expert.store.model_store import ModelStore
+    from expert_cli.views.demo_table import PAIRS
+    from expert_training.fitting.workers import worker_processes
 
     with ExitStack() as workers:
         for name in (*PAIRS.values(), *PAIRS):
@@ -65,7 +65,7 @@ def _train_missing() -> None:
 
 def _show_comparison() -> None:
     import expert
-    from expert_cli.demo_table import PAIRS, comparison_rows
+    from expert_cli.views.demo_table import PAIRS, comparison_rows
 
     print("\nThe published methods beside their baselines and our best, cross-validated on the same folds")
     print_table(list(comparison_rows({name: expert.load(name).card for name in (*PAIRS.values(), *PAIRS)})))

@@ -14,9 +14,9 @@ from expert_cli.output import emit, say, warn
 from expert_cli.read_options import with_read_options
 
 if TYPE_CHECKING:
+    from expert.inference.model import Model as AnyModel
     from expert.journal import Entry, Journal, Query, Run
-    from expert.model import Model as AnyModel
-    from expert.station.run_drift import RunDrift
+    from expert.monitoring.run_drift import RunDrift
     from expert.tables import ReadOptions, Table
 
 app = typer.Typer()
@@ -134,10 +134,10 @@ def results(
     """Record a surrogate's measured results, each with its run's id or its settings. Retraining learns from these."""
     from collections import Counter
 
-    from expert.catalog import load
-    from expert.journal.run_reports import as_surrogate
-    from expert.model import is_error
-    from expert.monitoring import record_results
+    from expert.inference.model import is_error
+    from expert.journal.production.reports import as_surrogate
+    from expert.monitoring.python_api import record_results
+    from expert.store.catalog import load
 
     model = as_surrogate(load(name))
     receipt = record_results(model, _results_table(model, rows, read, id_column), id_column=id_column, station=station)
@@ -156,7 +156,7 @@ def withdraw(
     form: FormatOption = Format.table,
 ) -> None:
     """Mark runs' results as wrong, so that neither `drift` nor `retrain` uses them."""
-    from expert.monitoring import withdraw_results
+    from expert.monitoring.python_api import withdraw_results
 
     withdrawn = withdraw_results(ids)
     emit({"results": withdrawn}, form, _run_rows(withdrawn, form))
@@ -225,8 +225,8 @@ def drift(
     form: FormatOption = Format.table,
 ) -> None:
     """Compare recent inspections or runs with the training data, and say what has moved."""
-    from expert.catalog import load
-    from expert.monitoring import check_drift
+    from expert.monitoring.python_api import check_drift
+    from expert.store.catalog import load
 
     found = check_drift(load(name), window=window, station=station)
     (print if form is Format.table else say)(found["message"])
@@ -254,9 +254,9 @@ def _output_rows(found: "RunDrift") -> list[dict[str, Any]]:
 def _results_table(model: "AnyModel[Any]", arguments: list[str], read: "ReadOptions", id_column: str | None) -> "Table":
     import os.path
 
-    from expert.journal.runs import JOURNAL_ID
+    from expert.inference.variables import check_known
+    from expert.journal.production.runs import JOURNAL_ID
     from expert.tables import Table, read_table
-    from expert.variables import check_known
 
     if len(arguments) == 1 and ("=" not in arguments[0] or os.path.lexists(arguments[0])):
         return read_table(arguments[0], read)
@@ -268,7 +268,7 @@ def _results_table(model: "AnyModel[Any]", arguments: list[str], read: "ReadOpti
 
 
 def _run_rows(found: "list[Run]", form: Format) -> list[dict[str, Any]]:
-    from expert.journal.runs import compared, flat_row
+    from expert.journal.production.runs import compared, flat_row
 
     if form is not Format.table:
         return list(map(flat_row, found))
@@ -284,7 +284,7 @@ def _journal() -> "Journal":
 
 def _existing_journal() -> "Journal":
     """A home with models has not inspected anything yet. One with neither is mistyped, and a script must hear it."""
-    from expert.store import ModelStore
+    from expert.store.model_store import ModelStore
 
     stored = _journal()
     if not ModelStore().names():

@@ -50,7 +50,7 @@ def measure(
     read: "ReadOptions",
 ) -> None:
     """The scattering matrix and the material's quantities, from a microwave measurement."""
-    from expert.instruments import measurement
+    from expert.instruments.measurement import measurement
     from expert.instruments.setup import Setup
 
     given = {

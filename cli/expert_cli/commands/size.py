@@ -29,7 +29,7 @@ def size(
     read: "ReadOptions",
 ) -> None:
     """Size defects by the published pairwise Newton-Raphson. `inspect` gives a better size, far faster."""
-    from expert.inspection.tile_inspector import TileInspector
+    from expert.inference.inspection.tiles.inspector import TileInspector
 
     model = load(name, version)
     if not isinstance(model, TileInspector):

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from expert_cli.card_view import print_registered
 from expert_cli.options import Format, FormatOption
 from expert_cli.output import progress_bars
 from expert_cli.read_options import with_read_options
 from expert_cli.recipe_flags import Fields, with_recipe_flags
+from expert_cli.views.card import print_registered
 
 if TYPE_CHECKING:
     from expert.tables import ReadOptions

@@ -5,8 +5,8 @@ from itertools import takewhile
 
 import numpy as np
 
-from expert.constant_sums import constant_sums
-from expert.least_squares import chance_of_no_effect, residual_sum_of_squares
+from expert.stats.constant_sums import constant_sums
+from expert.stats.least_squares import partial_f_p_value, residual_sum_of_squares
 from expert.tables.roles.survey import Column, Survey, complete_rows, correlation
 from expert.types import Floats
 
@@ -145,7 +145,7 @@ def _covariate(survey: Survey, column: Column, factors: list[Column]) -> None:
     for result in (each for each in survey.having("result") if each.numeric):
         rows = complete_rows(result, column, *factors)
         for design in _models(rows[:, 2:], factors):
-            if chance_of_no_effect(design, rows[:, 1:2], rows[:, 0]) < _SURELY:
+            if partial_f_p_value(design, rows[:, 1:2], rows[:, 0]) < _SURELY:
                 survey.give(column, "setting", f"{reason}, but helps to explain {result.name!r}", certain=False)
                 return
     survey.give(column, "bookkeeping", f"{reason}, as a covariate does, and explains no result", certain=False)
@@ -163,7 +163,7 @@ def _chance_unrelated(column: Column, factors: list[Column]) -> float:
     if not column.numeric or len(rows) < 4:
         return 1.0
     constant = np.ones((len(rows), 1))
-    return min(chance_of_no_effect(constant, design, rows[:, 0]) for design in _models(rows[:, 1:], factors))
+    return min(partial_f_p_value(constant, design, rows[:, 0]) for design in _models(rows[:, 1:], factors))
 
 
 def _models(rows: Floats, factors: list[Column]) -> list[Floats]:

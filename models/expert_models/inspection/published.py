@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.utils import Tags
 
-from expert.inspection.card import Z
+from expert.inference.inspection.card import Z
 from expert.types import Bools, Floats, Ints
 from expert_models.graph import Tensor
 from expert_models.inspection.base import ScoringClassifier, class_statistics, spread

@@ -5,8 +5,8 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from expert.inspection.card import Polynomials
-from expert.inspection.newton import exponents, monomials
+from expert.inference.inspection.card import Polynomials
+from expert.inference.inspection.tiles.newton import exponents, monomials
 from expert.types import Floats
 from expert_models.inspection.kernel import Bumps
 

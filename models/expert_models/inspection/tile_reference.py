@@ -1,10 +1,10 @@
-"""Learning a rig from its tiles: the sound mean, and the modes of `expert.inspection.features`."""
+"""Learning a rig from its tiles: the sound mean, and the modes of `expert.inference.inspection.tiles.features`."""
 
 import numpy as np
 
-from expert.inspection.card import Reference
-from expert.inspection.features import FOURIER, KNEE, N_MODES
-from expert.inspection.parameters import mean_phase_deg
+from expert.inference.inspection.card import Reference
+from expert.inference.inspection.tiles.features import FOURIER, KNEE, N_MODES
+from expert.inference.inspection.tiles.parameters import mean_phase_deg
 from expert.types import Bools, Complexes, Floats
 
 

@@ -1,1 +1,1 @@
-"""The families of model that a surrogate is chosen from. Each predicts one output."""
+"""Surrogates: the families that predict an output, and what makes a whole process model of them."""

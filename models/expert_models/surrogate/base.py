@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from expert.least_squares import f_test
+from expert.stats.least_squares import f_test
 from expert.types import Floats
 from expert_models.graph import Tensor
 

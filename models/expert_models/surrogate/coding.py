@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from expert.inference.variables import Variable
 from expert.types import Floats
-from expert.variables import Variable
 from expert_models.graph import Tensor
 
 

@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from expert.surrogate.card import COVERAGE
+from expert.inference.surrogate.card import COVERAGE
 from expert.types import Floats
 from expert_models.graph import Tensor
 

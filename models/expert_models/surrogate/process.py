@@ -8,15 +8,15 @@ from typing import Self, TypeVar
 import numpy as np
 from scipy.linalg import block_diag
 
-from expert.surrogate.card import COVERAGE
-from expert.surrogate.model import Prediction
+from expert.inference.surrogate.card import COVERAGE
+from expert.inference.surrogate.model import Prediction
 from expert.types import Floats
 from expert_models.graph import Graph, Tensor
 from expert_models.surrogate.applicability_domain import ApplicabilityDomain
 from expert_models.surrogate.base import IntervalPredictor, Predictor
 from expert_models.surrogate.bounds import Bounds, bend_graph, clip_graph
 from expert_models.surrogate.coding import Coding
-from expert_models.surrogate.formula import UserFormula
+from expert_models.surrogate.formulas.formula import UserFormula
 from expert_models.surrogate.imputation import Imputer
 from expert_models.surrogate.intervals import HalfWidth, half_widths_graph
 

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import stdtr
 
 from expert.types import Bools, Floats
-from expert_models.surrogate.gaussian_process import tuned_covariance
+from expert_models.surrogate.families.gaussian_process import tuned_covariance
 
 
 class Shift(NamedTuple):
     size: float
     """How much higher the marked rows read, on average."""
-    chance: float
+    p_value: float
     """Of a shift this clear, if there is none."""
     scatter: float
     """The robust standard deviation of a row about what the others predict."""
@@ -29,7 +29,7 @@ def find_shift(x: Floats, y: Floats, marked: Bools, baseline: Floats) -> Shift:
     precision = np.asarray(np.linalg.inv(signal + noise * np.eye(len(y))), dtype=np.float64)
     smooth = y - noise * precision @ centred
     shifts = [_along(marked * shape, marked, centred, precision) for shape in (np.ones(len(y)), smooth)]
-    return min(shifts, key=lambda shift: shift.chance)
+    return min(shifts, key=lambda shift: shift.p_value)
 
 
 def _along(shape: Floats, marked: Bools, y: Floats, precision: Floats) -> Shift:

@@ -7,12 +7,12 @@ from typing import Any, Protocol
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
-from expert.catalog import load
 from expert.errors import InputError
-from expert.inspection.inspector import as_inspector
+from expert.inference.inspection.inspector import as_inspector
+from expert.inference.model import Answer, Model, check_answered, check_rows, outcomes, with_notes
 from expert.journal import JournalError, batch_of, without_ids
-from expert.model import Answer, Model, check_answered, check_rows, outcomes, with_notes
 from expert.station.station import Station
+from expert.store.catalog import load
 from expert.tables import Table
 from expert_serving import metrics
 from expert_serving.answering.service import Service

@@ -7,11 +7,11 @@ from contextlib import suppress
 from time import perf_counter
 
 from expert.errors import ConflictError
-from expert.journal.batches import Batch
+from expert.inference.model import Answer
+from expert.journal.inspections.batches import Batch
 from expert.journal.journal import Journal
 from expert.journal.writer import BusyError
-from expert.logs import log
-from expert.model import Answer
+from expert.system.logs import log
 
 _QUICK_SECONDS = 0.002
 

@@ -7,8 +7,8 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any, TypeVar
 
-from expert.inspection.inspector import Inspected, Inspector
-from expert.model import Answer, Model, is_error
+from expert.inference.inspection.inspector import Inspected, Inspector
+from expert.inference.model import Answer, Model, is_error
 from expert.tables import Table
 from expert.tables.values.cells import as_list
 from expert.types import Row

@@ -13,9 +13,9 @@ from typing import Annotated, ParamSpec, TypeVar
 
 from fastapi import Depends, Request
 
-from expert import logs
 from expert.errors import UnavailableError
 from expert.station.station import Station
+from expert.system import logs
 from expert_serving import metrics
 from expert_serving.answering.group_commit import GroupCommit
 from expert_serving.answering.micro_batching import MicroBatcher

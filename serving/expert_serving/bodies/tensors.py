@@ -12,7 +12,7 @@ import orjson
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from expert.errors import InputError, did_you_mean, invalid
-from expert.model import Answer, Model
+from expert.inference.model import Answer, Model
 from expert.tables import Table
 from expert_serving.bodies.json_tables import check_size, parse_json
 

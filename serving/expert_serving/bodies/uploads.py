@@ -9,7 +9,7 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import ClientDisconnect, Request
 
 from expert.errors import InputError, invalid
-from expert.model import Model
+from expert.inference.model import Model
 from expert.tables import ReadOptions, Table, read_upload
 from expert_serving.bodies.json_tables import as_utf8, parse_json, table_of_json
 from expert_serving.settings import MAX_BODY_BYTES, MAX_FILES

@@ -9,7 +9,7 @@ from fastapi import Depends, Request
 from starlette.exceptions import HTTPException
 
 from expert.errors import UnavailableError
-from expert.logs import log
+from expert.system.logs import log
 from expert_serving.gateway.keys import KeyRing, Role, digest
 from expert_serving.settings import Settings, is_loopback
 

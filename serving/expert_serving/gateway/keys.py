@@ -12,10 +12,10 @@ from filelock import FileLock
 from pydantic import Field
 
 from expert.errors import BundleError, ConflictError, InputError, NotFoundError, UnavailableError, did_you_mean
-from expert.files import write_file
-from expert.home import home
+from expert.system.files import write_file
+from expert.system.home import home
+from expert.system.versioned import read_versioned
 from expert.types import Frozen
-from expert.versioned import read_versioned
 
 FORMAT_VERSION = 1
 

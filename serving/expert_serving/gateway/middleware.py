@@ -12,7 +12,7 @@ from starlette.responses import Response
 from starlette.routing import compile_path
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from expert.logs import log
+from expert.system.logs import log
 from expert_serving import metrics
 from expert_serving.gateway.access import Access
 from expert_serving.gateway.replies import REFUSALS, refusal

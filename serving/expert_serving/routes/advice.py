@@ -4,13 +4,16 @@ from typing import Annotated
 
 from pydantic import Field, SkipValidation
 
-from expert import advice
-from expert.advice.plans.layout import Design
-from expert.advice.plans.model import Order
-from expert.advice.plans.optimal import Criterion
-from expert.advice.profiler import CONTOUR_POINTS, SLICE_POINTS
-from expert.advice.ranges import Range
-from expert.advice.solver import COUNT
+from expert.advice.analysis import anova
+from expert.advice.design import planning
+from expert.advice.design.layout import Design
+from expert.advice.design.model import Order
+from expert.advice.design.optimal import Criterion
+from expert.advice.optimisation import solver, suggestions
+from expert.advice.optimisation.solver import COUNT
+from expert.advice.space.ranges import Range
+from expert.advice.what_if import changes, profiler
+from expert.advice.what_if.profiler import CONTOUR_POINTS, SLICE_POINTS
 from expert.types import Frozen, Row
 from expert_serving.answering.service import TheService
 from expert_serving.routes.router import new_router
@@ -100,42 +103,42 @@ class PlanQuestion(Frozen):
 
 
 @router.post("/v1/models/{name}/what-if")
-async def what_if(name: str, body: WhatIfQuestion, service: TheService) -> advice.WhatIf:
+async def what_if(name: str, body: WhatIfQuestion, service: TheService) -> changes.WhatIf:
     """Each output before and after a change, with the change in per cent and the elasticity."""
-    return await service.in_thread(advice.what_if, service.models.get(name), **dict(body))
+    return await service.in_thread(changes.what_if, service.models.get(name), **dict(body))
 
 
 @router.post("/v1/models/{name}/profile")
-async def profile(name: str, body: ProfileQuestion, service: TheService) -> advice.Profile:
+async def profile(name: str, body: ProfileQuestion, service: TheService) -> profiler.Profile:
     """The prediction at a setting, and a slice through it for each input and output."""
-    return await service.in_thread(advice.profile, service.models.get(name), **dict(body))
+    return await service.in_thread(profiler.profile, service.models.get(name), **dict(body))
 
 
 @router.post("/v1/models/{name}/contour")
-async def contour(name: str, body: ContourQuestion, service: TheService) -> advice.Contour:
+async def contour(name: str, body: ContourQuestion, service: TheService) -> profiler.Contour:
     """Every output on a grid over two inputs."""
-    return await service.in_thread(advice.contour, service.models.get(name), **dict(body))
+    return await service.in_thread(profiler.contour, service.models.get(name), **dict(body))
 
 
 @router.get("/v1/models/{name}/effects")
-async def effects(name: str, service: TheService) -> advice.Effects:
+async def effects(name: str, service: TheService) -> anova.Effects:
     """For each output, the quadratic's R², coefficients and analysis of variance."""
-    return await service.in_thread(advice.effects, service.models.get(name))
+    return await service.in_thread(anova.effects, service.models.get(name))
 
 
 @router.post("/v1/models/{name}/solve")
-async def solve(name: str, body: SolveQuestion, service: TheService) -> advice.Solution:
+async def solve(name: str, body: SolveQuestion, service: TheService) -> solver.Solution:
     """Settings that meet the targets. An impossible target is an ordinary answer, with `feasible` false."""
-    return await service.in_thread(advice.solve, service.models.get(name), **dict(body))
+    return await service.in_thread(solver.solve, service.models.get(name), **dict(body))
 
 
 @router.post("/v1/models/{name}/suggest")
-async def suggest(name: str, body: SuggestQuestion, service: TheService) -> advice.Suggestion:
+async def suggest(name: str, body: SuggestQuestion, service: TheService) -> suggestions.Suggestion:
     """The new runs that are most likely to meet the targets, or to improve on the best so far."""
-    return await service.in_thread(advice.suggest, service.models.get(name), **dict(body))
+    return await service.in_thread(suggestions.suggest, service.models.get(name), **dict(body))
 
 
 @router.post("/v1/plan")
-async def plan(body: PlanQuestion, service: TheService) -> advice.Plan:
+async def plan(body: PlanQuestion, service: TheService) -> planning.Plan:
     """The runs of an experiment, and what they can estimate."""
-    return await service.in_thread(advice.plan, **dict(body))
+    return await service.in_thread(planning.plan, **dict(body))

@@ -4,7 +4,7 @@ These two and `infer` read their own bodies, for speed. Every other route is ord
 
     @router.post("/v1/models/{name}/solve")
     async def solve(name: str, body: Question, service: TheService) -> Solution:
-        return await service.in_thread(advice.solve, service.models.get(name), ...)
+        return await service.in_thread(solver.solve, service.models.get(name), ...)
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from collections.abc import Callable
 import orjson
 from fastapi import Request, Response
 
-from expert.model import Answer
+from expert.inference.model import Answer
 from expert_serving.answering.dispatch import Content, answer
 from expert_serving.answering.service import service_of
 from expert_serving.bodies.schemas import ANSWER_PARAMETERS, InspectAnswer, PredictAnswer, table_body

@@ -9,9 +9,10 @@ from fastapi import Request, Response
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from expert.inspection.inspector import as_inspector
+from expert.inference.inspection.inspector import as_inspector
 from expert.journal import Entry, Query
-from expert.station import drift, labels
+from expert.monitoring import drift
+from expert.station import labels
 from expert.station.station import Status
 from expert.tables.writing import csv_bytes
 from expert.types import Frozen

@@ -12,7 +12,7 @@ from typing_extensions import TypedDict
 
 from expert.jobs import Job, JobQueue, Move, Retraining
 from expert.jobs.queue import MAX_KEPT, can_train, run_now
-from expert.store import check_distinct
+from expert.store.model_store import check_distinct
 from expert.types import Frozen
 from expert_serving.answering.service import Service, TheService
 from expert_serving.bodies.job_forms import receive_task, task_body

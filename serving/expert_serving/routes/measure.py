@@ -7,8 +7,9 @@ from fastapi import Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from expert.errors import InputError
-from expert.instruments import calibration, measurement
+from expert.instruments import calibration
 from expert.instruments.calibration_store import list_calibrations, save_calibration
+from expert.instruments.measurement import measurement
 from expert.instruments.setup import CalibrationSetup, Setup
 from expert.tables import ReadOptions
 from expert.types import Row

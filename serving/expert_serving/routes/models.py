@@ -6,10 +6,10 @@ from urllib.parse import quote
 from fastapi import Response
 from fastapi.responses import FileResponse, JSONResponse
 
-from expert.catalog import load
 from expert.errors import NotFoundError
-from expert.inspection import rule_table
-from expert.overview import Details, Listing, details, listing
+from expert.inference.inspection import rule_table
+from expert.store.catalog import load
+from expert.store.overview import Details, Listing, details, listing
 from expert.tables.writing import sheets_bytes
 from expert_serving.answering.service import TheService
 from expert_serving.routes.router import new_router

@@ -11,7 +11,7 @@ from fastapi import HTTPException, Request, Response
 from typing_extensions import TypedDict
 
 from expert.errors import ConflictError, InputError, LimitError, NotFoundError, UnavailableError
-from expert.model import Answer, Model
+from expert.inference.model import Answer, Model
 from expert_serving.answering.dispatch import Content, answer
 from expert_serving.answering.service import Service, TheService, service_of
 from expert_serving.bodies.tensors import (

@@ -9,9 +9,9 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from expert.errors import LimitError
+from expert.inference.model import Model, outcomes
 from expert.journal import Run, RunQuery
-from expert.model import Model, outcomes
-from expert.station import runs
+from expert.monitoring import runs
 from expert.tables import Table
 from expert_serving import metrics
 from expert_serving.answering.dispatch import THREAD_BYTES, origin_of

@@ -8,8 +8,8 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from expert.errors import ConflictError
-from expert.inspection.inspector import as_inspector
-from expert.model import Model
+from expert.inference.inspection.inspector import as_inspector
+from expert.inference.model import Model
 from expert.types import Frozen, Row
 from expert_serving.answering.service import TheService
 from expert_serving.routes.router import new_router

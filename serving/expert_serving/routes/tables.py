@@ -3,8 +3,8 @@
 from fastapi import Request, Response
 from pydantic import Field
 
-from expert.instruments.sweep_checking import FileDescription, describe_file
-from expert.instruments.sweep_files import open_content
+from expert.instruments.analyser_files.checking import FileDescription, describe_file
+from expert.instruments.analyser_files.reading import open_content
 from expert.tables.writing import csv_bytes, xlsx_bytes
 from expert.types import Frozen, Row
 from expert_serving.answering.dispatch import THREAD_BYTES

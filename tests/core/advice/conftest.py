@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from expert.catalog import load
-from expert.surrogate.card import SurrogateCard
-from expert.surrogate.model import Surrogate
-from expert.variables import Variable
+from expert.inference.surrogate.card import SurrogateCard
+from expert.inference.surrogate.model import Surrogate
+from expert.inference.variables import Variable
+from expert.store.catalog import load
 
 
 def unit(name, levels=None):

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 import expert_datasets
-from expert.catalog import load
 from expert.errors import InputError
 from expert.formulas.leather import Machine, step_height_um
+from expert.store.catalog import load
 
 MISPRINTS = {(175, 0.25): 98.78, (175, 0.30): 127.81, (200, 0.25): 99.18}
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from expert.instruments.calibration import calibrate
-from expert.instruments.quantities import STEP, derive
+from expert.instruments.measurement.quantities import STEP, derive
 from expert.instruments.setup import CalibrationSetup, Setup
 from expert.tables import Table
 from tests.core.instruments.fakes import TILE, raw_readings, standard_rows

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from expert.errors import InputError
+from expert.instruments.analyser_files.touchstone import read_touchstone
 from expert.instruments.sweep import TOLERANCE, Sweep
-from expert.instruments.touchstone import read_touchstone
 from tests.core.instruments.fakes import TILE, delayed
 
 STEP_HZ = 50e6

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from expert import check_drift, load, read_table
+from expert.inference.kinds import open_model
 from expert.journal import Journal
-from expert.kinds import open_model
 from expert.station.station import Station
-from expert.store import ModelStore
+from expert.store.model_store import ModelStore
 from expert.tables import Table
 from expert_training import Recipe
 from expert_training.pipelines import fit

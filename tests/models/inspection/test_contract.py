@@ -6,7 +6,7 @@ from sklearn.base import clone
 from sklearn.datasets import make_blobs
 from sklearn.utils.estimator_checks import check_estimator
 
-from expert.runtime import Session
+from expert.inference.runtime import Session
 from expert_models.graph import Graph
 from expert_training.inspection.families import FAMILIES
 

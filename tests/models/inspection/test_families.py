@@ -9,7 +9,7 @@ from sklearn.neighbors import NearestCentroid
 from sklearn.preprocessing import scale
 from sklearn.svm import SVC
 
-from expert.runtime import Session
+from expert.inference.runtime import Session
 from expert_models.graph import Graph
 from expert_models.inspection.applicability_domain import ClassApplicabilityDomain
 from expert_models.inspection.learned_intervals import LearnedIntervals

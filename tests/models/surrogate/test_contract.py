@@ -5,10 +5,10 @@ import pytest
 from sklearn.base import clone
 from sklearn.utils.estimator_checks import check_estimator
 
-from expert.runtime import Session
+from expert.inference.runtime import Session
 from expert_models.graph import Graph
-from expert_models.surrogate.kriging import UniversalKriging
-from expert_models.surrogate.rbf import RBFNetwork
+from expert_models.surrogate.families.kriging import UniversalKriging
+from expert_models.surrogate.families.rbf import RBFNetwork
 from expert_training.recipe import Recipe
 from expert_training.surrogate.families import FAMILIES
 

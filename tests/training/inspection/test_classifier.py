@@ -7,9 +7,9 @@ import pytest
 
 from expert.errors import InputError
 from expert.tables import Table
-from expert_training.families import find_family
+from expert_training.fitting.families import find_family
 from expert_training.inspection.families import CHOICES
-from expert_training.inspection.limits import ASSURANCE, defective_needed, escapes_allowed
+from expert_training.inspection.thresholds.held_out_scores import ASSURANCE, defective_needed, escapes_allowed
 from expert_training.pipelines import fit
 from tests.training.inspection.tools import changed, field, figure, opened, train, trained
 

@@ -9,14 +9,14 @@ from scipy.special import expit
 
 from benchmarks.inspection_cases import Line
 from expert import load, rules
-from expert.store import ModelStore
+from expert.store.model_store import ModelStore
 from expert.tables import read_table
 from expert_datasets.tiles import simulate_tiles
 from expert_training import set_limit
-from expert_training.inspection.chance import could_be_luck, p_value
-from expert_training.inspection.label_issues import find_label_issues
-from expert_training.inspection.limits import HELD_OUT_FILE, HeldOutScores
-from expert_training.inspection.promise import with_limit
+from expert_training.inspection.selection.significance import could_be_luck, p_value
+from expert_training.inspection.thresholds.escape_limit import with_limit
+from expert_training.inspection.thresholds.held_out_scores import HELD_OUT_FILE, HeldOutScores
+from expert_training.inspection.thresholds.label_issues import find_label_issues
 from tests.cases import INSPECTION
 from tests.training.inspection.tools import changed, field, figure, opened, train, trained
 

@@ -7,8 +7,8 @@ import pytest
 
 from expert import load
 from expert.journal import Journal, Query, batch_of, confirmed_rows
-from expert.station.drift import check_drift
-from expert.store import ModelStore
+from expert.monitoring.drift import check_drift
+from expert.store.model_store import ModelStore
 from expert.tables import Table, read_table
 from expert.tables.writing import write_table
 from expert_training import retrain

@@ -7,8 +7,8 @@ from scipy.special import expit
 
 from expert.tables import Table, read_table
 from expert.tables.roles import assign_roles
-from expert_training.inspection.intervals import auc, exact_share, share
-from expert_training.inspection.time_order import time_order
+from expert_training.fitting.time_order import time_order
+from expert_training.inspection.confidence_intervals import auc, exact_share, share
 from tests.cases import INSPECTION
 from tests.training.inspection.tools import changed, field, figure, train
 

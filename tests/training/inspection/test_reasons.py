@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from expert.kinds import open_model, read_bundle
+from expert.inference.kinds import open_model, read_bundle
 from expert.tables import Table
 from expert_datasets.sweeps import write_sweeps
 from expert_datasets.tiles import simulate_objects, simulate_tiles

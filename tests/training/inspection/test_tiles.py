@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.special import logit
 
 from expert.errors import InputError
-from expert.inspection.tile_table import gather_tiles
+from expert.inference.inspection.tiles.table import gather_tiles
 from expert.instruments.phasors import ELEMENTS, phasor_columns
 from expert.tables import Table, read_table
 from expert_datasets.tiles import Rig, simulate_objects, simulate_tiles

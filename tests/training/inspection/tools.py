@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from expert.inference.kinds import bundle_from_files, open_model
 from expert.instruments.phasors import ELEMENTS, phasor_columns, read_phasors
-from expert.kinds import bundle_from_files, open_model
 from expert.tables import Table
 from expert_training.pipelines import fit
 from expert_training.recipe import Recipe

@@ -6,12 +6,12 @@ import pytest
 
 from benchmarks.services import mlflow_server
 from expert.errors import BundleError, UnavailableError
-from expert.store import ModelStore
+from expert.store.model_store import ModelStore
 from expert_training import pull, retrain, rollback, train
+from expert_training.registry.tracking import server
+from expert_training.registry.tracking.registry import Registry
 from expert_training.retraining.cluster import run_in_processes
-from expert_training.tracking import server
-from expert_training.tracking.registry import Registry
-from tests.training.retraining.oven import RECIPE, runs
+from tests.training.oven import RECIPE, runs
 
 
 def test_a_process_that_dies_fails_its_own_task_alone():

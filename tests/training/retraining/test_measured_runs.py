@@ -3,7 +3,7 @@
 import expert as api
 from expert.journal import confirmed_rows
 from expert_training import retrain
-from tests.training.retraining.oven import runs
+from tests.training.oven import runs
 
 
 def learned():

@@ -4,12 +4,12 @@ from pathlib import Path
 import pytest
 
 from expert.errors import InputError
-from expert.store import ModelStore
+from expert.store.model_store import ModelStore
 from expert_datasets.tiles import simulate_tiles
 from expert_training import Recipe, retrain, rollback, train
 from expert_training.retraining import job
 from expert_training.retraining.kinds import retraining_kind
-from tests.training.retraining.oven import RECIPE, parts, runs, save
+from tests.training.oven import RECIPE, parts, runs, save
 
 EARLIER = runs(14, 1)
 

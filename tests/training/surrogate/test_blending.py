@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from expert_training.surrogate.blending import blend_weights, choose_weights
-from expert_training.surrogate.candidates import Candidate
+from expert_training.surrogate.selection.blending import blend_weights, choose_weights
+from expert_training.surrogate.selection.candidates import Candidate
 
 A, B = np.linalg.qr(np.random.default_rng(0).normal(size=(50, 2)))[0].T
 

@@ -14,7 +14,7 @@ from sklearn.preprocessing import PolynomialFeatures
 import expert
 from expert.errors import InputError
 from expert.tables import Table, read_table
-from expert_training.surrogate import candidates, selection
+from expert_training.surrogate.selection import candidates, selection
 from tests.cases import PROCESS
 from tests.training.surrogate.test_pipeline import figure, model_of, rms, train
 

@@ -7,7 +7,7 @@ import pytest
 
 import expert
 from expert.errors import InputError
-from expert.kinds import open_model
+from expert.inference.kinds import open_model
 from expert_training import Recipe
 from tests.training.surrogate.test_pipeline import model_of, rms, train
 

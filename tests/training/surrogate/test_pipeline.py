@@ -8,18 +8,18 @@ from scipy import stats
 
 from expert.errors import BundleError, InputError
 from expert.formulas.leather import Machine, step_height_um
-from expert.kinds import open_model
-from expert.progress import silent
+from expert.inference.kinds import open_model
+from expert.system.progress import silent
 from expert.tables import Table, read_table
 from expert_datasets import load
-from expert_models.surrogate.quadratic import Quadratic
-from expert_training.families import find_family
+from expert_models.surrogate.families.quadratic import Quadratic
+from expert_training.fitting.families import find_family
 from expert_training.pipelines import fit
 from expert_training.recipe import Recipe, load_recipe
-from expert_training.surrogate import selection
-from expert_training.surrogate.candidates import Candidate
-from expert_training.surrogate.dataset import read_dataset
+from expert_training.surrogate.data.dataset import read_dataset
 from expert_training.surrogate.families import FAMILIES
+from expert_training.surrogate.selection import selection
+from expert_training.surrogate.selection.candidates import Candidate
 
 rng = np.random.default_rng(0)
 A, B, NOISE = rng.uniform(0, 10, 60), rng.uniform(100, 200, 60), rng.normal(0, 0.5, 60)

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import expert
-from expert.constant_sums import constant_sums
 from expert.errors import InputError
-from expert.surrogate.counts import is_count
-from expert.surrogate.model import Surrogate
+from expert.inference.surrogate.counts import is_count
+from expert.inference.surrogate.model import Surrogate
+from expert.inference.variables import Variable
+from expert.stats.constant_sums import constant_sums
 from expert.tables import Table, read_table
-from expert.variables import Variable
 from tests.cases import PROCESS
 from tests.training.surrogate.test_pipeline import model_of
 

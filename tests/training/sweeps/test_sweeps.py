@@ -7,13 +7,13 @@ import pytest
 
 from expert import check_drift, record_results, record_runs
 from expert.errors import InputError
+from expert.inference.kinds import open_model
+from expert.inference.sweeps.parts import PartFile
 from expert.jobs import Training
 from expert.journal import confirmed_rows
-from expert.kinds import open_model
 from expert.station.station import Station
 from expert.station.watching import FolderWatch
-from expert.store import ModelStore
-from expert.sweeps.parts import PartFile
+from expert.store.model_store import ModelStore
 from expert.tables import Table
 from expert_datasets.sweeps import resonator, simulate_sweeps, write_sweeps
 from expert_training import Recipe

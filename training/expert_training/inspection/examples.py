@@ -9,21 +9,16 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from expert.errors import InputError, LimitError, did_you_mean
-from expert.inspection.gaps import read_with_gaps
-from expert.sweeps.parts import PART
+from expert.inference.inspection.gaps import read_with_gaps
+from expert.inference.sweeps.parts import PART
+from expert.inference.variables import Variable, too_large
 from expert.tables import Table, match_key
 from expert.tables.roles import assign_roles
 from expert.types import Bools, Floats, Ints, Problems
-from expert.variables import Variable, too_large
 from expert_models.inspection.preprocessing import Preprocessor
-from expert_training.columns import (
-    choose_columns,
-    distinct_texts,
-    left_out_warnings,
-    unit_of,
-)
-from expert_training.cross_validation import fold_groups, group_k_fold
-from expert_training.inspection.time_order import time_order
+from expert_training.fitting.columns import choose_columns, distinct_texts, left_out_warnings, unit_of
+from expert_training.fitting.cross_validation import fold_groups, group_k_fold
+from expert_training.fitting.time_order import time_order
 from expert_training.recipe import Recipe
 
 N_FOLDS = 5

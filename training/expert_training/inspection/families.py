@@ -6,7 +6,7 @@ from typing import Literal
 
 from expert_models.inspection import learned_intervals, learners, published
 from expert_models.inspection.base import ScoringClassifier
-from expert_training.families import Family
+from expert_training.fitting.families import Family
 
 NEAREST_MEAN, INTERVAL, INTERVAL_SUBSET = "nearest-mean", "interval", "interval-subset"
 LEARNED_INTERVALS, BLEND = "learned-intervals", "blend"

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from expert.inference.variables import Variable
 from expert.types import Bools, Floats, Ints
-from expert.variables import Variable
 
 _USUAL_QUANTILE, _USUAL_MARGIN = 0.98, 1.5
 

@@ -7,31 +7,31 @@ from sklearn import config_context
 from sklearn.metrics import confusion_matrix
 from threadpoolctl import threadpool_limits
 
-from expert.bundle import MODEL_FILE, Bundle
-from expert.inspection.card import ClassifierCard, Thresholds, TileCard
-from expert.inspection.sizes import SIZING_FILE
-from expert.inspection.tile_table import repeated_turns
-from expert.progress import Progress, silent
+from expert.inference.bundle import MODEL_FILE, Bundle
+from expert.inference.inspection.card import ClassifierCard, Thresholds, TileCard
+from expert.inference.inspection.tiles.sizes import SIZING_FILE
+from expert.inference.inspection.tiles.table import repeated_turns
+from expert.system.progress import Progress, silent
 from expert.tables import Table
 from expert_models.inspection.published import IntervalRules
-from expert_training.families import find_family
-from expert_training.inspection import quality
-from expert_training.inspection.chance import chance_warning
+from expert_training.fitting.families import find_family
+from expert_training.fitting.parity import check_parity, probe_points
+from expert_training.fitting.trained import Trained, provenance
+from expert_training.inspection.card.rules import card_rules
+from expert_training.inspection.card.sensor_limits import fit_sensor_limits
+from expert_training.inspection.card.statistics import class_fields, table_fields, tile_fields
+from expert_training.inspection.evaluation import quality
+from expert_training.inspection.evaluation.forward import forward_test
 from expert_training.inspection.examples import table_examples
 from expert_training.inspection.families import CHOICES
-from expert_training.inspection.forward import forward_test
-from expert_training.inspection.limits import HELD_OUT_FILE, VerdictScores
-from expert_training.inspection.promise import verdict_shares, with_limit
-from expert_training.inspection.report import inspection_report
-from expert_training.inspection.rules import card_rules
-from expert_training.inspection.selection import ClassifierSelection, select_classifier
-from expert_training.inspection.sensor_limits import fit_sensor_limits
-from expert_training.inspection.sizing import fit_sizing
-from expert_training.inspection.statistics import class_fields, table_fields, tile_fields
-from expert_training.inspection.tile_examples import tile_examples
-from expert_training.parity import check_parity, probe_points
+from expert_training.inspection.reports.report import inspection_report
+from expert_training.inspection.selection.selection import ClassifierSelection, select_classifier
+from expert_training.inspection.selection.significance import chance_warning
+from expert_training.inspection.thresholds.escape_limit import verdict_shares, with_limit
+from expert_training.inspection.thresholds.held_out_scores import HELD_OUT_FILE, VerdictScores
+from expert_training.inspection.tiles.examples import tile_examples
+from expert_training.inspection.tiles.sizing import fit_sizing
 from expert_training.recipe import Recipe
-from expert_training.trained import Trained, provenance
 
 
 def fit_classifier(recipe: Recipe, table: Table, progress: Progress = silent) -> Trained:

@@ -3,16 +3,16 @@
 from pathlib import Path
 from typing import cast
 
-from expert.card import Card
-from expert.inspection.card import TileCard
-from expert.instruments.tile_labels import label_columns
-from expert.instruments.tile_sources import read_tiles, tiles_from_uploads
+from expert.inference.card import Card
+from expert.inference.inspection.card import TileCard
+from expert.instruments.tiles.labels import label_columns
+from expert.instruments.tiles.sources import read_tiles, tiles_from_uploads
 from expert.jobs import Files, Retraining, Training
-from expert.progress import Progress
+from expert.system.progress import Progress
 from expert.tables import Table, read_bytes
+from expert_training.fitting.trained import Trained
+from expert_training.fitting.trainer import Trainer
 from expert_training.recipe import Recipe
-from expert_training.trained import Trained
-from expert_training.trainer import Trainer
 
 
 class ClassifierTrainer(Trainer):

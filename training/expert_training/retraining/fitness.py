@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from expert.bundle import Bundle
-from expert.inspection.card import ClassifierCard
-from expert.kinds import open_model
+from expert.inference.bundle import Bundle
+from expert.inference.inspection.card import ClassifierCard
+from expert.inference.kinds import open_model
 from expert.types import Row
 from expert_training.retraining.schema import Item
 from expert_training.retraining.task import EvaluationTask

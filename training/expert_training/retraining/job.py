@@ -7,28 +7,28 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from expert.errors import ConflictError, ExpertError
-from expert.fitness import record_fitness
-from expert.progress import Progress, silent
-from expert.store import ModelStore
+from expert.store.fitness import record_fitness
+from expert.store.model_store import ModelStore
+from expert.system.progress import Progress, silent
 from expert.tables import ReadOptions
 from expert.types import Row
-from expert_training.champion import go_live, reconcile
+from expert_training.registry.champion import go_live, reconcile
+from expert_training.registry.tracking.clients import has_registry, open_registry
+from expert_training.registry.tracking.metrics import metric_name
+from expert_training.registry.versions import register
 from expert_training.retraining import cluster
-from expert_training.retraining.evaluation import evaluate
+from expert_training.retraining.evaluation.evaluation import evaluate
 from expert_training.retraining.fitness import find_unfit
-from expert_training.retraining.ingestion import RetrainingRequest
-from expert_training.retraining.ledger import LEDGER_FILE, ledger_run
 from expert_training.retraining.outcome import Retrained
-from expert_training.retraining.planning import OUTCOME_TAG, Planner, RetrainingPlan
+from expert_training.retraining.planning.ingestion import RetrainingRequest
+from expert_training.retraining.planning.ledger import LEDGER_FILE, ledger_run
+from expert_training.retraining.planning.planner import OUTCOME_TAG, Planner, RetrainingPlan
 from expert_training.retraining.schema import INSPECTION_ID
 from expert_training.retraining.task import Evaluation, EvaluationTask
-from expert_training.tracking.clients import has_registry, open_registry
-from expert_training.tracking.metrics import metric_name
 from expert_training.training import REGISTERING, require_mlflow
-from expert_training.versions import register
 
 if TYPE_CHECKING:
-    from expert_training.tracking.registry import Registry
+    from expert_training.registry.tracking.registry import Registry
 
 _CHAMPION_TAG = "expert.gate.champion"
 _REASON_TAG = "expert.gate.reason"

@@ -11,12 +11,12 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import orjson
 
-from expert.instruments.tile_columns import CHARACTERISTICS
-from expert.journal.runs import WITHDRAWN
-from expert.surrogate.card import FittedFormula
+from expert.inference.surrogate.card import FittedFormula
+from expert.inference.variables import Variable, check_own_columns, level_indices, without_gaps
+from expert.instruments.tiles.columns import CHARACTERISTICS
+from expert.journal.production.runs import WITHDRAWN
 from expert.tables import Table, match_key
 from expert.types import Floats, Problems, Row
-from expert.variables import Variable, check_own_columns, level_indices, without_gaps
 from expert_training.recipe import Recipe
 
 INSPECTION_ID = "inspection_id"

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from expert.bundle import Bundle
+from expert.inference.bundle import Bundle
 from expert.types import Bools, Ints
+from expert_training.fitting.trained import Trained
 from expert_training.recipe import Recipe
 from expert_training.retraining.kinds import RetrainingKind, retraining_kind
 from expert_training.retraining.outcome import Decision
 from expert_training.retraining.schema import Item, Schema
-from expert_training.trained import Trained
 
 MIN_NEW_ROWS = 5
 

@@ -3,17 +3,17 @@
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from expert.surrogate.card import COVERAGE, Analysis, LackOfFit
-from expert.surrogate.mixture import rebalanced
-from expert.surrogate.terms import Term, change_of_terms, model_matrix, scheffe_terms
+from expert.inference.surrogate.card import COVERAGE, Analysis, LackOfFit
+from expert.inference.surrogate.mixture import rebalanced
+from expert.inference.surrogate.terms import Term, change_of_terms, model_matrix, scheffe_terms
 from expert.types import Floats, Ints
 from expert_models.surrogate.base import Runs
 from expert_models.surrogate.coding import Coding
-from expert_models.surrogate.quadratic import Quadratic
-from expert_training.surrogate.candidates import LOGISTIC
-from expert_training.surrogate.dataset import Dataset
+from expert_models.surrogate.families.quadratic import Quadratic
+from expert_training.surrogate.data.dataset import Dataset
 from expert_training.surrogate.formula_findings import against_formula, fitted_formula
-from expert_training.surrogate.selection import SurrogateSelection
+from expert_training.surrogate.selection.candidates import LOGISTIC
+from expert_training.surrogate.selection.selection import SurrogateSelection
 
 _IMPORTANCE_PREDICTIONS = 10_000
 _MOST_HELD_OUT = 500

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from expert_models.surrogate import forests, gaussian_process, mlp, quadratic, rbf
 from expert_models.surrogate.base import Regressor
-from expert_training.families import Family
+from expert_models.surrogate.families import forests, gaussian_process, mlp, quadratic, rbf
+from expert_training.fitting.families import Family
 from expert_training.recipe import Recipe
 
 

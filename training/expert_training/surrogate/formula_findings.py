@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from expert.formulas.expression import names_in
-from expert.surrogate.card import Constant, FittedFormula
+from expert.inference.surrogate.card import Constant, FittedFormula
+from expert.inference.variables import Variable
 from expert.types import Bools, Floats
-from expert.variables import Variable
-from expert_models.surrogate.formula import UserFormula
-from expert_models.surrogate.standard_errors import standard_errors
-from expert_training.surrogate.dataset import Dataset
-from expert_training.surrogate.selection import SurrogateSelection, rms
+from expert_models.surrogate.formulas.formula import UserFormula
+from expert_models.surrogate.formulas.standard_errors import standard_errors
+from expert_training.surrogate.data.dataset import Dataset
+from expert_training.surrogate.selection.selection import SurrogateSelection, rms
 
 _TIE = 0.03
 _FEWEST_ROWS = 3

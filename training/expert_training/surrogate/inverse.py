@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from expert.advice.goal import Goal
-from expert.advice.region import Region
-from expert.advice.search import MAX_FREE_INPUTS, MultiStartSearch, blends
-from expert.advice.settings import measured
-from expert.advice.specification import Specification
-from expert.bundle import Bundle
-from expert.surrogate.card import RoundTrip
-from expert.surrogate.model import INVERSE_FILE, Surrogate
+from expert.advice.optimisation.goal import Goal
+from expert.advice.optimisation.search import MAX_FREE_INPUTS, MultiStartSearch, blends
+from expert.advice.space.region import Region
+from expert.advice.space.settings import measured
+from expert.advice.space.specification import Specification
+from expert.inference.bundle import Bundle
+from expert.inference.surrogate.card import RoundTrip
+from expert.inference.surrogate.model import INVERSE_FILE, Surrogate
 from expert.types import Floats
 from expert_models.graph import Graph
 from expert_models.inverse import InverseNetwork
-from expert_training.parity import check_parity, probe_points
+from expert_training.fitting.parity import check_parity, probe_points
 
 _TRAINING_ROWS = 1500
 _TRIAL_ROWS = 20

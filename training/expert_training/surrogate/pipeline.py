@@ -9,26 +9,26 @@ import numpy as np
 from sklearn import config_context
 from threadpoolctl import threadpool_limits
 
-from expert.bundle import MODEL_FILE, Bundle
-from expert.card import Quality, Score
-from expert.progress import Progress, silent
-from expert.surrogate.card import Analysis, Blocks, SurrogateCard
+from expert.inference.bundle import MODEL_FILE, Bundle
+from expert.inference.card import Quality, Score
+from expert.inference.surrogate.card import Analysis, Blocks, SurrogateCard
+from expert.system.progress import Progress, silent
 from expert.tables import Table
 from expert_models.surrogate.applicability_domain import ApplicabilityDomain
 from expert_models.surrogate.process import GapModel, ProcessModel
-from expert_training.families import find_family
-from expert_training.parity import check_parity, probe_points
+from expert_training.fitting.families import find_family
+from expert_training.fitting.parity import check_parity, probe_points
+from expert_training.fitting.trained import Trained, provenance
+from expert_training.fitting.workers import Task, run_all
 from expert_training.recipe import Recipe
-from expert_training.surrogate import remarks
+from expert_training.surrogate import findings as remarks
 from expert_training.surrogate.analysis import analyse
-from expert_training.surrogate.candidates import LOGISTIC
-from expert_training.surrogate.dataset import Dataset, read_dataset
+from expert_training.surrogate.data.dataset import Dataset, read_dataset
 from expert_training.surrogate.families import FAMILIES
 from expert_training.surrogate.inverse import with_inverse
 from expert_training.surrogate.report import write_report
-from expert_training.surrogate.selection import SurrogateSelection, rms, select
-from expert_training.trained import Trained, provenance
-from expert_training.workers import Task, run_all
+from expert_training.surrogate.selection.candidates import LOGISTIC
+from expert_training.surrogate.selection.selection import SurrogateSelection, rms, select
 
 
 def fit_surrogate(recipe: Recipe, table: Table, progress: Progress = silent) -> Trained:

@@ -5,21 +5,21 @@ from typing import Any, cast
 
 import numpy as np
 
-from expert.advice import Effects, effects
-from expert.bundle import MODEL_FILE, Bundle
-from expert.runtime import Session
-from expert.summary import ranked_inputs
-from expert.surrogate.card import Analysis, SurrogateCard
-from expert.surrogate.mixture import rebalanced
-from expert.surrogate.model import Surrogate
+from expert.advice.analysis.anova import Effects, effects
+from expert.inference.bundle import MODEL_FILE, Bundle
+from expert.inference.runtime import Session
+from expert.inference.summary import ranked_inputs
+from expert.inference.surrogate.card import Analysis, SurrogateCard
+from expert.inference.surrogate.mixture import rebalanced
+from expert.inference.surrogate.model import Surrogate
+from expert.inference.variables import Variable
 from expert.types import Floats
-from expert.variables import Variable
-from expert_training.charts import BLUE, GREY, RED, Axis, Chart
-from expert_training.report import Report, bars, equation, figure, number, share_bars, table
+from expert_training.reports.charts import BLUE, GREY, RED, Axis, Chart
+from expert_training.reports.page import Report, bars, equation, figure, number, share_bars, table
 from expert_training.surrogate.analysis import suspect_rows
-from expert_training.surrogate.dataset import Dataset
-from expert_training.surrogate.folds import is_designed
-from expert_training.surrogate.selection import SurrogateSelection
+from expert_training.surrogate.data.dataset import Dataset
+from expert_training.surrogate.data.folds import is_designed
+from expert_training.surrogate.selection.selection import SurrogateSelection
 
 _MOST_POINTS = 1000
 _MOST_RUNS = 300

@@ -1,10 +1,10 @@
 """Surrogates, as training sees them."""
 
-from expert.progress import Progress
+from expert.system.progress import Progress
 from expert.tables import Table
+from expert_training.fitting.trained import Trained
+from expert_training.fitting.trainer import Trainer
 from expert_training.recipe import Recipe
-from expert_training.trained import Trained
-from expert_training.trainer import Trainer
 
 
 class SurrogateTrainer(Trainer):

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 
 from expert.errors import InputError, some_of
-from expert.sweeps.parts import PartFile
+from expert.inference.sweeps.parts import PartFile
+from expert.jobs.training_options import TrainingOptions
 from expert.tables import Table, match_key
-from expert.training_options import TrainingOptions
 
 LABEL, GROUP = "label", "repeats_of"
 

@@ -6,23 +6,23 @@ from itertools import cycle
 import numpy as np
 import orjson
 
-from expert.bundle import Bundle
-from expert.card import Card
 from expert.errors import InputError
-from expert.inspection.card import ClassifierCard
+from expert.inference.bundle import Bundle
+from expert.inference.card import Card
+from expert.inference.inspection.card import ClassifierCard
+from expert.inference.sweeps.card import Envelope, SweepCard, SweepRegressionCard
+from expert.inference.sweeps.features import unit_of
+from expert.inference.sweeps.parts import DRAWING, PART, PartReader
 from expert.instruments.feature_plan import FeaturePlan
-from expert.instruments.tile_columns import reported_errors
-from expert.progress import Progress
-from expert.sweeps.card import Envelope, SweepCard, SweepRegressionCard
-from expert.sweeps.features import unit_of
-from expert.sweeps.parts import DRAWING, PART, PartReader
+from expert.instruments.tiles.columns import reported_errors
+from expert.system.progress import Progress
 from expert.tables import Table, match_key
 from expert.types import Floats
-from expert_training.charts import COLOURS, GREY, Axis, Chart
-from expert_training.columns import left_out_warnings
+from expert_training.fitting.columns import left_out_warnings
+from expert_training.fitting.trained import Trained, provenance
 from expert_training.recipe import Recipe
-from expert_training.report import Report, Section
-from expert_training.trained import Trained, provenance
+from expert_training.reports.charts import COLOURS, GREY, Axis, Chart
+from expert_training.reports.page import Report, Section
 
 _PARTS_DRAWN = 24
 

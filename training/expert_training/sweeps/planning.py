@@ -8,11 +8,11 @@ import numpy as np
 from scipy.signal import find_peaks, peak_widths
 
 from expert.errors import InputError
+from expert.inference.sweeps.features import phases, smoothed
+from expert.inference.sweeps.parts import PartFile
+from expert.instruments.analyser_files.reading import as_sweep
 from expert.instruments.feature_plan import FeaturePlan, Resonance, TracePlan
-from expert.instruments.sweep_files import as_sweep
 from expert.instruments.traces import SweepFile, Trace
-from expert.sweeps.features import phases, smoothed
-from expert.sweeps.parts import PartFile
 from expert.tables import ReadOptions
 from expert.types import Floats
 

@@ -3,19 +3,19 @@
 from pathlib import Path
 from typing import Any, cast
 
-from expert.card import Card
 from expert.errors import InputError
-from expert.instruments.tile_columns import SOUND
+from expert.inference.card import Card
+from expert.inference.sweeps.card import SweepCard, SweepRegressionCard
+from expert.inference.sweeps.parts import PartFile, PartReader, files_at, uploaded_files
+from expert.instruments.tiles.columns import SOUND
 from expert.jobs import Files, Retraining, Training
-from expert.progress import Progress
-from expert.sweeps.card import SweepCard, SweepRegressionCard
-from expert.sweeps.parts import PartFile, PartReader, files_at, uploaded_files
+from expert.jobs.training_options import TrainingOptions
+from expert.system.progress import Progress
 from expert.tables import Table, read_bytes, read_table
-from expert.training_options import TrainingOptions
+from expert_training.fitting.trained import Trained
+from expert_training.fitting.trainer import Trainer
 from expert_training.recipe import Recipe
 from expert_training.sweeps.labelling import label_files
-from expert_training.trained import Trained
-from expert_training.trainer import Trainer
 
 
 class PartTable(Table):

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pkgutil import resolve_name
 from typing import Protocol
 
-from expert.bundle import Bundle
+from expert.inference.bundle import Bundle
 from expert.tables import Table
 from expert.types import Bools, Ints, Row
 from expert_training.recipe import Recipe
-from expert_training.retraining.offsets import OffsetTest
-from expert_training.retraining.predictions import Predictions
+from expert_training.retraining.predictions.base import Predictions
+from expert_training.retraining.predictions.offsets import OffsetTest
 from expert_training.retraining.schema import Item, Schema
 
 _KINDS = {

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
-from expert.bundle import Bundle
-from expert.inspection.card import ClassifierCard
+from expert.inference.bundle import Bundle
+from expert.inference.inspection.card import ClassifierCard
 from expert.tables import Table
 from expert.types import Bools, Ints, Row
 from expert_training.recipe import Recipe
-from expert_training.retraining.classification import ClassificationPredictions
+from expert_training.retraining.predictions.classification import ClassificationPredictions
 from expert_training.retraining.schema import Item, LabelColumn, Schema
 
 

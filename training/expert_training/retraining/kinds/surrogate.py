@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
-from expert.bundle import Bundle
-from expert.surrogate.card import SurrogateCard
-from expert.surrogate.model import Surrogate
+from expert.inference.bundle import Bundle
+from expert.inference.surrogate.card import SurrogateCard
+from expert.inference.surrogate.model import Surrogate
 from expert.tables import Table
 from expert.types import Bools, Ints, Row
 from expert_training.recipe import Recipe
-from expert_training.retraining.offsets import OffsetTest
-from expert_training.retraining.regression import RegressionPredictions
+from expert_training.retraining.predictions.offsets import OffsetTest
+from expert_training.retraining.predictions.regression import RegressionPredictions
 from expert_training.retraining.schema import Item, Schema
 
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
-from expert.instruments.tile_columns import reported_errors
-from expert.sweeps.parts import DRAWING, PART
+from expert.inference.sweeps.parts import DRAWING, PART
+from expert.instruments.tiles.columns import reported_errors
 from expert.tables import Table
 from expert.types import Problems
 from expert_training.recipe import Recipe

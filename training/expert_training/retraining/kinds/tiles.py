@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from expert.instruments.phasors import ELEMENTS, has_phasor, phasor_columns, read_phasors
-from expert.instruments.tile_columns import CHARACTERISTICS, ROTATIONS, S_COLUMNS, SIZE
+from expert.instruments.tiles.columns import CHARACTERISTICS, ROTATIONS, S_COLUMNS, SIZE
 from expert.tables import Table, match_key
 from expert.types import Bools, Floats, Problems, Row
 from expert_training.recipe import Recipe
-from expert_training.retraining.classification import ClassificationPredictions
 from expert_training.retraining.kinds.classifier import ClassifierRetraining
-from expert_training.retraining.regression import RegressionPredictions
+from expert_training.retraining.predictions.classification import ClassificationPredictions
+from expert_training.retraining.predictions.regression import RegressionPredictions
 from expert_training.retraining.schema import INSPECTION_ID, Item, Schema, item_numbers, plain_numbers
 
 

@@ -1,0 +1,1 @@
+"""`expert models` and its subcommands."""

@@ -1,0 +1,1 @@
+"""Answers and cards as people read them in a terminal."""

@@ -1,0 +1,1 @@
+"""The analysis of an experiment: effects, and the analysis of variance."""

@@ -1,0 +1,1 @@
+"""Optimisation: the settings that meet a specification, and the runs to make next."""

@@ -1,0 +1,1 @@
+"""What-if: how the outputs follow a change of the inputs."""

@@ -1,0 +1,199 @@
+"""Checks each item's readings against the items before it, and against what a healthy sensor gave in training."""
+
+import math
+import os
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import NamedTuple
+from zlib import crc32
+
+import numpy as np
+
+from expert.errors import some_of
+from expert.inference.inspection.sensor.faults import Fault, fault_of, hold, sensor_reason
+from expert.inference.inspection.sensor.gain import GainVote
+from expert.inference.inspection.sensor.history import IDENTITY, Traces, item_names, readings_of, traces_of
+from expert.inference.inspection.sensor.limits import WINDOW, SensorLimits
+from expert.inference.inspection.sensor.ranges import RangeTest
+from expert.inference.inspection.sensor.repeats import FEWEST_REPEATS, RepeatTest
+from expert.inference.variables import Variable, index_of
+from expert.tables import Table
+from expert.types import Floats, Row
+
+HELD_INPUTS = "EXPERT_HELD_INPUTS"
+LONE_GAIN = 1.5
+"""An error of gain of this many limits is a fault in one item alone."""
+_EARLIER_GAINS = 3
+
+
+class Measured(NamedTuple):
+    """Consecutive items that could be judged, ready for `SensorMonitor.check`."""
+
+    results: list[Row]
+    x: Floats
+    traces: Traces
+
+
+class SensorMonitor:
+    """The checks for one version of a model. It keeps no state: the caller passes each station's history in."""
+
+    def __init__(
+        self, inputs: Sequence[Variable], words: Sequence[str], limits: SensorLimits | None, *, sound_only: bool
+    ) -> None:
+        self._inputs, self._words, self._sound_only = inputs, words, sound_only
+        self._names = frozenset(variable.name for variable in inputs)
+        self._layout = crc32(ascii([variable.name for variable in inputs]).encode()).to_bytes(4, "little")
+        self.limits = limits or _limits_of_an_older_card(inputs)
+        held = (index_of(name.strip(), inputs) for name in os.environ.get(HELD_INPUTS, "").split(",") if name.strip())
+        unwatched = [column for column in held if column is not None]
+        self._repeats = RepeatTest(self.limits, unwatched)
+        self._gain = GainVote(self.limits.gain, inputs) if self.limits.gain else None
+        self._gain_limit = self.limits.gain.limit if self.limits.gain else math.inf
+        self._range = RangeTest(inputs, self.limits, unwatched)
+
+    def measured(self, table: Table, results: list[Row], x: Floats, request: str | None = None) -> Measured | None:
+        """A table's items, without those that have an error. None if none is left."""
+        usable = [index for index, result in enumerate(results) if "label" in result]
+        if not usable:
+            return None
+        names = item_names(table, results, self._names, request)
+        if len(usable) < len(results):
+            results, x, names = [results[index] for index in usable], x[usable], [names[index] for index in usable]
+        return Measured(results, x, traces_of(x, names))
+
+    def check_alone(self, results: Sequence[Row], x: Floats) -> None:
+        """Hold the items whose fault shows with no other item to compare."""
+        for result, error in zip(results, self._gain(x) if self._gain else (), strict=False):
+            if self._is_lone_gain(result, error):
+                hold(result, self._gain_reason(error))
+
+    def check(self, measured: Measured, history: bytes) -> tuple[list[Row | None], bytes]:
+        """Hold the items that a sick sensor measured. Gives each item's fault, and the history for the next call."""
+        results, x, new = measured
+        traces, places = self._appended(history, new)
+        suspects = set(self._repeats.suspects(traces, places[0]))
+        errors = self._gain(x) if self._gain else [0.0] * len(x)
+        outside = self._range.suspects(traces, places)
+        faults = []
+        for row, (result, place, error) in enumerate(zip(results, places, errors, strict=True)):
+            fault = fault_of(result)
+            if place in suspects or place in outside or abs(error) > self._gain_limit / 2:
+                item, earlier = traces[place], _others_before(traces, place)
+                fault = (
+                    (self._repeat_fault(item, earlier, x[row]) if place in suspects or place in outside else None)
+                    or fault
+                    or self._gain_fault(result, error, earlier)
+                    or (self._range_fault(x[row], earlier) if place in outside else None)
+                )
+                # A model that knows no defect has only its readings' range to reject by.
+                if fault and not (fault["fault"] == "out_of_range" and self._is_plain_reject(result)):
+                    hold(result, fault)
+            faults.append(fault)
+        return faults, self._layout + traces[-WINDOW - 1 :].tobytes()
+
+    def _appended(self, history: bytes, new: Traces) -> tuple[Traces, list[int]]:
+        """The history with the new items after it, and each one's row there. A retry shares its first try's row."""
+        old = np.frombuffer(history[4:] if history[:4] == self._layout else b"", "<u4").reshape(-1, new.shape[1])
+        place, latest = len(old) - 1, old.item(-1) if len(old) else None
+        places, kept = [], []
+        for row, identity in enumerate(new[:, IDENTITY].tolist()):
+            if identity != latest:
+                place, latest = place + 1, identity
+                kept.append(row)
+            places.append(place)
+        return np.concatenate((old, new if len(kept) == len(new) else new[kept])), places
+
+    def _repeat_fault(self, item: Traces, earlier: Traces, x: Floats) -> Row | None:
+        columns, matches = self._repeats.failing(item, earlier)
+        if not (columns := columns or self._range.pinned(item, earlier)):
+            return None
+        if matches[-1] >= FEWEST_REPEATS:
+            finding = f"every reading is exactly that of {matches[-1]} other items just before. Restart the instrument"
+            return sensor_reason("frozen", self._inputs[0].name, self._value(0, x), finding)
+        seen = readings_of(earlier)
+        named = ((at, _flat_line(self._inputs[at], x[at], seen[: matches[at], at])) for at in columns)
+        if not (faults := {column: fault for column, fault in named if fault}):
+            return None
+        # Of a tile's stuck parameters the first is a mean, which tells most.
+        column, fault = next(iter(faults.items()))
+        value = self._value(column, x)
+        reads = "has no value" if value is None else f"reads exactly {self._reading(column, value)}"
+        finding = f"{self._words[column]} {reads} in {matches[column] + 1} recent items{self._likewise(list(faults))}"
+        return sensor_reason(
+            fault, self._inputs[column].name, value, f"{finding}. Check whether its channel is {fault}"
+        )
+
+    def _gain_fault(self, result: Row, error: float, earlier: Traces) -> Row | None:
+        """Once a few items have passed the limit, half of it is enough, so that the verdict does not flicker."""
+        if self._gain is None or abs(error) <= self._gain_limit / 2:
+            return None
+        is_fault = self._is_lone_gain(result, error)
+        if not is_fault and len(earlier):
+            errors = self._gain(readings_of(earlier))
+            is_fault = sum(each * math.copysign(1, error) > self._gain_limit for each in errors) >= _EARLIER_GAINS
+        return self._gain_reason(error) if is_fault else None
+
+    def _is_lone_gain(self, result: Row, error: float) -> bool:
+        return abs(error) > LONE_GAIN * self._gain_limit and not self._is_plain_reject(result)
+
+    def _is_plain_reject(self, result: Row) -> bool:
+        return self._sound_only and result.get("verdict") == "reject"
+
+    def _gain_reason(self, error: float) -> Row:
+        assert self.limits.gain is not None
+        size = f"{abs(error):.0%}".replace("%", " %")
+        finding = f"all channels read about {size} {'high' if error > 0 else 'low'}. Check its gain, and calibrate it"
+        return sensor_reason("gain", self._inputs[self.limits.gain.columns[0]].name, None, finding)
+
+    def _range_fault(self, x: Floats, earlier: Traces) -> Row | None:
+        if not (columns := self._range.far(x, earlier)):
+            return None
+        column, variable = columns[0], self._inputs[columns[0]]
+        finding = (
+            f"{self._words[column]} reads {self._reading(column, x[column])}, and has been far from the "
+            f"{variable.low:.4g} to {variable.high:.4g} of training for {FEWEST_REPEATS + 1} items"
+            f"{self._likewise(columns)}. Check its channel, and then the process"
+        )
+        return sensor_reason("out_of_range", variable.name, float(x[column]), finding)
+
+    def _value(self, column: int, x: Floats) -> float | None:
+        return None if math.isnan(x[column]) or self._inputs[column].levels else float(x[column])
+
+    def _reading(self, column: int, value: float) -> str:
+        return f"{value:.4g} {self._inputs[column].unit or ''}".rstrip()
+
+    def _likewise(self, columns: Sequence[int]) -> str:
+        return f", as for {some_of([self._words[column] for column in columns[1:]], 2)}" if columns[1:] else ""
+
+
+def _flat_line(variable: Variable, value: float, latest: Floats) -> Fault | None:
+    """The fault of an input that repeats `value`. `latest` has as many of its earlier readings as were repeats."""
+    if not abs(value) > 1e-6 * variable.sd:
+        return "dead"
+    is_ceiling = np.ptp(latest) > 0 and np.float32(value) in (latest.min(), latest.max())
+    if is_ceiling or not variable.low < value < variable.high:
+        return "saturated"
+    # A round number may have been typed, or come from a coarser gauge, so it must last longer.
+    is_round = round(value, 1 - math.ceil(math.log10(variable.sd))) == value
+    return None if is_round and len(latest) < WINDOW else "stuck"
+
+
+def _others_before(traces: Traces, place: int) -> Traces:
+    """The other items in the window before this one, latest first, each once."""
+    rows = {traces.item(place, IDENTITY): place}
+    for row in range(place - 1, max(place - WINDOW, 0) - 1, -1):
+        rows.setdefault(traces.item(row, IDENTITY), row)
+    return traces[list(rows.values())[1:]]
+
+
+def _limits_of_an_older_card(inputs: Sequence[Variable]) -> SensorLimits:
+    """Only a frozen instrument is caught, and only if the digits of the training ranges show three fine inputs."""
+
+    def is_fine(variable: Variable) -> bool:
+        last_digit = min(
+            int(Decimal(repr(end)).normalize().as_tuple().exponent) for end in (variable.low, variable.high)
+        )
+        return variable.levels is None and variable.sd > 100 * 10.0 ** min(last_digit, 0)
+
+    is_known = sum(map(is_fine, inputs)) >= 3
+    return SensorLimits(repeat_chances=(1.0,) * len(inputs), copy_chance=0.01 if is_known else 1.0)

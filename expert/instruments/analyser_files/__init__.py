@@ -1,0 +1,1 @@
+"""Reading what a network analyser saves: Touchstone, and each maker's CSV."""

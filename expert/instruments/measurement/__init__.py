@@ -1,0 +1,1 @@
+"""`expert measure`: from scattering matrices to the quantities of a material."""

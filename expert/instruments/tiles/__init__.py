@@ -1,0 +1,1 @@
+"""The tile table, and making one from a station's files."""

@@ -1,0 +1,105 @@
+"""A batch's rows in the journal, and the answer that a retry gets. Call these inside a transaction."""
+
+import sqlite3
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+import orjson
+
+from expert.errors import ConflictError
+from expert.inference.model import Answer
+from expert.journal.columns import timestamp
+from expert.journal.inspections.batches import Batch
+from expert.journal.inspections.stations import StationState
+
+_INSERT = """
+    INSERT INTO inspections (
+        time, station, model, version, simulated, label_column, tile, label, verdict, parameters, result, measurement
+    ) VALUES
+"""
+_ROW = "(?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+# `executemany` would give up the interpreter's lock, and wait for it again, twice for each row.
+_ROWS_A_STATEMENT = 64
+
+
+def record_batches(connection: sqlite3.Connection, batches: Sequence[Batch]) -> list[Answer | ConflictError]:
+    """Check each batch's sensor, write it and count it. One that was recorded before gets its first answer."""
+    states: dict[tuple[str, str], StationState] = {}
+    answers: list[Answer | ConflictError] = []
+    for batch in batches:
+        answer = _recall(connection, batch)
+        if isinstance(answer, dict):
+            batch.tally.add(answer["results"])
+            answers.append(answer)
+            continue
+        time, owner = timestamp(), (batch.heading["model"], batch.station)
+        state = states[owner] = states.get(owner) or StationState.read(connection, *owner)
+        if answer:
+            state.note_refusal(str(answer), time)
+        else:
+            if batch.check_sensor:
+                faults, state.history = batch.check_sensor(state.history)
+                state.note_faults(faults, time)
+            answer = _insert(connection, batch, time)
+            state.note_results(batch.results, batch.tally, time)
+        answers.append(answer)
+    for state in states.values():
+        state.write(connection)
+    return answers
+
+
+def _insert(connection: sqlite3.Connection, batch: Batch, time: str) -> Answer:
+    """Write a batch with its idempotency key and watched files. Each of its results gets its `id`, in place."""
+    model, results = batch.heading["model"], batch.results
+    rows = _rows(batch, time)
+    for start in range(0, len(rows), _ROWS_A_STATEMENT):
+        some = rows[start : start + _ROWS_A_STATEMENT]
+        sql = _INSERT + ", ".join([_ROW] * len(some))
+        last_id = connection.execute(sql, list(chain.from_iterable(some))).lastrowid
+    assert last_id is not None
+    first_id = last_id - len(results) + 1  # the write lock is held, so the ids run on without a gap
+    if batch.key is not None:
+        request = batch.station, model, batch.key, time, batch.fingerprint(), first_id, last_id
+        connection.execute("INSERT INTO requests VALUES (?, ?, ?, ?, ?, ?, ?)", request)
+    for digest in batch.files:
+        connection.execute("INSERT OR IGNORE INTO watched_files VALUES (?, ?)", (model, digest))
+    for inspection_id, result in enumerate(results, start=first_id):
+        result["id"] = inspection_id
+    return {**batch.heading, "results": results}
+
+
+def _recall(connection: sqlite3.Connection, batch: Batch) -> Answer | ConflictError | None:
+    """The answer that was given to an earlier request with this batch's key."""
+    if batch.key is None:
+        return None
+    model = batch.heading["model"]
+    earlier = connection.execute(
+        "SELECT * FROM requests WHERE station = ? AND model = ? AND key = ?", (batch.station, model, batch.key)
+    ).fetchone()
+    if earlier is None:
+        return None
+    if earlier["fingerprint"] != batch.fingerprint() and batch.check_sensor:
+        return ConflictError(
+            "This Idempotency-Key was used for another measurement. Use a new key for each request.",
+            "Idempotency-Key",
+        )
+    rows = connection.execute(
+        "SELECT id, version, simulated, result FROM inspections WHERE id BETWEEN ? AND ? ORDER BY id",
+        (earlier["first_id"], earlier["last_id"]),
+    ).fetchall()
+    results = [orjson.loads(row["result"]) | {"id": row["id"]} for row in rows]
+    return {"model": model, "version": rows[0]["version"], "simulated": bool(rows[0]["simulated"]), "results": results}
+
+
+def _rows(batch: Batch, time: str) -> list[tuple[object, ...]]:
+    heading, parameters = batch.heading, batch.parameters.astype("<f8", copy=False)
+    shared = time, batch.station, heading["model"], heading["version"], int(heading["simulated"]), batch.label_column
+    columns = (
+        [result.get("tile", result.get("part")) for result in batch.results],  # one column finds either by name
+        *([result.get(name) for result in batch.results] for name in ("label", "verdict")),
+        map(np.ndarray.tobytes, parameters),
+        map(bytes.decode, map(orjson.dumps, batch.results)),
+        map(bytes.decode, batch.measurements),
+    )
+    return [shared + own for own in zip(*columns, strict=True)]

@@ -1,0 +1,1 @@
+"""The statistics that plans, analyses and models share."""

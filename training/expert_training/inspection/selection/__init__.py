@@ -1,0 +1,1 @@
+"""Model selection for a classifier: cross-validation, calibration and the decision policy."""

@@ -1,0 +1,187 @@
+"""The decision policy, which is set from out-of-fold scores: the family, its calibrator and the novelty limit."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_softmax, softmax
+
+from expert.types import Bools, Floats, Ints
+from expert_models.inspection.calibrated import sound_only_logits, suspicion
+from expert_training.inspection.examples import Examples
+from expert_training.inspection.families import LEARNED_INTERVALS
+from expert_training.inspection.selection.calibration import PRICE_NATS, Calibrator, contenders
+from expert_training.inspection.selection.out_of_fold import OutOfFoldScores
+from expert_training.inspection.thresholds.held_out_scores import (
+    FALSE_REJECT_RATE,
+    HeldOutScores,
+    VerdictScores,
+    thresholds_for,
+)
+from expert_training.inspection.thresholds.label_issues import LabelIssues, find_label_issues
+
+_DOUBTFUL_LOG_ODDS = math.log(4)
+_FAMILIAR_QUANTILE, _FAMILIAR_MARGIN = 0.98, 1.5
+# A threshold rests on one defective example, so a family is judged by the next few as well.
+_NEIGHBOURS = 4
+_FEWER_REVIEWS = 0.02
+_STANDARD_ERRORS = 2.0
+
+
+class DecisionPolicy(NamedTuple):
+    calibrator: Calibrator | None
+    """None when there are only sound examples."""
+    novelty_limit: float
+
+
+class Decisions(NamedTuple):
+    """For each example."""
+
+    label: Ints
+    confidence: Floats
+    probabilities: Floats
+    suspicion: Floats
+    unfamiliar: Bools
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    """What cross-validation found, and the families that may go live."""
+
+    examples: Examples
+    by_family: Mapping[str, OutOfFoldScores]
+    candidates: Sequence[str]
+    distances: Floats
+    incomplete: Bools
+    escape_rate: float
+    must_blend: bool
+    trust_labels: bool
+
+    @cached_property
+    def label_issues(self) -> LabelIssues:
+        """Of sound against defective, by the least log loss. They hold for every policy, so that none gains by them."""
+        examples, scores = self.examples, {family: self.by_family[family].scores for family in self.candidates}
+        logits = contenders(scores, examples.y, must_blend=self.must_blend)[0].logits(scores)
+        sides = softmax(np.outer(suspicion(logits, examples.sounds), [0, 1]), axis=1)
+        doubtful, isolated = find_label_issues(sides, (~examples.is_sound).astype(np.int64))
+        return LabelIssues(doubtful, isolated & (not self.trust_labels))
+
+    def decide(self, rows: Ints) -> DecisionPolicy:
+        """The policy that these examples call for."""
+        distances = np.sort(self.distances[rows])
+        if not self.candidates:
+            rank = min(math.ceil((1 - FALSE_REJECT_RATE) * (len(rows) + 1)), len(rows))
+            return DecisionPolicy(None, distances[rank - 1] * (1 + 1e-6))
+        scores = {family: self.by_family[family].scores[rows] for family in self.candidates}
+        limit = max(_FAMILIAR_MARGIN * np.quantile(distances, _FAMILIAR_QUANTILE), 1.0)
+        best, *others = (
+            DecisionPolicy(calibrator, limit)
+            for calibrator in contenders(scores, self.examples.y[rows], must_blend=self.must_blend)
+        )
+        choice = best
+        if self.examples.sounds and (rivals := [each for each in others if self._is_as_true(each, best, rows)]):
+            # Fewer reviews win, unless the chances are plainly less true, or the gain is within the noise.
+            choice = min(
+                (best, *rivals), key=lambda each: self.review_rate(each, rows) + _FEWER_REVIEWS * (each is not best)
+            )
+        readable = (each for each in others if each.calibrator and each.calibrator.family == LEARNED_INTERVALS)
+        return next((each for each in readable if each is not choice and self._is_no_worse(each, choice, rows)), choice)
+
+    def review_rate(self, policy: DecisionPolicy, rows: Ints) -> float:
+        """The share of these examples in review, at the escape rate that was asked for and just above it."""
+        return float(self._reviews(policy, rows).mean())
+
+    def apply(self, policy: DecisionPolicy, rows: Ints) -> Decisions:
+        """What `policy` makes of these examples, from their out-of-fold scores."""
+        logits, sounds = self._logits(policy, rows), self.examples.sounds
+        if own := self._own_rules(policy):
+            assert own.suspicion is not None
+            suspected = own.suspicion[rows]
+        else:
+            suspected = suspicion(logits, sounds) if sounds else np.zeros(len(rows))
+        probabilities, unfamiliar = softmax(logits, axis=1), self.distances[rows] > policy.novelty_limit
+        return Decisions(logits.argmax(axis=1), probabilities.max(axis=1), probabilities, suspected, unfamiliar)
+
+    def verdict_scores(self, policy: DecisionPolicy, rows: Ints) -> VerdictScores:
+        """As a station has them, which tries a defect's values in the gaps of what it labels sound."""
+        decisions, sounds = self.apply(policy, rows), self.examples.sounds
+        worst, labelled_sound = decisions.suspicion, np.isin(decisions.label, sounds)
+        if policy.calibrator:
+            tried = [self.by_family[family].filled for family in policy.calibrator.weights]
+            for fill in zip(*tried, strict=True):
+                if self._own_rules(policy):
+                    hidden = fill[0][1][rows]
+                else:
+                    scores = {f: each[0][rows] for f, each in zip(policy.calibrator.weights, fill, strict=True)}
+                    hidden = suspicion(policy.calibrator.logits(scores), sounds)
+                worst = np.where(labelled_sound, np.maximum(worst, hidden), worst)
+        return VerdictScores(worst, labelled_sound, decisions.unfamiliar, self.incomplete[rows])
+
+    def nested(self, policy: DecisionPolicy) -> tuple[Decisions, HeldOutScores | None]:
+        """Each fold's decisions under the policy that the other folds call for. `policy` is the model's own."""
+        examples, rows = self.examples, np.arange(len(self.examples.y))
+        folds = np.unique(examples.folds, return_inverse=True)[1]
+        tests = [rows[folds == fold] for fold in range(folds.max() + 1)]
+        policies = [self.decide(np.delete(rows, test)) for test in tests]
+        parts, order = map(self.apply, policies, tests), np.concatenate(tests).argsort()
+        decisions = Decisions(*(np.concatenate(field)[order] for field in zip(*parts, strict=True)))
+        if not (examples.sounds and self.candidates):
+            return decisions, None
+        policies.append(policy)
+        scores = VerdictScores(
+            *map(np.array, zip(*(self.verdict_scores(each, rows) for each in policies), strict=True))
+        )
+        margins, ids = np.array(list(map(self._margin, policies))), np.array(list(map(str, examples.ids)))
+        truth = examples.y, examples.is_sound, examples.groups
+        return decisions, HeldOutScores(*scores, margins, *truth, folds, ids, *self.label_issues)
+
+    def _logits(self, policy: DecisionPolicy, rows: Ints) -> Floats:
+        if policy.calibrator is None:
+            return sound_only_logits(self.distances[rows] / policy.novelty_limit)
+        return policy.calibrator.logits({f: self.by_family[f].scores[rows] for f in policy.calibrator.weights})
+
+    def _reviews(self, policy: DecisionPolicy, rows: Ints) -> Floats:
+        """For each example, the share of the neighbouring thresholds at which it goes to review."""
+        scores, margin = self.verdict_scores(policy, rows), self._margin(policy)
+        counted = ~self.label_issues.isolated[rows]
+        truth = self.examples.is_sound[rows][counted], self.examples.groups[rows][counted]
+        given = scores.take(counted), *truth, self.escape_rate, margin
+        return np.mean([scores.verdicts(thresholds_for(*given, n)) == "review" for n in range(_NEIGHBOURS)], axis=0)
+
+    def _log_losses(self, policy: DecisionPolicy, rows: Ints) -> Floats:
+        return -log_softmax(self._logits(policy, rows), axis=1)[np.arange(len(rows)), self.examples.y[rows]]
+
+    def _mistakes(self, policy: DecisionPolicy, rows: Ints) -> Floats:
+        return (self._logits(policy, rows).argmax(axis=1) != self.examples.y[rows]).astype(np.float64)
+
+    def _is_no_worse(self, policy: DecisionPolicy, other: DecisionPolicy, rows: Ints) -> bool:
+        """The one-standard-error rule, paired by group, on the log loss, the wrong labels and the reviews.
+
+        A difference that is steady but too small to matter, as between two flawless models, passes too.
+        """
+        costs = [(self._log_losses, PRICE_NATS), (self._mistakes, 0.0)]
+        if self.examples.sounds:
+            costs.append((self._reviews, _FEWER_REVIEWS * len(rows)))
+        groups = np.unique(self.examples.groups[rows], return_inverse=True)[1]
+        for cost, negligible in costs:
+            excess = np.bincount(groups, cost(policy, rows) - cost(other, rows))
+            if excess.sum() > max(excess.std() * math.sqrt(len(excess)), negligible):
+                return False
+        return True
+
+    def _is_as_true(self, policy: DecisionPolicy, best: DecisionPolicy, rows: Ints) -> bool:
+        """A paired test of their log losses."""
+        excess = self._log_losses(policy, rows) - self._log_losses(best, rows)
+        return bool(excess.mean() <= _STANDARD_ERRORS * excess.std() / math.sqrt(len(rows)))
+
+    def _own_rules(self, policy: DecisionPolicy) -> OutOfFoldScores | None:
+        """The scores of the published rules, if those decide alone on sound or defective."""
+        alone = policy.calibrator and self.by_family.get(policy.calibrator.family)
+        return alone if alone and alone.suspicion is not None else None
+
+    def _margin(self, policy: DecisionPolicy) -> float:
+        # The published share has no odds to be doubtful about.
+        return 0.0 if self._own_rules(policy) else _DOUBTFUL_LOG_ODDS

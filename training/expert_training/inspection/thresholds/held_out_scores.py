@@ -1,0 +1,143 @@
+"""Thresholds for an escape rate, and what they do to held-out items. It takes scores alone, and no fitting."""
+
+import io
+import math
+from dataclasses import dataclass, fields
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import bdtr
+
+from expert.inference.inspection.card import Thresholds
+from expert.inference.inspection.verdicts import verdict
+from expert.types import Bools, Floats, Ints
+
+HELD_OUT_FILE = "held_out_scores.npz"
+ASSURANCE = 0.8
+"""The chance, over training sets, that the true escape rate is within the stated one."""
+FALSE_REJECT_RATE = 0.02
+_WORTH_SETTING_ASIDE = 0.05  # of the sound examples, held back by doubtful labels alone
+
+
+class VerdictScores(NamedTuple):
+    """What a verdict is made from, for each example."""
+
+    suspicion: Floats
+    """Of one that is labelled sound, the highest that its gaps could be hiding."""
+    labelled_sound: Bools
+    unfamiliar: Bools
+    incomplete: Bools
+
+    def take(self, rows: Bools | Ints | int) -> "VerdictScores":
+        return VerdictScores(*(field[rows] for field in self))  # type: ignore[arg-type]
+
+    def verdicts(self, thresholds: Thresholds) -> NDArray[np.str_]:
+        """By the station's own rule."""
+        return np.array(
+            [
+                verdict(thresholds, score, labelled_sound=sound, unfamiliar=strange, blind=lacking)
+                for score, sound, strange, lacking in zip(*(field.tolist() for field in self), strict=True)
+            ],
+            dtype="U6",
+        )
+
+
+def escapes_allowed(n_defective: int, escape_rate: float) -> int:
+    """How many defective examples may fall below the threshold, or -1 if even none can't assure the rate."""
+    return int((bdtr(np.arange(n_defective), n_defective, escape_rate) <= 1 - ASSURANCE).sum()) - 1
+
+
+def defective_needed(escape_rate: float) -> int:
+    """The fewest defective examples that can assure `escape_rate`, if none of them escapes."""
+    return math.ceil(math.log(1 - ASSURANCE) / math.log1p(-escape_rate))
+
+
+def thresholds_for(
+    scores: VerdictScores, is_sound: Bools, groups: Ints, escape_rate: float, margin: float, spare: int = 0
+) -> Thresholds:
+    """The loosest that assure `escape_rate`, or that let `spare` more defective examples pass than that."""
+    # A defective example that is unfamiliar, or is labelled defective, is not accepted at any threshold.
+    could_pass = scores.labelled_sound & ~scores.unfamiliar & ~scores.incomplete
+    defective = np.sort(np.where(could_pass, scores.suspicion, np.inf)[~is_sound])
+    lowest = 0.0
+    if n_groups := len(np.unique(groups[~is_sound])):
+        # The defects of one lot escape together, so only the lots are evidence.
+        allowed = max(escapes_allowed(n_groups, escape_rate), 0) * len(defective) // n_groups
+        lowest = defective[min(allowed + spare, len(defective) - 1)]
+    highest = np.quantile(scores.suspicion[is_sound], 1 - FALSE_REJECT_RATE) if is_sound.any() else 0.0
+    # The published share moves in steps, so many rows sit on a threshold. Rounding must not tip them over it.
+    return Thresholds(
+        accept_below=min(lowest, -margin) - 1e-9, reject_above=max(highest, margin) + 1e-9, escape_rate=escape_rate
+    )
+
+
+@dataclass(frozen=True)
+class HeldOutScores:
+    """Every example's out-of-fold scores under each fold's policy, and last under the model's own.
+
+    A version keeps these, so that it can be given another limit. The first four are (n_folds + 1, n_examples).
+    """
+
+    suspicion: Floats
+    labelled_sound: Bools
+    unfamiliar: Bools
+    incomplete: Bools
+    margins: Floats
+    """For each policy, the log odds within which it is in doubt."""
+    y: Ints
+    is_sound: Bools
+    groups: Ints
+    folds: Ints
+    """Numbered from 0, with none left out."""
+    ids: NDArray[np.str_]
+    """The examples as messages name them."""
+    doubtful: Bools
+    """With `isolated`, the `LabelIssues` of sound against defective."""
+    isolated: Bools
+
+    def set_aside(self, escape_rate: float) -> Bools:
+        """The isolated examples that play no part in setting the thresholds.
+
+        Those labelled defective may be real, so they count unless they alone would hold back many sound ones.
+        """
+        if (self.isolated & ~self.is_sound).any():
+            sound = self.under(-1).take(self.is_sound)
+            counting, without = (
+                np.mean(sound.verdicts(self._thresholds(-1, rows, escape_rate)) == "accept")
+                for rows in (~(self.isolated & self.is_sound), ~self.isolated)
+            )
+            if without - counting > _WORTH_SETTING_ASIDE:
+                return self.isolated
+        return self.isolated & self.is_sound
+
+    def thresholds(self, escape_rate: float) -> Thresholds:
+        """For the model itself."""
+        return self._thresholds(-1, ~self.set_aside(escape_rate), escape_rate)
+
+    def verdicts(self, escape_rate: float) -> NDArray[np.str_]:
+        """Each fold's, by the thresholds that the other folds call for. What is set aside gets its verdict too."""
+        verdicts, counted = np.empty(len(self.y), dtype="U6"), ~self.set_aside(escape_rate)
+        for fold in range(len(self.margins) - 1):
+            test = self.folds == fold
+            verdicts[test] = self.under(fold).take(test).verdicts(self._thresholds(fold, counted & ~test, escape_rate))
+        return verdicts
+
+    def _thresholds(self, policy: int, rows: Bools, escape_rate: float) -> Thresholds:
+        scores = self.under(policy).take(rows)
+        return thresholds_for(scores, self.is_sound[rows], self.groups[rows], escape_rate, self.margins[policy])
+
+    def under(self, policy: int) -> VerdictScores:
+        return VerdictScores(self.suspicion, self.labelled_sound, self.unfamiliar, self.incomplete).take(policy)
+
+    def to_bytes(self) -> bytes:
+        """As a NumPy archive, with no pickle."""
+        file = io.BytesIO()
+        np.savez_compressed(file, **{field.name: getattr(self, field.name) for field in fields(self)})
+        return file.getvalue()
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> Self:
+        with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+            none = np.zeros(len(arrays["y"]), dtype=bool)  # An earlier release doubted no label.
+            return cls(**{"doubtful": none, "isolated": none, **arrays})

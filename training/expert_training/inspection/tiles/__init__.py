@@ -1,0 +1,1 @@
+"""What training on tiles adds: their features, and the sizing of defects."""

@@ -1,0 +1,158 @@
+"""Training the sizing of each type of defect, and finding out which characteristics the readings can tell."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from expert.inference.card import Quality
+from expert.inference.inspection.card import Gauge, Polynomials
+from expert.inference.inspection.tiles.features import FEATURES, INVARIANT_COLUMNS
+from expert.inference.inspection.tiles.newton import solve_pairs
+from expert.inference.inspection.tiles.parameters import PARAMETERS
+from expert.instruments.tiles.columns import CHARACTERISTICS
+from expert.system.progress import Progress, track
+from expert.types import Bools, Floats
+from expert_models.graph import Graph
+from expert_models.inspection.kernel import Bumps, bumps_graph
+from expert_models.inspection.sizing import fit_inverse, fit_polynomials
+from expert_training.fitting.parity import check_parity, probe_points
+from expert_training.fitting.workers import Task, run_all
+from expert_training.inspection.selection.out_of_fold import Fold
+from expert_training.inspection.selection.selection import ClassifierSelection
+
+COVERAGE, _HIGHEST_LEVEL = 0.9, 0.97
+FEWEST_SIZED = 10
+# Errors as a share of those of guessing the median.
+_CLEARLY_TOLD, _HARDLY_TOLD = 0.5, 0.8
+_MOST_PUBLISHED_PER_FOLD = 30
+
+
+@dataclass
+class Sizing:
+    gauges: dict[str, dict[str, Gauge]] = field(default_factory=dict)
+    polynomials: dict[str, Polynomials] = field(default_factory=dict)
+    inverses: list[Bumps] = field(default_factory=list)
+    quality: list[Quality] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def export(self, features: Floats, seed: int) -> bytes:
+        """The sizing graph, checked against the fitted models near `features`, (n_tiles, n_features)."""
+        graph = Graph("features", len(FEATURES))
+        exported = graph.serialize(estimates=bumps_graph(graph.x.take(INVARIANT_COLUMNS), self.inverses))
+        probes = probe_points(features, seed)
+        check_parity(
+            exported, probes, {"estimates": np.hstack([f(probes[:, INVARIANT_COLUMNS]) for f in self.inverses])}
+        )
+        return exported
+
+
+def fit_sizing(
+    selection: ClassifierSelection, characteristics: Floats, progress: Progress, *, with_published: bool
+) -> Sizing:
+    """`with_published` cross-validates the published sizing as the baseline."""
+    sizing, examples = Sizing(), selection.examples
+    defects = [index for index in range(len(examples.classes)) if index != examples.sound]
+    for index in track(defects, "Sizing", progress):
+        defect = examples.classes[index]
+        known = (examples.y == index)[:, None] & ~np.isnan(characteristics)
+        published = np.full(characteristics.shape, np.nan)
+        if _enough(both := known.all(axis=1), selection):
+            sizing.polynomials[defect] = fit_polynomials(
+                selection.features.x[both, : len(PARAMETERS)], characteristics[both]
+            )
+            if with_published:
+                published = _published_errors(selection.folds, characteristics, both)
+        for column, name in enumerate(CHARACTERISTICS):
+            if _enough(known[:, column], selection):
+                _add_gauge(
+                    sizing, selection, defect, name, characteristics[:, column], known[:, column], published[:, column]
+                )
+            elif known[:, column].any():
+                sizing.notes.append(
+                    f"{name} of {defect!r} is not estimated: that takes {FEWEST_SIZED} tiles that give it."
+                )
+    return sizing
+
+
+def _enough(known: Bools, selection: ClassifierSelection) -> bool:
+    return known.sum() >= FEWEST_SIZED and len(np.unique(selection.examples.folds[known])) > 1
+
+
+def _add_gauge(
+    sizing: Sizing,
+    selection: ClassifierSelection,
+    defect: str,
+    name: str,
+    values: Floats,
+    known: Bools,
+    published: Floats,
+) -> None:
+    low, high = values[known].min(), values[known].max()
+    if low == high:
+        return  # A column filled with one number says nothing.
+    errors, guess = _errors(selection.folds, values, known)
+    figures = [(f"{name}, {defect}", errors, guess, published[~np.isnan(published)])]
+    told, target = "value", values
+    if errors.mean() > _CLEARLY_TOLD * guess and low < 0 < high:
+        unsigned, unsigned_guess = _errors(selection.folds, np.abs(values), known)
+        if unsigned.mean() < min(_HARDLY_TOLD * unsigned_guess, errors.mean() / 2):
+            told, target, errors = "magnitude", np.abs(values), unsigned
+            figures.append((f"{name} without its sign, {defect}", unsigned, unsigned_guess, np.empty(0)))
+            sizing.notes.append(f"{name} of {defect!r} is told without its sign, because mirror images look alike.")
+    if told == "value" and errors.mean() > _HARDLY_TOLD * guess:
+        told = "nothing"
+        sizing.notes.append(f"{name} of {defect!r} can't be told from these readings, so no number is given for it.")
+    column = None if told == "nothing" else len(sizing.inverses)
+    if column is not None:
+        sizing.inverses.append(fit_inverse(selection.features.x[known][:, INVARIANT_COLUMNS], target[known]))
+    margin = _margin(errors, selection, defect)
+    gauge = Gauge.model_validate({"told": told, "column": column, "margin": margin, "low": low, "high": high})
+    sizing.gauges.setdefault(defect, {})[name] = gauge
+    sizing.quality += [
+        Quality(
+            target=subject,
+            metric="mean absolute error",
+            value=own.mean(),
+            family="gaussian-process",
+            baseline="newton-raphson" if len(rival) else "median",
+            baseline_value=rival.mean() if len(rival) else guessed,
+        )
+        for subject, own, guessed, rival in figures
+    ]
+
+
+def _margin(errors: Floats, selection: ClassifierSelection, defect: str) -> float:
+    """The conformal half-width. A tile that is sized as the wrong type counts as a miss, so the rest must do better."""
+    index = selection.examples.classes.index(defect)
+    labelled = selection.examples.y[selection.held_out.label == index]
+    level = COVERAGE * (len(labelled) + 1) / (np.sum(labelled == index) + 1)
+    return np.sort(errors)[min(math.ceil(min(level, _HIGHEST_LEVEL) * (len(errors) + 1)), len(errors)) - 1]
+
+
+def _errors(folds: Sequence[Fold], values: Floats, known: Bools) -> tuple[Floats, float]:
+    """The absolute errors out of fold, and the mean error of guessing the median."""
+    errors, guesses = [], []
+    for train, test, features, _ in folds:
+        seen, unseen, x = train[known[train]], test[known[test]], features.x[:, INVARIANT_COLUMNS]
+        if len(unseen):
+            errors.append(fit_inverse(x[seen], values[seen])(x[unseen])[:, 0] - values[unseen])
+            guesses.append(np.median(values[seen]) - values[unseen])
+    return np.abs(np.concatenate(errors)), np.abs(np.concatenate(guesses)).mean()
+
+
+def _published_errors(folds: Sequence[Fold], characteristics: Floats, known: Bools) -> Floats:
+    """Absolute errors out of fold, (n_tiles, 2). NaN for a tile that was not tried or has no root."""
+    errors = np.full(characteristics.shape, np.nan)
+    tasks, tried = [], []
+    for train, test, features, _ in folds:
+        seen, unseen = train[known[train]], test[known[test]][:_MOST_PUBLISHED_PER_FOLD]
+        parameters = features.x[:, : len(PARAMETERS)]
+        polynomials = fit_polynomials(parameters[seen], characteristics[seen])
+        tasks.append(Task(partial(solve_pairs, polynomials, parameters[unseen])))
+        tried.append(unseen)
+    for unseen, found in zip(tried, run_all(tasks), strict=True):
+        errors[unseen] = np.abs(found[:, :2] - characteristics[unseen])
+    return errors

@@ -1,0 +1,1 @@
+"""Training reports: static HTML with SVG charts."""

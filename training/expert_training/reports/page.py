@@ -1,0 +1,185 @@
+"""A training report: one HTML page with no script, which shows offline and prints. Users' text stays text."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from importlib.resources import files
+from typing import Self
+
+from expert.inference.card import Card
+from expert.inference.summary import summarize
+from expert_training.reports.charts import BLUE
+
+_MOST_BARS = 10
+_SEAM = "\n<!-- part -->\n"
+
+
+class Section:
+    """Headings, text, tables and figures, in order."""
+
+    def __init__(self, html: str = "") -> None:
+        self._parts = [html] if html else []
+
+    def heading(self, text: str) -> None:
+        self._parts.append(f"<h2>{escape(text)}</h2>")
+
+    def text(self, text: str, style: str = "") -> None:
+        """`style` is a class of the style sheet."""
+        self._parts.append(f'<p class="{style}">{escape(text)}</p>' if style else f"<p>{escape(text)}</p>")
+
+    def items(self, texts: Iterable[str]) -> None:
+        self._parts.append(f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in texts)}</ul>")
+
+    def equation(self, text: str) -> None:
+        self._parts.append(equation(text))
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]], style: str = "") -> None:
+        self._parts.append(table(header, rows, style))
+
+    def figures(self, figures: Iterable[str]) -> None:
+        """Side by side, as far as there is room. Each is the HTML of a `Chart`, a `figure` or `bars`, or several."""
+        panels = [each if each.count("<figure") == 1 else f"<div>{each}</div>" for each in figures if each]
+        self._parts.append(f'<div class="panels">{"".join(panels)}</div>')
+
+    def extend(self, other: "Section") -> None:
+        self._parts += other._parts
+
+    def html(self) -> str:
+        return "\n".join(self._parts)
+
+
+class Report(Section):
+    """The card's summary and the `pictures` make the first screen. Warnings and notes follow, and then the details."""
+
+    def __init__(self, name: str, card: Card) -> None:
+        super().__init__()
+        self.pictures = Section()
+        self._name, self._card = name, card
+
+    @classmethod
+    def around(cls, page: str, name: str, card: Card, added: Section) -> Self:
+        """For another card: the pictures and details of a finished `page`, with `added` before those details."""
+        report, (_, pictures, _, details, _) = cls(name, card), page.split(_SEAM)
+        report.pictures = Section(pictures)
+        report.extend(added)
+        report.extend(Section(details))
+        return report
+
+    def html(self) -> str:
+        """The whole page."""
+        title, card = escape(f"Training report: {self._name}"), self._card
+        style = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
+        parts = _opening(card).html(), self.pictures.html(), _remarks(card).html(), super().html(), _scores(card).html()
+        return (
+            '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+            f'<meta name="viewport" content="width=device-width, initial-scale=1"><title>{title}</title>'
+            f'<link rel="icon" href="data:,"><style>{style}</style></head>\n'
+            f"<body><main><h1>{title}</h1>\n{_SEAM.join(parts)}\n</main></body></html>"
+        )
+
+
+def _opening(card: Card) -> Section:
+    section = Section()
+    if summary := summarize(card):
+        section.text(summary.sentence, "sentence")
+        section.table(list(summary.figures[0]), [list(row.values()) for row in summary.figures], "summary")
+        for remark in summary.remarks:
+            section.text(remark)
+    cautions = ["The data is simulated, so every figure describes the simulation, not a plant."] * card.simulated
+    if count := len(card.warnings):
+        cautions.append(f"Read the {f'{count} warnings' if count > 1 else 'warning'} below before you rely on it.")
+    if cautions:
+        section.text(" ".join(cautions), "warning")
+    return section
+
+
+def _remarks(card: Card) -> Section:
+    section, summary = Section(), summarize(card)
+    if card.warnings:
+        section.heading("Warnings")
+    for warning in card.warnings:
+        section.text(warning, "warning")
+    if notes := [note for note in card.notes if not (summary and note in summary.remarks)]:
+        section.heading("Notes")
+        section.items(notes)
+    return section
+
+
+def _scores(card: Card) -> Section:
+    section = Section()
+    section.heading("Quality, cross-validated")
+    section.table(
+        ["Target", "Metric", "Model", "Value", "Baseline", "Baseline's value"],
+        [(q.target, q.metric, q.family, q.value, q.baseline, q.baseline_value) for q in card.quality],
+    )
+    if card.scores:
+        section.heading("Families compared")
+        section.text("The best of many scores is partly luck, so quote the figures under Quality.")
+        section.table(
+            ["Target", "Family", "Metric", "Value", "Chosen"],
+            [(s.target, s.family, s.metric, s.value, "yes" if s.chosen else "") for s in card.scores],
+        )
+    if origin := card.provenance:
+        section.text(f"Trained on {origin.rows} rows with SHA-256 {origin.data_sha256[:16]}, and seed {origin.seed}.")
+    return section
+
+
+class Shaded(int):
+    """A count whose cell in a `table` has a background colour."""
+
+    colour: str
+
+    def __new__(cls, count: int, colour: str) -> Self:
+        cell = super().__new__(cls, count)
+        cell.colour = colour
+        return cell
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], style: str = "") -> str:
+    """Numbers are rounded for reading, and text is escaped. On a narrow screen, the "summary" style stacks a row."""
+    rows = list(rows)
+    numeric = [any(isinstance(row[column], int | float) for row in rows) for column in range(len(header))]
+    aligned = [' class="number"' * each for each in numeric]
+    head = "".join(f"<th{attribute}>{escape(name)}</th>" for name, attribute in zip(header, aligned, strict=True))
+    attributes = [f' data-name="{escape(name)}"' for name in header] if style == "summary" else aligned
+    body = "".join(f"<tr>{''.join(map(_cell, row, attributes))}</tr>" for row in rows)
+    return f'<div class="scroll {style}" tabindex="0"><table><thead><tr>{head}</tr></thead>{body}</table></div>'
+
+
+def _cell(value: object, attributes: str) -> str:
+    if isinstance(value, Shaded):
+        attributes += f' style="background:{value.colour}"'
+    text = "" if value is None else number(value) if isinstance(value, float) else str(value)
+    return f"<td{attributes}>{escape(text)}</td>"
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Rounded, with no exponent for an everyday number."""
+    return f"{float(f'{value:.{digits}g}'):.9g}"
+
+
+def equation(text: str) -> str:
+    return f"<pre>{escape(text)}</pre>"
+
+
+def figure(title: str, hint: str, content: str, *, wide: bool = False) -> str:
+    """`content` is HTML, such as a `table`."""
+    style = ' class="wide"' * wide
+    return f"<figure{style}><figcaption>{escape(title)}</figcaption><p>{escape(hint)}</p>{content}</figure>"
+
+
+def bars(title: str, hint: str, rows: Sequence[tuple[str, float, str, str]], most: int = _MOST_BARS) -> str:
+    """A figure of the longest bars, or nothing if there are none. A row has a name, a length, a text and a colour."""
+    ranked = sorted(rows, key=lambda row: -row[1])[:most]
+    if not ranked or not ranked[0][1]:
+        return ""
+    body = "".join(
+        f'<tr><td>{escape(name)}</td><td><i style="width:{length / ranked[0][1]:.1%};background:{colour}"></i></td>'
+        f'<td class="number">{escape(text)}</td></tr>'
+        for name, length, text, colour in ranked
+    )
+    rest = f"<p>The largest {most} of {len(rows)}.</p>" if len(rows) > most else ""
+    return figure(title, hint, f'<table class="bars">{body}</table>{rest}')
+
+
+def share_bars(title: str, hint: str, shares: Mapping[str, float], most: int = _MOST_BARS) -> str:
+    return bars(title, hint, [(name, share, f"{100 * share:.0f} %", BLUE) for name, share in shares.items()], most)

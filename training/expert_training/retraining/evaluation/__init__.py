@@ -1,0 +1,1 @@
+"""Champion against challenger: data validation, drift and the gate. It runs on any worker."""

@@ -1,0 +1,91 @@
+"""Out-of-fold predictions, by stratified group k-fold: no model predicts an item that it has seen, or a repeat."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from expert.errors import InputError
+from expert.inference.bundle import Bundle
+from expert.inference.kinds import open_model
+from expert.system.progress import Progress, track
+from expert.types import Bools, Ints, Row
+from expert_training.fitting.cross_validation import fold_groups, group_k_fold
+from expert_training.pipelines import fit
+from expert_training.recipe import Recipe
+from expert_training.retraining.predictions.base import Predictions
+from expert_training.retraining.task import EvaluationTask
+
+FOLDS = 4
+
+
+class Baseline(NamedTuple):
+    """What every challenger is compared with, and on which folds."""
+
+    folds: "CrossValidator"
+    champion: Predictions
+    refitted: bool
+    """Whether the champion's own items were held out: with very few it can't be refitted on fewer."""
+
+
+@dataclass(frozen=True)
+class CrossValidator:
+    """`groups`, `folds` and every mask are (n_items,), over the task's items."""
+
+    task: EvaluationTask
+    groups: Ints
+    folds: Ints
+    progress: Progress
+
+    @classmethod
+    def of(cls, task: EvaluationTask, progress: Progress, *, by_run: bool = False) -> Self:
+        """Deal the groups into folds, stratified by class and by whether they are new.
+
+        With `by_run`, a later run at the same setting is a group of its own.
+        """
+        items, label = task.items, task.schema.label
+        settings = np.unique(
+            [f"{item.setting}{item.arrival if by_run else ''}" for item in items], return_inverse=True
+        )[1]
+        named = [None if (cell := item.rows[0].get(task.schema.group or "")) is None else str(cell) for item in items]
+        groups = fold_groups(settings[:, None].astype(np.float64), named)
+        first = np.unique(groups, return_index=True)[1]
+        classes = np.unique([items[row].rows[0][label.name] if label else "" for row in first], return_inverse=True)[1]
+        shuffled = np.random.default_rng(task.recipe.seed).permutation(len(first))
+        strata = [classes, (~task.is_fitted[first]).astype(np.int64)]
+        return cls(task, groups, group_k_fold(groups, FOLDS, shuffled, strata), progress)
+
+    def baseline(self) -> Baseline:
+        """The champion's predictions. The live champion itself predicts the items that are new to it."""
+        task, fitted = self.task, self.task.is_fitted
+        try:
+            results, refitted = self._held_out(task.recipe, fitted, "Testing the champion"), True
+        except InputError:
+            results, refitted = self._results(task.bundle, np.ones_like(fitted)), False
+        unseen = ~np.isin(self.groups, self.groups[fitted])
+        for row, result in zip(np.flatnonzero(unseen), self._results(task.bundle, unseen), strict=True):
+            results[row] = result
+        return Baseline(self, task.kind.predictions(results, task.items, fitted), refitted)
+
+    def challenger(self, recipe: Recipe, rows: Bools, stage: str = "Testing the challenger") -> Predictions:
+        """Each item's prediction by the recipe as fitted to `rows`, less the item's own fold."""
+        return self.task.kind.predictions(self._held_out(recipe, rows, stage), self.task.items, self.task.is_fitted)
+
+    def as_fitted(self, bundle: Bundle) -> Predictions:
+        """Each item's prediction by a finished model, which may have learned it."""
+        results = self._results(bundle, np.ones_like(self.task.is_fitted))
+        return self.task.kind.predictions(results, self.task.items, self.task.is_fitted)
+
+    def _held_out(self, recipe: Recipe, rows: Bools, stage: str) -> list[Row]:
+        results: list[Row] = [{} for _ in self.folds]
+        for fold in track(np.unique(self.folds).tolist(), stage, self.progress):
+            held_out = self.folds == fold
+            table = self.task.schema.table(self.task.to_learn(rows & ~held_out), "a part of the training table")
+            answers = self._results(fit(recipe.as_draft(), table).bundle, held_out)
+            for row, result in zip(np.flatnonzero(held_out), answers, strict=True):
+                results[row] = result
+        return results
+
+    def _results(self, bundle: Bundle, rows: Bools) -> list[Row]:
+        table = self.task.schema.table(self.task.take(rows), "a fold")
+        return open_model(bundle, self.task.recipe.name, 0).results(table) if rows.any() else []

@@ -1,0 +1,1 @@
+"""A model's held-out predictions beside the truth, and the tests that they allow."""

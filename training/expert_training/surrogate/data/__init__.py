@@ -1,0 +1,1 @@
+"""From a recipe and a table to a surrogate's checked rows, columns and folds."""

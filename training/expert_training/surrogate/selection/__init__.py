@@ -1,0 +1,1 @@
+"""Model selection for one output: the candidates, their cross-validation and their blend."""
