@@ -6,11 +6,13 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from expert.errors import InputError
+from expert.findings import Notes, as_notes
 from expert.tables.options import DECIMAL_MARKS, SEPARATORS
 from expert.tables.origin import LeftOut
 from expert.tables.roles import ColumnRole, assign_roles
 from expert.tables.table import Table
 from expert.tables.values.cells import holds_quantities, take, texts_of
+from expert.types import Problems
 
 PREVIEW_ROWS = 10
 MOST_BAD_CELLS = 1_000
@@ -37,7 +39,7 @@ class BadCell(TypedDict):
     message: str
 
 
-class Description(TypedDict):
+class Description(Notes):
     source: str
     format: str
     encoding: str | None
@@ -55,7 +57,6 @@ class Description(TypedDict):
     bad_cell_count: int
     bad_cells: list[BadCell]
     """The first of the cells that would keep a row out of a training that uses their column."""
-    notes: list[str]
     preview: list[dict[str, int | float | str | None]]
 
 
@@ -70,9 +71,9 @@ def describe(table: Table, outputs: Sequence[str] = (), label: str | None = None
     origin, roles = table.origin, assign_roles(table, targets, process=not label)
     columns, faults = [], []
     for name in table.names:
-        summary, first_faults = _survey(table, name)
+        summary, problems = _summarise(table, name)
         columns.append(summary)
-        faults += first_faults
+        faults += [(row, name, message) for row, message in problems.items()]
     marks = [word for word, mark in DECIMAL_MARKS.items() if mark in origin.decimals.values()]
     separators = {mark: word for word, mark in SEPARATORS.items()}
     return {
@@ -96,37 +97,27 @@ def describe(table: Table, outputs: Sequence[str] = (), label: str | None = None
             {"row": table.row_numbers[row], "column": name, "message": message}
             for row, name, message in sorted(faults, key=lambda fault: fault[0])[:MOST_BAD_CELLS]
         ],
-        "notes": list(table.notes),
+        **as_notes(table.findings),
         "preview": table.take(range(min(len(table), PREVIEW_ROWS))).to_rows(),
     }
 
 
-def _survey(table: Table, name: str) -> tuple[ColumnSummary, list[tuple[int, str, str]]]:
-    """A column's summary, and the row, the name and the message of its first bad cells."""
-    summary: ColumnSummary = {
-        "name": name,
-        "unit": table.unit(name),
-        "type": "number",
-        "missing": 0,
-        "not_numbers": 0,
-        "low": None,
-        "high": None,
-        "distinct": 0,
-        "levels": [],
-    }
-    values, bad = table.values(name)
+def _summarise(table: Table, name: str) -> tuple[ColumnSummary, Problems]:
+    """A column's summary, and the problems of its first bad cells."""
+    unit, (values, bad) = table.unit(name), table.values(name)
+    summary = ColumnSummary(
+        name=name, unit=unit, type="number", missing=0, not_numbers=0, low=None, high=None, distinct=0, levels=[]
+    )
     if holds_quantities(table.cells(name), values, bad):
         known = np.unique(np.delete(values, bad))
         summary["low"], summary["high"], summary["distinct"] = float(known[0]), float(known[-1]), len(known)
         summary["missing"] = texts_of(take(table.cells(name), bad)).count(None) if bad else 0
         summary["not_numbers"] = len(bad) - summary["missing"]
         first = bad[:MOST_BAD_CELLS]
-        problems = dict(zip(first, table.take(first).numbers(name)[1].values(), strict=True)) if bad else {}
-    else:
-        texts = table.texts(name)
-        levels = list(dict.fromkeys(filter(None, texts)))
-        summary["type"], summary["missing"] = "text" if levels else "empty", texts.count(None)
-        summary["distinct"], summary["levels"] = len(levels), levels[:_MOST_LEVELS]
-        gaps = [row for row, text in enumerate(texts) if text is None] if levels and summary["missing"] else []
-        problems = {row: f"{table.where(row, name)}: the value is missing" for row in gaps[:MOST_BAD_CELLS]}
-    return summary, [(row, name, message) for row, message in problems.items()]
+        return summary, dict(zip(first, table.take(first).numbers(name)[1].values(), strict=True)) if bad else {}
+    texts = table.texts(name)
+    levels = list(dict.fromkeys(filter(None, texts)))
+    summary["type"], summary["missing"] = "text" if levels else "empty", texts.count(None)
+    summary["distinct"], summary["levels"] = len(levels), levels[:_MOST_LEVELS]
+    gaps = [row for row, text in enumerate(texts) if text is None] if levels and summary["missing"] else []
+    return summary, {row: f"{table.where(row, name)}: the value is missing" for row in gaps[:MOST_BAD_CELLS]}

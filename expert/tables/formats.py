@@ -1,6 +1,7 @@
 """Which format a file is in, going by its content."""
 
 import re
+from functools import partial
 
 from expert.errors import InputError, LimitError
 from expert.tables.files.decoding import decode
@@ -12,9 +13,8 @@ from expert.tables.files.workbooks import XLS_MARK, ZIP_MARK, open_workbook
 from expert.tables.layout.body import lay_out
 from expert.tables.layout.sheets import read_sheets
 from expert.tables.layout.spelling import settle
-from expert.tables.layout.two_way import unfold
+from expert.tables.layout.two_way import melt
 from expert.tables.options import ReadOptions
-from expert.tables.origin import Origin
 from expert.tables.table import Table
 
 _MARKUP = re.compile(rb"\s*<(?:\?xml|!doctype|html|table)|%PDF-", re.IGNORECASE)
@@ -29,27 +29,16 @@ def read_content(content: bytes, source: str, options: ReadOptions) -> Table:
 
 
 def _read(content: bytes, source: str, options: ReadOptions) -> Table:
-    def to_table(grid: Grid) -> Table:
-        return unfold(grid, options) if options.two_way else lay_out(grid, options)
-
+    to_table = partial(melt if options.two_way else lay_out, options=options)
     if content.startswith((ZIP_MARK, XLS_MARK)):
         return read_sheets(open_workbook(content, source), options.sheets, to_table)
     if content.startswith(PARQUET_MARK) and (content.endswith(PARQUET_MARK) or b"\0" in content):
-        table = read_parquet(content, source)
+        read: Table | Grid = read_parquet(content, source)
     else:
         text = decode(content, source, options.encoding)
         if _MARKUP.match(text.utf8):
             raise InputError(f"{source} is a web page, XML or PDF, whatever its name says. Save it as xlsx or CSV.")
-        if not is_json(text.utf8):
-            return to_table(split_text(text, source, options))
-        table_or_grid = read_json(text.utf8, source)
-        if isinstance(table_or_grid, Grid):
-            return to_table(table_or_grid)
-        columns = {name: table_or_grid.cells(name) for name in table_or_grid.names}
-        origin = Origin("json", text.encoding)
-        table = Table(columns, source, table_or_grid.row_numbers, notes=text.notes, origin=origin)
-    if options.two_way:
-        return unfold(
-            Grid([[name, *cells] for name, cells in table.to_columns().items()], source, table.origin), options
-        )
-    return table
+        read = read_json(text, source) if is_json(text.utf8) else split_text(text, source, options)
+    if isinstance(read, Table) and options.two_way:
+        read = Grid([[name, *cells] for name, cells in read.to_columns().items()], source, read.origin)
+    return to_table(read) if isinstance(read, Grid) else read

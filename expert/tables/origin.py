@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
 
 from typing_extensions import TypedDict
+
+WhyLeftOut: TypeAlias = Literal["title", "subtotal", "totals", "note", "analysis", "cut"]
 
 
 class LeftOut(TypedDict):
     sheet: str | None
     row: int
-    reason: str
+    reason: WhyLeftOut
     text: str
 
 

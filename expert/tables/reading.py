@@ -65,7 +65,7 @@ def as_table(rows: Any) -> Table:
 
 
 def _read_pipe(file: BinaryIO, source: str) -> bytes:
-    """In pieces, because a pipe has no size to check beforehand."""
+    """Read a stream in pieces, checking the limit on the way, since a pipe has no size to check beforehand."""
     pieces, size = [], 0
     while piece := file.read(2**24):
         size += len(piece)

@@ -36,7 +36,7 @@ _CLOCK_ROWS = 200
 class Table:
     """Named columns of equal length. A column is read as numbers or as text when it is asked for.
 
-    `units` are those given apart from the names.
+    `units` holds the units that are not part of a column's name, such as those in a row below the header.
     """
 
     def __init__(
@@ -45,7 +45,7 @@ class Table:
         source: str = "rows",
         row_numbers: Sequence[int] | None = None,
         units: Mapping[str, str] | None = None,
-        notes: Sequence[str] = (),
+        notes: Sequence[str] = (),  # TRANSITION
         origin: Origin = _NO_FILE,
         findings: Sequence[Finding] = (),
     ) -> None:
@@ -59,14 +59,14 @@ class Table:
         self.row_numbers = range(1, max(lengths or (0,)) + 1) if row_numbers is None else row_numbers
         self.units = dict(units) if units else {}
         self._findings = (*(note("TRANSITION", text) for text in notes), *findings)
-        self._column_notes: dict[tuple[str, str], str] = {}
+        self._noted: dict[tuple[str, str], Finding] = {}  # by column and subject, so that each is noted once
         self.origin = origin
 
     @classmethod
     def from_rows(cls, rows: Sequence[Mapping[str, Any]], source: str = "rows") -> "Table":
         """A table from mappings of column name to cell. `source` is its name in messages."""
         try:
-            columns = _columns_of(rows, source)
+            columns = columns_of(rows, source)
             "".join(columns)  # fails unless every name is text
         except (TypeError, AttributeError):
             raise InputError(f'{source}: each row must give names and values, as in {{"feed": 0.27}}.') from None
@@ -75,7 +75,7 @@ class Table:
     @property
     def findings(self) -> tuple[Finding, ...]:
         """What the reader skipped or assumed, then what was assumed or converted in the columns read so far."""
-        return (*self._findings, *(note("TRANSITION", text) for text in self._column_notes.values()))
+        return (*self._findings, *self._noted.values())
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -89,7 +89,7 @@ class Table:
         return f"<Table {self.source!r}, {len(self)} rows, {len(self.names)} columns>"
 
     def has(self, name: str) -> bool:
-        """Whether a column goes by this name. A position is no name."""
+        """Whether a column has this name, however it is spelled. Unlike `find`, this takes no position."""
         return name in self._columns or bool(self._name_index().matches(name))
 
     def find(self, name: str) -> str:
@@ -108,8 +108,7 @@ class Table:
             raise InputError(f"{self.source} has more than one column {name!r}: {choices}. Name or keep one.", name)
         if (index := position(name, self.names)) is not None:
             return self.names[index]
-        spelled = (f"{other} ({self.units[other]})" if other in self.units else other for other in self.names)
-        raise InputError(f"{self.source} has no column {name!r}. {did_you_mean(name, spelled)}{self._hint()}", name)
+        raise self._no_such_column(name)
 
     def column_for(self, name: str, unit: str | None = None) -> str | None:
         """The column that `numbers` would read, if there is one: "Depth (mm)" will do for "depth_um"."""
@@ -136,7 +135,7 @@ class Table:
         return tuple(found)
 
     def where(self, row: int, name: str | None = None) -> str:
-        """A row or a cell, in words that lead a user to it."""
+        """The place of a row or a cell for a message, as in "runs.csv, row 7, column 'feed'"."""
         sheet = f", sheet {self.origin.sheet_of_row[row]!r}" if self.origin.sheet_of_row else ""
         place = f"{self.source}{sheet}, row {self.row_numbers[row]}"
         return f"{place}, column {name!r}" if name else place
@@ -160,7 +159,7 @@ class Table:
         return are_times(name, texts)
 
     def censoring(self, name: str) -> Ints:
-        """For each row, -1 if the cell is like "<0.1", 1 if it is like ">500", and else 0."""
+        """For each row, -1 if it is left-censored ("<0.1"), 1 if it is right-censored (">500"), and else 0."""
         sides = np.zeros(len(self), dtype=np.int64)
         for row, quantity in self._read(self.column_for(name) or self.find(name))[2].items():
             sides[row] = quantity.side
@@ -201,7 +200,7 @@ class Table:
         return canonical(cells, *numbers_of(cells, self.origin.decimals.get(name), None), {})
 
     def take(self, rows: Sequence[int] | Ints) -> "Table":
-        """These rows, which keep their row numbers."""
+        """A table of the rows at these indices, which keep their row numbers."""
         if len(rows) and not isinstance(rows, range) and (np.diff(rows) == 1).all():
             rows = range(rows[0], rows[-1] + 1)  # packed cells are then sliced and not copied
         columns = {name: take(cells, rows) for name, cells in self._columns.items()}
@@ -209,7 +208,7 @@ class Table:
         if origin.sheet_of_row:
             origin = replace(origin, sheet_of_row=as_list(take(origin.sheet_of_row, rows)))
         part = Table(columns, self.source, as_list(take(self.row_numbers, rows)), self.units, origin=origin)
-        part._column_notes = self._column_notes  # a large table is answered in parts, and reports for them all
+        part._noted = self._noted  # a large table is answered in parts, and reports for them all
         return part
 
     def to_columns(self) -> dict[str, list[Any]]:
@@ -224,10 +223,10 @@ class Table:
         return [dict(zip(self.names, cells, strict=True)) for cells in zip(*self.to_columns().values(), strict=True)]
 
     def to_tuples(self) -> list[tuple[Any, ...]]:
-        """Each row's cells: as a caller gave them, or from a file, which has its own decimal mark, converted."""
+        """Each row's cells. A caller's stay as given, and a file's are converted as by `to_columns`."""
         columns = self._columns if self.origin is _NO_FILE else self.to_columns()
         for name, unit in self.units.items():
-            if (name, "converted") in self._column_notes:  # alone, the number would pass for one in the model's unit
+            if (name, "converted") in self._noted:  # alone, the number would pass for one in the model's unit
                 columns = {**columns, name: [with_unit(cell, unit) for cell in as_list(columns[name])]}
         return list(zip(*map(as_list, columns.values()), strict=True))
 
@@ -236,7 +235,7 @@ class Table:
         return self._columns[self.find(name)]
 
     def values(self, name: str, unit: str | None = None) -> tuple[Floats, list[int]]:
-        """Like `numbers`, for a name as the table spells it, in the column's own unit, with the bad rows."""
+        """The column's values in its own unit, and the rows that hold no number. `name` must be spelled exactly."""
         return self._read(name, unit)[:2]
 
     def _read(self, name: str, unit: str | None = None) -> tuple[Floats, list[int], dict[int, Quantity]]:
@@ -268,19 +267,20 @@ class Table:
         wanted = unit or (None if found == name else unit_at_end(name)[1])
         change = conversion(own, wanted, name)
         if change is None and units_differ(unit, stated):
-            raise InputError(
-                f"{self.source}: {found!r} is in {stated}, which can't be converted to {unit}. Give it in {unit}.", name
-            )
+            message = f"{self.source}: {found!r} is in {stated}, which can't be converted to {unit}."
+            raise InputError(f"{message} Give it in {unit}.", name)
         values, bad, _ = self._read(found, own if change else unit)
         if change and change != SAME:
-            self._column_notes[found, "converted"] = f"{found!r} was converted from {own} to {wanted}."
+            message = f"{found!r} was converted from {own} to {wanted}."
+            self._noted[found, "converted"] = note("unit_converted", message, column=found, unit=own, to=wanted)
             with np.errstate(over="ignore"):
                 values = change.numbers(values)
             values[np.isinf(values)] = np.nan
             bad = np.flatnonzero(np.isnan(values)).tolist()
         elif not change and unit and stated and not same_spelling(unit, stated):
-            self._column_notes[found, "unknown unit"] = (
-                f"{found!r} is in {stated!r}, which was taken to be the same as {unit!r}. If it is not, convert it."
+            message = f"{found!r} is in {stated!r}, which was taken to be the same as {unit!r}."
+            self._noted[found, "unknown unit"] = note(
+                "unknown_unit", message, remedy="If it is not, convert it.", column=found, unit=stated, taken_as=unit
             )
         return values, bad
 
@@ -290,7 +290,7 @@ class Table:
     def _note_quantities(self, name: str, quantities: dict[int, Quantity], unit: str | None) -> None:
         for kind, row in {quantity.kind: row for row, quantity in reversed(quantities.items())}.items():
             text = texts_of(take(self._columns[name], [row]))[0] or ""
-            self._column_notes.setdefault((name, kind), quantity_note(name, text, quantities[row], unit))
+            self._noted.setdefault((name, kind), quantity_note(name, text, quantities[row], unit))
 
     def _name_index(self) -> NameIndex:
         if self._index is None:
@@ -304,15 +304,22 @@ class Table:
             all(map(str.strip, parts)) and self.has(name) and not all(map(self.has, parts))
         )
 
-    def _hint(self) -> str:
-        if self.origin.header_row == 0:
-            return " No header was found; if there is one, give its row with --header-row."
-        if (self.origin.header_row or 0) > 1:
-            return f" The names were taken from row {self.origin.header_row}; --header-row chooses another."
-        return ""
+    def _no_such_column(self, name: str) -> InputError:
+        spelled = (f"{other} ({self.units[other]})" if other in self.units else other for other in self.names)
+        message, row = f"{self.source} has no column {name!r}. {did_you_mean(name, spelled)}", self.origin.header_row
+        if row in (None, 1):
+            return InputError(message, name)
+        return InputError(
+            f"{message} The names were taken from row {row}." if row else f"{message} No header was found.",
+            name,
+            code="column_not_in_header",
+            remedy="--header-row chooses another." if row else "If there is one, give its row with --header-row.",
+            header_row=row,
+        )
 
 
-def _columns_of(rows: Sequence[Mapping[str, Any]], source: str) -> dict[str, list[Any]]:
+def columns_of(rows: Sequence[Mapping[str, Any]], source: str) -> dict[str, list[Any]]:
+    """Transpose rows into columns, with None where a row lacks a name."""
     if len(set(map(len, rows))) == 1:
         limits.check_shape(len(rows), len(rows[0]), source, limits.MAX_LOOSE_CELLS)
         try:

@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -23,17 +24,18 @@ _SUFFIXES = (".csv", ".tsv", ".xlsx", ".json", ".jsonl")
 _NUMBERS = frozenset((float, type(None)))
 _BLOCK_ROWS = 4096
 _SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1_048_576, 16_384, 32_767
+_json = partial(orjson.dumps, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 def check_suffix(path: Path) -> str:
-    """The format that `write_table` takes the path to ask for."""
+    """The path's suffix in lower case. Raises `InputError` unless `write_table` can write that format."""
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(f"Can't tell what to write to {path}. End it in one of {', '.join(_SUFFIXES)}.")
     return path.suffix.lower()
 
 
 def write_table(rows: Rows, path: str | os.PathLike[str], names: Sequence[str] = ()) -> None:
-    """Write a file, whole or not at all. Given the columns' `names`, rows are not kept once they are written out."""
+    """Write a file atomically. Given the columns' `names`, rows are not kept once they are written out."""
     match suffix := check_suffix(Path(path)):
         case ".xlsx":
             content = xlsx_bytes(rows, names)
@@ -47,9 +49,7 @@ def write_table(rows: Rows, path: str | os.PathLike[str], names: Sequence[str] =
 
 
 def csv_bytes(rows: Rows, names: Sequence[str] = (), *, for_excel: bool = False, separator: str = ",") -> bytes:
-    """UTF-8 text with a header, by default of all the rows' names.
-
-    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """UTF-8 CSV of the columns in `names`, or of all. Text that would run as a formula gets a leading apostrophe.
 
     A byte-order mark trips scripts, so only a file `for_excel` has one, and only if Excel needs it: without it, Excel
     garbles what is not ASCII, and takes a file that starts with "ID" for another format.
@@ -91,22 +91,21 @@ def _grid(rows: Rows, names: Sequence[str]) -> list[list[Any]]:
 
 
 def _workbook(grids: Mapping[str, list[list[Any]]], *, fit_text: bool = False) -> bytes:
-    """A column is as wide as its name. With `fit_text` it is as wide as its text, and sentences are wrapped."""
+    """An xlsx file. A column is as wide as its name, or with `fit_text` as its text, which is then wrapped."""
     import xlsxwriter
 
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
         workbook.set_properties({"created": datetime(2000, 1, 1)})  # the same rows give the same bytes
         bold, wrapped = workbook.add_format({"bold": True}), workbook.add_format({"text_wrap": True, "valign": "top"})
+        widest, style = (90, wrapped) if fit_text else (50, None)
         for name, grid in grids.items():
             sheet = workbook.add_worksheet(name)
             sheet.set_row(0, None, bold)
             sheet.freeze_panes(1, 0)
             for column, cells in enumerate(zip(*(grid if fit_text else grid[:1]), strict=True)):
                 width = max((len(cell) + 2 for cell in cells if isinstance(cell, str)), default=0)
-                sheet.set_column(
-                    column, column, min(max(width, 12), 90 if fit_text else 50), wrapped if fit_text else None
-                )
+                sheet.set_column(column, column, min(max(width, 12), widest), style)
             for row, line in enumerate(grid):
                 for column, cell in enumerate(line):
                     if isinstance(cell, str):
@@ -131,7 +130,7 @@ def _blocks(rows: Rows, names: Sequence[str]) -> Iterator[list[list[Any]]]:
 
 
 def _csv_lines(columns: list[list[Any]], separator: str) -> bytes:
-    """By the column, in a third of the time that the csv module takes."""
+    """CSV lines, formatted a column at a time, which takes a third of the csv module's time."""
     lines = map(separator.join, zip(*(_csv_cells(cells, separator) for cells in columns), strict=True))
     # With one column, an empty cell would be an empty line, which readers skip.
     return "".join([(line or '""') + "\n" for line in lines]).encode(errors="replace")
@@ -153,7 +152,7 @@ def _quoted(text: str) -> str:
 
 
 def sheet_cell(cell: Any) -> str | float | None:
-    """What one cell of a sheet can hold."""
+    """A value as a sheet's cell can hold it: lists and mappings become text, and NaN becomes None."""
     if cell is None or isinstance(cell, (str, int)):
         return cell
     match cell:
@@ -168,7 +167,3 @@ def sheet_cell(cell: Any) -> str | float | None:
         case Mapping():
             return ", ".join(f"{key}={sheet_cell(item)}" for key, item in cell.items())
     return str(cell)
-
-
-def _json(row: Mapping[str, Any]) -> bytes:
-    return orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY)

@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from expert.errors import InputError
+from expert.findings import Finding, note
 from expert.tables.files.east_asian import code_page_of_rare_words, east_asian_code_page
 from expert.tables.values.units import is_unit
 
@@ -25,21 +26,22 @@ _SAMPLE_BYTES = 2**16
 class Decoded(NamedTuple):
     utf8: bytes
     encoding: str
-    notes: tuple[str, ...] = ()
+    findings: list[Finding]
 
 
 def decode(content: bytes, source: str, encoding: str | None) -> Decoded:
     """A text file's content as UTF-8. A byte-order mark decides its encoding, then `encoding`, then the content."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding) or _unmarked_utf16(content)
-    notes: tuple[str, ...] = ()
+    findings = []
     if encoding is None and b"\0" not in content.rstrip(b"\0") and (encoding := _code_page(content, source)):
-        notes = (f"{source} is not UTF-8, and was read as {encoding}. If its text looks wrong, give --encoding.",)
+        message = f"{source} is not UTF-8, and was read as {encoding}."
+        findings = [note("not_utf8", message, remedy="If its text looks wrong, give --encoding.", encoding=encoding)]
     if encoding or not content.isascii():
         content = _transcode(content, source, encoding)
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")  # loggers pad files, and DOS marks their end
     if b"\0" in content:
         raise _not_text(content, source)
-    return Decoded(content, encoding or "utf-8", notes)
+    return Decoded(content, encoding or "utf-8", findings)
 
 
 def _transcode(content: bytes, source: str, encoding: str | None) -> bytes:
@@ -49,9 +51,9 @@ def _transcode(content: bytes, source: str, encoding: str | None) -> bytes:
         if encoding is None and b"\0" in content:
             raise _not_text(content, source) from None
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        message = f"{source}, line {line}: this is not {encoding or 'utf-8'} text."
         raise InputError(
-            f"{source}, line {line}: this is not {encoding or 'utf-8'} text. Give --encoding, or save it as UTF-8.",
-            "encoding",
+            message, "encoding", code="wrong_encoding", remedy="Give --encoding, or save it as UTF-8.", line=line
         ) from None
 
 
@@ -64,7 +66,7 @@ def _not_text(content: bytes, source: str) -> InputError:
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
-    """Digits and separators have a zero byte each, always on the same side."""
+    """Detect UTF-16 with no byte-order mark: digits and separators have a zero byte, always on the same side."""
     start = content[:4096].rstrip(b"\0")
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if max(even, odd) <= len(start) / 8 or min(even, odd) > len(start) / 50:
@@ -73,7 +75,7 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 
 def _code_page(content: bytes, source: str) -> str | None:
-    """None for UTF-8. A damaged byte in that must be reported, and not turn all the rest into another alphabet."""
+    """Detect the code page. None for UTF-8, even with a damaged byte, which must not change the alphabet."""
     if content.isascii():
         return None
     text = content.decode(errors="replace")
@@ -91,14 +93,15 @@ def _code_page(content: bytes, source: str) -> str | None:
     if encoding := _western_or_cyrillic(sample) or code_page_of_rare_words(whole_lines):
         return encoding
     raise InputError(
-        f"{source} is not UTF-8, and its text doesn't show which code page it is in. Save it as UTF-8, or give "
-        "--encoding, such as cp866, koi8-r, big5, gbk, cp932 or cp949.",
+        f"{source} is not UTF-8, and its text doesn't show which code page it is in.",
         "encoding",
+        code="unknown_encoding",
+        remedy="Save it as UTF-8, or give --encoding, such as cp866, koi8-r, big5, gbk, cp932 or cp949.",
     )
 
 
 def _western_or_cyrillic(sample: bytes) -> str | None:
-    """Cyrillic words consist of high bytes alone; Western words have a few among Latin letters.
+    """cp1251 if the words consist of high bytes alone, cp1252 if they have a few among Latin letters, or else None.
 
     General detectors need more text than the few words of a header.
     """
@@ -113,7 +116,7 @@ def _western_or_cyrillic(sample: bytes) -> str | None:
 
 
 def _is_garbled(word: str) -> bool:
-    """Another code page shows as signs among the letters, or as capitals after small letters."""
+    """Whether a word shows the wrong code page, by signs among its letters or capitals after small letters."""
     word = word.strip("«»„“”‘’–—…·°±№²³µ\u00a0")
     in_case = word.isupper() or word[1:] == word[1:].lower()
     return not _LETTERS.fullmatch(word) or not (in_case or is_unit(word))

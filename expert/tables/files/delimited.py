@@ -54,11 +54,11 @@ def split_text(text: Decoded, source: str, options: ReadOptions) -> Grid:
         columns, lengths = _pack(chain([head], blocks), rest)
     origin = Origin("text", text.encoding, None if separator == NONE else separator)
     prose = {skipped + row for row in prose_lines(sample, separator)}
-    return Grid(columns, source, origin, lengths=lengths, prose=prose, notes=list(text.notes))
+    return Grid(columns, source, origin, lengths=lengths, prose=prose, findings=text.findings)
 
 
 def _count(content: bytes, character: str) -> int:
-    """Several times as fast as `bytes.count`."""
+    """How often an ASCII character occurs. NumPy is several times as fast at this as `bytes.count`."""
     codes = np.frombuffer(content, np.uint8)
     return sum(int(np.count_nonzero(codes[at : at + 2**18] == ord(character))) for at in range(0, len(codes), 2**18))
 

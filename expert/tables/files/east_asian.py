@@ -60,17 +60,17 @@ _HALF_WIDTH = re.compile(r"[ｦ-ﾟ]")
 _NOT_IN_LATIN_WORD = re.compile(r"[^\0-\x7f]{2}|(?<![A-Za-z])[^\0-\x7f](?![A-Za-z])|℃")
 _WESTERN = frozenset("äöüßéèêàáâãçñíóôõúåæøÄÖÜÉÈÊÀÁÂÃÇÑÍÓÔÕÚÆØÅ°º²³µ±×–‘’„“”€…•œ«»ëîïûùìòý\u00a0")
 _LATIN_LETTER = 1 / 30
-_LEAST_LEAD = math.log(10)
+_LEAST_LOG_RATIO = math.log(10)
 _MOST_WORDS = 500
 
 
 def east_asian_code_page(sample: bytes) -> str | None:
     """gbk, cp932 or cp949, if the sample reads clearly better in that than as Western or Cyrillic text."""
     joined = _distinct_words(sample)
-    to_beat = max(_as_western(joined), _as_cyrillic(joined)) + _LEAST_LEAD
+    to_beat = max(_western_log_likelihood(joined), _cyrillic_log_likelihood(joined)) + _LEAST_LOG_RATIO
     by_standard = code_page_of_rare_words(sample)
     pages = [page for page in _CODE_PAGES if page.name == by_standard or _has_common_characters(joined, page)]
-    scores = {page.name: _as_east_asian(joined, page) for page in pages}
+    scores = {page.name: _east_asian_log_likelihood(joined, page) for page in pages}
     best = max(scores, key=scores.__getitem__, default=None)
     return best if best and scores[best] > to_beat else None
 
@@ -97,7 +97,7 @@ def _distinct_words(sample: bytes) -> bytes:
 
 
 def _has_common_characters(words: bytes, page: _CodePage) -> bool:
-    """Text in yet another code page, such as KOI8-R or Big5, hits few of them."""
+    """Whether the words decode to many common characters. Text in KOI8-R or Big5 hits few of them."""
     text = words.decode(page.name, errors="replace")
     wide = [char for char in text if not char.isascii() and not _HALF_WIDTH.match(char)]
     common = sum(char in page.common for char in wide)
@@ -106,13 +106,13 @@ def _has_common_characters(words: bytes, page: _CodePage) -> bool:
     return 5 * common >= 2 * len(wide) and common > bool(_HALF_WIDTH.search(text))
 
 
-def _as_east_asian(words: bytes, page: _CodePage) -> float:
-    """The log of a rough chance of these bytes in a table of that language, as for the two functions below."""
+def _east_asian_log_likelihood(words: bytes, page: _CodePage) -> float:
+    """The log-likelihood of the words under a rough model of a table's characters in that language."""
     text = words.decode(page.name)
-    return sum(math.log(_chance(char, page)) for char in text if char != " ") + _mixed_with_latin(text, 0.1)
+    return sum(math.log(_probability(char, page)) for char in text if char != " ") + _mixed_with_latin(text, 0.1)
 
 
-def _chance(char: str, page: _CodePage) -> float:
+def _probability(char: str, page: _CodePage) -> float:
     if char.isascii():
         return _LATIN_LETTER
     if char in page.common:
@@ -127,28 +127,28 @@ def _is_standard(char: str, page: _CodePage) -> bool:
     return len(code) == 2 and page.standard[0] <= code <= page.standard[1] and code[1] >= page.lowest_second_byte
 
 
-def _as_western(words: bytes) -> float:
+def _western_log_likelihood(words: bytes) -> float:
     text = words.decode("cp1252", errors="replace")
-    chances = [_LATIN_LETTER if char.isascii() or char in _WESTERN else 2e-4 for char in text if char != " "]
+    probabilities = [_LATIN_LETTER if char.isascii() or char in _WESTERN else 2e-4 for char in text if char != " "]
     pairs = re.findall(r"(?!ç[ãõ]|[öü]ß|ää)[^\0-\x7f](?=[^\0-\x7f])", text.lower())
-    return sum(map(math.log, chances)) + math.log(0.1) * len(pairs)
+    return sum(map(math.log, probabilities)) + math.log(0.1) * len(pairs)
 
 
-def _as_cyrillic(words: bytes) -> float:
+def _cyrillic_log_likelihood(words: bytes) -> float:
     text = words.decode("cp1251", errors="replace")
     total = 0.0
     for before, char in zip(" " + text, text, strict=False):
         if char.isascii():
-            chance = 1 if char == " " else _LATIN_LETTER
+            probability = 1 if char == " " else _LATIN_LETTER
         elif "а" <= char <= "я":
-            chance = 1 / 20
+            probability = 1 / 20
         elif "А" <= char <= "Я":
-            chance = 1e-3 if before.islower() else 1 / 30
+            probability = 1e-3 if before.islower() else 1 / 30
         else:
-            chance = 1e-2 if char in "ёіїє" or (char in "№°«" and before == " ") else 5e-4
-        total += math.log(chance)
+            probability = 1e-2 if char in "ёіїє" or (char in "№°«" and before == " ") else 5e-4
+        total += math.log(probability)
     return total + _mixed_with_latin(text, 0.05)
 
 
-def _mixed_with_latin(text: str, chance: float) -> float:
-    return math.log(chance) * len(re.findall(r"[A-Za-z](?=[^\0-\x7f])|[^\0-\x7f](?=[A-Za-z])", text))
+def _mixed_with_latin(text: str, probability: float) -> float:
+    return math.log(probability) * len(re.findall(r"[A-Za-z](?=[^\0-\x7f])|[^\0-\x7f](?=[A-Za-z])", text))

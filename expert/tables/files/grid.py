@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from expert.tables.origin import LeftOut, Origin
+from expert.findings import Finding
+from expert.tables.origin import LeftOut, Origin, WhyLeftOut
 from expert.tables.values.cells import Cells, Rows, filled, take, texts_of
 from expert.tables.values.numbers import is_gap, read_number
 from expert.tables.values.quantities import is_limit, split_written
@@ -22,8 +23,8 @@ SAMPLE_ROWS = 200
 class GridLine:
     """One row's texts, and which of its columns are filled, hold numbers, and hold words. A gap is only filled."""
 
-    def __init__(self, index: int, texts: Sequence[str], may_be_prose: bool) -> None:
-        self.index = index
+    def __init__(self, index: int, texts: Sequence[str], may_be_prose: bool = False) -> None:
+        self.index, self.number = index, index + 1
         self.may_be_prose = may_be_prose
         self.texts = texts
         self.filled = [column for column, text in enumerate(texts) if text]
@@ -33,14 +34,9 @@ class GridLine:
         self.words = {column for column in self.filled if column not in self.numbers and not is_gap(texts[column])}
 
     def within(self, columns: Container[int]) -> "GridLine":
-        """The line with its other cells emptied."""
-        return GridLine(
-            self.index, [text if n in columns else "" for n, text in enumerate(self.texts)], self.may_be_prose
-        )
-
-    @property
-    def number(self) -> int:
-        return self.index + 1
+        """The line with every cell outside `columns` emptied."""
+        texts = [text if column in columns else "" for column, text in enumerate(self.texts)]
+        return GridLine(self.index, texts, self.may_be_prose)
 
 
 @dataclass
@@ -55,7 +51,7 @@ class Grid:
     """In a text file, how many cells each row had before it was padded."""
     prose: Container[int] = ()
     """Rows that may be sentences, split at their own commas or spaces."""
-    notes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
     @property
     def place(self) -> str:
@@ -78,7 +74,7 @@ class Grid:
             for index, *texts in zip(rows.tolist(), *columns, strict=True)
         ]
 
-    def left_out(self, line: GridLine, reason: str) -> LeftOut:
+    def left_out(self, line: GridLine, reason: WhyLeftOut) -> LeftOut:
         """The record of a row that is skipped, for the reader's notes."""
         text = " | ".join(line.texts[column] for column in line.filled)
         return {"sheet": self.sheet, "row": line.number, "reason": reason, "text": text[:80]}

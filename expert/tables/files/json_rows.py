@@ -8,9 +8,10 @@ from typing import Any
 
 from expert.errors import InputError, LimitError
 from expert.tables import limits
+from expert.tables.files.decoding import Decoded
 from expert.tables.files.grid import Grid, transpose
 from expert.tables.origin import Origin
-from expert.tables.table import Table
+from expert.tables.table import Table, columns_of
 
 _START = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[\[\]{])')
 _SPACE = re.compile(r"\s*")
@@ -23,8 +24,9 @@ def is_json(content: bytes) -> bool:
     return bool(_START.match(content))
 
 
-def read_json(content: bytes, source: str) -> Table | Grid:
+def read_json(text: Decoded, source: str) -> Table | Grid:
     """A table, or for a list of lists a grid, whose header is still to be found."""
+    content, origin = text.utf8, Origin("json", text.encoding)
     values_at_most = content.count(b",") + content.count(b"[") + content.count(b"{")
     limits.check(values_at_most, limits.MAX_LOOSE_CELLS, "values", source, "Save it as CSV or Parquet.")
     documents = _documents(content.decode(), source)
@@ -32,7 +34,7 @@ def read_json(content: bytes, source: str) -> Table | Grid:
     if isinstance(rows, dict):
         limits.check_shape(max(map(len, rows.values())), len(rows), source)
         _check_nesting(rows.values(), source)
-        return Table(rows, source)
+        return Table(rows, source, origin=origin, findings=text.findings)
     if rows and all(isinstance(row, list) for row in rows):
         limits.check_shape(len(rows), max(map(len, rows)), source, limits.MAX_LOOSE_CELLS)
         _check_nesting(rows, source)
@@ -41,11 +43,11 @@ def read_json(content: bytes, source: str) -> Table | Grid:
         if not isinstance(row, dict):
             raise InputError(f'{source}, row {number} is not an object. Write each row like {{"feed": 0.27}}.')
     _check_nesting((row.values() for row in rows), source)
-    return Table.from_rows(rows, source)
+    return Table(columns_of(rows, source), source, range(1, len(rows) + 1), origin=origin, findings=text.findings)
 
 
 def _documents(text: str, source: str) -> list[Any]:
-    """One value, or one after another as in JSON Lines. The NaN that Python writes is taken, as a bad cell."""
+    """Parse one JSON value, or one after another as in JSON Lines. Python's NaN is accepted, as a bad cell."""
 
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         row = dict(pairs)

@@ -27,21 +27,21 @@ class _SeparatorScore(NamedTuple):
 def split_lines(lines: Iterable[str], separator: str, sample: list[str]) -> Iterator[list[str]]:
     """The cells of each row. A space as the separator stands for any run of spaces and tabs."""
     if separator == " ":
-        width = _usual([len(line.split()) for line in sample if line.strip()])
+        width = _modal_width([len(line.split()) for line in sample if line.strip()])
         lines = (_single_spaced(line, width) for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
 def _single_spaced(line: str, width: int) -> str:
-    """In aligned columns, a single space may stand within a cell, as in "Fly ash"."""
+    """The line with spaces for tabs. In aligned columns, a cell with a space in it ("Fly ash") is quoted."""
     line = line.strip().removeprefix("# ").lstrip()
     if len(line.split()) > width and '"' not in line and len(cells := _WIDE_GAP.split(line)) == width:
         return " ".join(f'"{cell}"' for cell in cells) + "\n"
     return line.replace("\t", " ") + "\n"
 
 
-def _usual(widths: list[int]) -> int:
-    """Titles are at the top, so the lower half shows the table's width."""
+def _modal_width(widths: list[int]) -> int:
+    """The commonest width among the lower half of the rows, since titles are at the top."""
     counts = Counter(widths[len(widths) // 2 :] if len(widths) > 10 else widths)
     return max(counts, key=lambda width: (counts[width], width), default=0)
 
@@ -59,12 +59,14 @@ def find_separator(sample: list[str]) -> str:
     spaces = _score(lines, " ")
     if best is None:
         return " " if spaces and (spaces.numbers or len(lines) == 1) else NONE
-    # Spaces also stand between words and between thousands, so they need more than a good count.
-    if spaces and spaces.numbers and best.separator == "," and spaces[:2] >= best[:2]:
-        return "," if best.has_header and spaces.numbers <= 2 * best.numbers else " "
-    if spaces and best.separator == "\t" and spaces.numbers > best.numbers and spaces.regular_rows > best.regular_rows:
-        return " "
-    return best.separator
+    return " " if spaces and _spaces_fit_better(spaces, best) else best.separator
+
+
+def _spaces_fit_better(spaces: _SeparatorScore, mark: _SeparatorScore) -> bool:
+    """Whether spaces beat the best mark. They also stand between words and thousands, so they need a clear lead."""
+    if mark.separator == ",":
+        return spaces[:2] >= mark[:2] and spaces.numbers > (2 * mark.numbers if mark.has_header else 0)
+    return mark.separator == "\t" and spaces.numbers > mark.numbers and spaces.regular_rows > mark.regular_rows
 
 
 def prose_lines(sample: list[str], separator: str) -> set[int]:
@@ -76,7 +78,7 @@ def prose_lines(sample: list[str], separator: str) -> set[int]:
 
 
 def _is_one_column(lines: list[str]) -> bool:
-    """One name above numbers, which may have decimal commas."""
+    """Whether the lines are one name above numbers, which may have decimal commas."""
     name, *values = (line.strip() for line in lines)
     if looks_numeric(name) or re.search(r"[\t;|]", name) or ("," in name and not (", " in name and unit_in_name(name))):
         return False
@@ -89,7 +91,7 @@ def _score(lines: list[str], separator: str) -> _SeparatorScore | None:
         rows = list(split_lines(lines, separator, lines))
     except csv.Error:
         return None
-    width = _usual([len(row) for row in rows])
+    width = _modal_width([len(row) for row in rows])
     split = [[cell.strip() for cell in row] for row in rows if len(row) > 1]
     numbers = [sum(map(looks_numeric, row)) for row in split]
     if width < 2 and not any(len(row) == count for row, count in zip(split, numbers, strict=True)):

@@ -1,6 +1,6 @@
-"""One pass through a workbook's XML, for what the reader can't tell: its size, and its cells that show errors.
+"""One pass through a workbook's XML, for what calamine can't tell: its size, and its cells that show errors.
 
-The reader allocates the rectangle around a sheet's cells, so two cells far apart would end the process.
+Calamine allocates the rectangle around a sheet's cells, so two cells far apart would end the process.
 """
 
 import zipfile
@@ -12,18 +12,16 @@ from expert.tables import limits
 
 _REMEDY = "Delete stray cells far from the table, or save the table as CSV."
 
-
 ErrorCells = list[tuple[int, int, str]]
 """The row and column, from 0, and the text of each cell that shows an error such as #DIV/0!."""
 
 
 def survey_workbook(archive: zipfile.ZipFile, source: str) -> dict[str, ErrorCells]:
-    """Refuse a workbook that is too large. Else give each sheet's errors, which the reader takes for empty cells."""
+    """Refuse a workbook that is too large. Else give each sheet's errors, which calamine takes for empty cells."""
     members = archive.infolist()
     limits.check(len(members), 20 * limits.MAX_SHEETS, "parts", source, _REMEDY)
-    limits.check(
-        sum(member.file_size for member in members), limits.MAX_UNPACKED_BYTES, "bytes unpacked", source, _REMEDY
-    )
+    unpacked = sum(member.file_size for member in members)
+    limits.check(unpacked, limits.MAX_UNPACKED_BYTES, "bytes unpacked", source, _REMEDY)
     survey = _CellCounter(source)
     for member in members:
         survey.read(archive, member)
@@ -71,7 +69,7 @@ class _CellCounter:
                 self.start_cell(attributes)
             case "v" | "is":
                 if self.column > self.width or self.row > self.height:
-                    self.reach()
+                    self.extend_sheet()
                 if self.is_error:
                     self.start_error()
             case "row":
@@ -135,7 +133,7 @@ class _CellCounter:
         self.column, self.column_repeats = self.column + repeats, repeats
         self.is_error = "table:formula" in attributes and attributes.get("office:string-value") == ""
         if any(name.startswith("office:") or name == "table:formula" for name in attributes):
-            self.reach()
+            self.extend_sheet()
             if repeats * self.row_repeats > 1 and attributes.get("office:value-type") == "string":
                 self.copies += repeats * self.row_repeats
                 self.text_start = self.parser.CurrentByteIndex
@@ -146,7 +144,7 @@ class _CellCounter:
             self.longest_text = max(self.longest_text, self.parser.CurrentByteIndex - self.text_start)
             self.parser.EndElementHandler = None
 
-    def reach(self) -> None:
+    def extend_sheet(self) -> None:
         self.height, self.width = max(self.height, self.row), max(self.width, self.column)
         cells = self.earlier_cells + self.height * self.width
         limits.check(cells, limits.MAX_LOOSE_CELLS, "cells between its sheets' corners", self.source, _REMEDY)

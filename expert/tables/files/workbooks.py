@@ -37,7 +37,7 @@ class Workbook(ABC):
         """A sheet's cells. One that is merged down several rows is repeated in each."""
         with _reading(self.source):
             rows, merged = self._rows(sheet)
-            # A tile's id, merged down its four rows, belongs to each of them.
+            # An item's id, merged down its rows, belongs to each of them.
             for first, last, column in merged:
                 if first < len(rows) and column < len(rows[first]):
                     for row in rows[first + 1 : last + 1]:
@@ -87,7 +87,7 @@ class _Zipped(Workbook):
 
 
 class _Binary(Workbook):
-    """Read by xlrd, since a damaged xls file can make calamine end the process."""
+    """An xls workbook. xlrd reads it, since a damaged one can make calamine end the process."""
 
     format = "xls"
 
@@ -137,7 +137,7 @@ class _Binary(Workbook):
 
 
 def _ods_cell(cell: Any) -> Any:
-    """The reader leaves a duration of a day or more as it is stored."""
+    """The cell, with a duration of a day or more parsed, since calamine leaves that as text."""
     if isinstance(cell, str) and (parts := _ODS_DURATION.fullmatch(cell)):
         return timedelta(hours=int(parts[1]), minutes=int(parts[2]), seconds=float(parts[3]))
     return cell
@@ -145,7 +145,7 @@ def _ods_cell(cell: Any) -> Any:
 
 @contextmanager
 def _reading(source: str) -> Iterator[None]:
-    """A damaged file fails in these libraries with errors of every kind, a Rust panic among them."""
+    """Turn any failure of the workbook libraries, a Rust panic included, into an error about a damaged file."""
     try:
         yield
     except (ExpertError, ImportError, KeyboardInterrupt, SystemExit, MemoryError):

@@ -6,6 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
+from expert.findings import note
 from expert.tables.files.grid import SAMPLE_ROWS, Grid, GridLine, as_run
 from expert.tables.layout.header import Shape
 from expert.tables.layout.summaries import STATISTIC, TOTAL
@@ -34,10 +35,7 @@ _COLUMNS_SEARCHED = 12
 
 
 def without_analyses(grid: Grid, used: Ints, *, below: bool) -> tuple[Grid, Ints]:
-    """The grid with any analysis beside its data emptied, with a note, and the rows of one that is `below` them.
-
-    `used` are the rows to look at, none of them empty.
-    """
+    """The grid with any analysis beside the `used` rows blanked, and, if `below`, the rows of one below the data."""
     rows_below = _rows_below(grid, used) if below else used[:0]
     beside = _columns_beside(grid, used[: len(used) - len(rows_below)])
     if not beside:
@@ -48,11 +46,11 @@ def without_analyses(grid: Grid, used: Ints, *, below: bool) -> tuple[Grid, Ints
         trimmed.lengths = np.minimum(grid.lengths, max(set(range(len(grid.columns))) - beside) + 1)
     lines = grid.lines(used[:SAMPLE_ROWS])
     text = next(line.texts[column] for line in lines for column in line.filled if column in beside)
-    place = f"columns {min(beside) + 1} to {max(beside) + 1}" if len(beside) > 1 else f"column {min(beside) + 1}"
-    trimmed.notes.append(
-        f"{grid.place}: skipped {place} as an analysis beside the data ({text[:40]!r}). "
-        "If that is data, name each of its columns in the header, and delete any empty column before it."
-    )
+    first, last = min(beside) + 1, max(beside) + 1
+    place = f"columns {first} to {last}" if last > first else f"column {first}"
+    message = f"{grid.place}: skipped {place} as an analysis beside the data ({text[:40]!r})."
+    remedy = "If that is data, name each of its columns in the header, and delete any empty column before it."
+    trimmed.findings.append(note("columns_skipped", message, remedy=remedy, sheet=grid.sheet, first=first, last=last))
     # What seemed to lie below the data may have been the lower part of what lay beside it.
     return trimmed, _rows_below(trimmed, np.intersect1d(used, trimmed.used_rows())) if below else rows_below
 
@@ -82,60 +80,59 @@ def _is_heading(line: GridLine) -> bool:
 
 def _starts_analysis(line: GridLine, above: list[GridLine], rest: list[GridLine]) -> bool:
     shape = Shape.of(above)
-    data = [earlier for earlier in above if shape.is_data(earlier)]
-    if len(data) < _FEWEST_ROWS - 1 or not any(later.numbers for later in rest):
+    data = list(filter(shape.is_data, above))
+    names = _names_above(data[0], above, shape) if len(data) >= _FEWEST_ROWS - 1 else set()
+    if not names or not any(later.numbers for later in rest):
         return False
-    # "Speed, 5" above a header looks like data too, but has no header of its own over a column of numbers.
-    headers = [one for one in above if one.index < data[0].index and len(one.words & shape.numeric) > 1]
-    if not headers or any(_is_heading(one) and not one.numbers for one in headers):
-        return False
-    names = {headers[-1].texts[column] for column in headers[-1].words}
+    data_goes_on = any(_is_shaped_like(later, data[-1]) for later in rest)
     if any(2 * len(names.intersection(later.texts)) > len(names) and not later.numbers for later in (line, *rest)):
-        return _is_heading(line) and not any(_goes_on(later, data[-1]) for later in rest)
+        return _is_heading(line) and not data_goes_on
     if _is_heading(line):
         return bool(line.words & shape.numeric) or not all(later.filled == data[-1].filled for later in rest)
     is_second_table = any(len(later.words) > 1 and not later.numbers for later in (line, *rest[:1]))
-    return is_second_table and len(rest) < len(data) and not any(_goes_on(later, data[-1]) for later in rest)
+    return is_second_table and len(rest) < len(data) and not data_goes_on
 
 
-def _goes_on(line: GridLine, data: GridLine) -> bool:
-    """Whether the line is shaped like that row of data."""
+def _names_above(first: GridLine, lines: list[GridLine], shape: Shape) -> set[str]:
+    """The names in the header above the `first` row of data. Empty if it has no header, or that of an analysis."""
+    # "Speed, 5" above a header looks like data too, but has no header of its own over a column of numbers.
+    headers = [line for line in lines if line.index < first.index and len(line.words & shape.numeric) > 1]
+    if not headers or any(_is_heading(line) and not line.numbers for line in headers):
+        return set()
+    return {headers[-1].texts[column] for column in headers[-1].words}
+
+
+def _is_shaped_like(line: GridLine, data: GridLine) -> bool:
     is_unfinished = bool(line.numbers) and line.numbers <= data.numbers and line.words <= data.words
     return line.numbers >= data.numbers or (is_unfinished and line.filled[0] == data.filled[0])
 
 
 def _columns_beside(grid: Grid, used: Ints) -> set[int]:
-    """Empty columns cut a sheet into blocks. The data is that with the most numbers, and any that lines up with it."""
+    """The columns of an analysis. Empty columns cut a sheet into blocks, and the data is that with the most numbers."""
     head = used[:SAMPLE_ROWS]
     counts = [int(filled(take(cells, as_run(head))).sum()) for cells in grid.columns]
-    occupied = np.flatnonzero(counts)
-    if len(head) < _FEWEST_ROWS or min(counts[occupied[0] : occupied[-1] + 1]) == max(counts):
+    if len(head) < _FEWEST_ROWS or min(np.trim_zeros(counts)) == max(counts):
         return set()
     lines = grid.lines(head)
     blocks = [set(block) for used, block in groupby(range(len(counts)), lambda n: counts[n] > 0) if used]
     parts = [_part(lines, block) for block in blocks]
     main = max(parts, key=lambda part: (_terms(part) < 2, sum(len(line.numbers) for line in part)))
-    shape = Shape.of(main)
-    data = [line for line in main if shape.is_data(line)]
-    header = max((line for line in main if data and line.index < data[0].index), key=_n_words, default=None)
-    if header is None or len(data) < _FEWEST_ROWS - 1:
+    data = list(filter(Shape.of(main).is_data, main))
+    if len(data) < _FEWEST_ROWS - 1 or data[0] is main[0]:
         return set()
-    beside = set()
-    for block, part in zip(blocks, parts, strict=True):
-        if part is not main:
-            beside |= block if _is_analysis(part, header, data) else set()
-            continue
-        # With no empty column before it, an analysis shows by its words, in columns that have no name.
-        unnamed = {column for column in block if column > header.filled[-1]}
-        titled = {column for column in block if column > min(block) and _IS_TITLE.fullmatch(header.texts[column])}
-        edge = {column for column in block if column >= min(unnamed | titled, default=len(counts))}
-        if _terms(edge_part := _part(lines, edge)) > 1 and _is_analysis(edge_part, header, data):
-            beside |= edge
-    return beside
+    header = max(main[: main.index(data[0])], key=lambda line: len(line.words))
+    # With no empty column before it, an analysis shows only by its words.
+    edge = _right_edge(blocks[parts.index(main)], header)
+    suspects = [block for block, part in zip(blocks, parts, strict=True) if part is not main]
+    suspects += [edge] if _terms(_part(lines, edge)) > 1 else []
+    return {column for block in suspects if _is_analysis(_part(lines, block), header, data) for column in block}
 
 
-def _n_words(line: GridLine) -> int:
-    return len(line.words)
+def _right_edge(block: set[int], header: GridLine) -> set[int]:
+    """The columns of a block that lie past the header's last name, or from the title of an analysis in it on."""
+    titled = (column for column in block if column > min(block) and _IS_TITLE.fullmatch(header.texts[column]))
+    start = min(titled, default=header.filled[-1] + 1)
+    return {column for column in block if column >= start}
 
 
 def _part(lines: list[GridLine], columns: set[int]) -> list[GridLine]:
@@ -150,19 +147,20 @@ def _terms(part: list[GridLine]) -> int:
 
 
 def _is_analysis(part: list[GridLine], header: GridLine, data: list[GridLine]) -> bool:
-    """Results past an empty column are data, even if only some runs have them yet. So are remarks."""
+    """Whether a block beside the data is an analysis. Remarks are not, nor results that only some runs have yet."""
     body = [line for line in part if line.index > header.index]
     rows, of_data = {line.index for line in body if line.numbers}, {line.index for line in data}
     if not rows or len(rows & of_data) >= 0.9 * len(rows | of_data):
         return False
     in_header = next((line for line in part if line.index == header.index), None)
     columns = {column for line in body for column in line.filled}
-    shape = Shape.of(body)
     is_named = in_header is not None and in_header.words >= columns
-    if _terms(part) > 1 or (not is_named and any(line.words for line in body)):
-        return True
-    # A small table with names of its own, such as means by level: labels that never repeat, down the first rows.
+    return _terms(part) > 1 or (not is_named and any(line.words for line in body)) or _is_list(body, columns, data)
+
+
+def _is_list(body: list[GridLine], columns: set[int], data: list[GridLine]) -> bool:
+    """Whether `body` is a small table such as means by level: labels that never repeat, beside the first rows."""
     labels = [line.texts[min(columns)] for line in body]
-    is_list = min(columns) not in shape.numeric and len(set(labels) - {""}) == len(labels) > 1
+    are_labels = min(columns) not in Shape.of(body).numeric and len(set(labels) - {""}) == len(labels) > 1
     is_unbroken = body[-1].index - body[0].index < len(body) and body[0].index <= data[0].index
-    return is_list and is_unbroken and len(columns) > 1 and 2 * len(body) <= len(data)
+    return are_labels and is_unbroken and len(columns) > 1 and 2 * len(body) <= len(data)

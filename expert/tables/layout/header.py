@@ -53,11 +53,13 @@ def find_header(lines: list[GridLine], shape: Shape, place: str) -> GridLine | N
     if _has_numbers_for_names(first, others, shape):
         return first
     if first.words & shape.numeric:
-        text = first.texts[min(first.words & shape.numeric)]
+        row, text = first.number, first.texts[min(first.words & shape.numeric)]
         raise InputError(
-            f"{place}, row {first.number} has both numbers and text ({text[:40]!r}) above columns of numbers. "
-            f"If it is the header, give --header-row {first.number}; if there is no header, give --header-row 0.",
+            f"{place}, row {row} has both numbers and text ({text[:40]!r}) above columns of numbers.",
             "header_row",
+            code="ambiguous_header",
+            remedy=f"If it is the header, give --header-row {row}; if there is no header, give --header-row 0.",
+            row=row,
         )
     return None
 
@@ -92,7 +94,7 @@ def is_dashes(line: GridLine, shape: Shape) -> bool:
 
 
 def _start_of_data(lines: list[GridLine], shape: Shape) -> int:
-    """Three rows of data in a run if there are any, since "Speed, 5" above the header looks like one."""
+    """The position of the first run of three rows of data, or else of fewer. A title "Speed, 5" looks like one."""
     data = [shape.is_data(line) for line in lines]
     for run in (3, 2, 1):
         for start in range(len(data) - run + 1):
@@ -102,32 +104,33 @@ def _start_of_data(lines: list[GridLine], shape: Shape) -> int:
 
 
 def _could_be_header(line: GridLine, shape: Shape) -> bool:
-    if (
-        is_dashes(line, shape)
-        or len(line.words) <= len(line.numbers)
-        or (shape.numeric and not line.words & shape.numeric)
-    ):
+    names_numbers = not shape.numeric or line.words & shape.numeric
+    if is_dashes(line, shape) or len(line.words) <= len(line.numbers) or not names_numbers:
         return False
     return len(line.words) >= min(2, shape.width) or (shape.width == 2 and line.filled == [1])
 
 
 def _is_better(line: GridLine, earlier: GridLine, shape: Shape) -> bool:
-    """Between equals the earlier row wins, the later being units or bad data, unless it is set apart as a remark."""
-    is_remark = _is_remark(earlier)
-    if 2 * len(earlier.filled) > shape.width:
-        units = units_row(line, shape) if line.index == earlier.index + 1 else {}
-        if units and (not is_remark or all(map(is_unit, units.values()))):
-            return False
-        if not is_remark and not line.numbers <= earlier.numbers:
-            return False
+    """Whether `line` is the likelier header. Between equals `earlier` wins, unless it is set apart or a remark."""
     names, earlier_names = ({one.texts[column] for column in one.filled} for one in (line, earlier))
-    if names == earlier_names or len(earlier_names) >= shape.width:
+    if names == earlier_names or _is_units_or_data(line, earlier, shape):
+        return False
+    if len(earlier_names) >= shape.width:
         set_apart = line.index > earlier.index + 1 and len(line.words & shape.numeric) > 1
         is_bad_data = bool(line.numbers) or (len(shape.numeric) == 1 and len(earlier.filled) == shape.width > 1)
-        outranks = set_apart or (is_remark and not (earlier.may_be_prose and is_bad_data))
-        return names != earlier_names and len(names) >= shape.width and outranks
+        outranks = set_apart or (_is_remark(earlier) and not (earlier.may_be_prose and is_bad_data))
+        return len(names) >= shape.width and outranks
     # With names doubled or missing, the header must still outrank a row of data whose only number is mistyped.
     return len(names) > len(earlier_names) and (len(shape.numeric) != 1 or len(earlier.filled) < shape.width)
+
+
+def _is_units_or_data(line: GridLine, header: GridLine, shape: Shape) -> bool:
+    if 2 * len(header.filled) <= shape.width:
+        return False
+    units = units_row(line, shape) if line.index == header.index + 1 else {}
+    if _is_remark(header):
+        return bool(units) and all(map(is_unit, units.values()))
+    return bool(units) or not line.numbers <= header.numbers
 
 
 def _is_remark(line: GridLine) -> bool:
@@ -136,13 +139,12 @@ def _is_remark(line: GridLine) -> bool:
 
 
 def _has_numbers_for_names(first: GridLine, others: list[GridLine], shape: Shape) -> bool:
-    """Such as "sample, 400, 500, 600" or "0, 1, 2, 3": a scale, which the rows below don't follow."""
+    """Whether `first` is a scale that the other rows don't follow, such as "sample, 400, 500" or "0, 1, 2, 3"."""
     steps = _steps(first)
     if len(steps) < 1 or not ((steps > 0).all() or (steps < 0).all()) or not others:
         return False
-    if len(steps) >= 2 and (
-        first.words & shape.numeric or (not first.texts[0] and all(one.texts[0] for one in others))
-    ):
+    has_corner = first.words & shape.numeric or (not first.texts[0] and all(one.texts[0] for one in others))
+    if len(steps) >= 2 and has_corner:
         return True
     return len(steps) >= 3 and _is_even(steps) and not any(_is_even(_steps(line)) for line in others)
 

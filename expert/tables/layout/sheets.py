@@ -6,9 +6,11 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from expert.errors import InputError, did_you_mean
+from expert.findings import Finding, note
 from expert.tables import limits
 from expert.tables.files.grid import SAMPLE_ROWS, Grid
 from expert.tables.files.workbooks import Workbook
+from expert.tables.origin import Origin
 from expert.tables.table import Table
 from expert.tables.values.cells import as_list
 from expert.tables.values.names import NameIndex, match_key, unit_at_end
@@ -19,13 +21,9 @@ from expert.tables.values.units import unit_in_name, units_differ
 
 def read_sheets(workbook: Workbook, wanted: Sequence[str], to_table: Callable[[Grid], Table]) -> Table:
     """The `wanted` sheets stacked into one table, or if none is named, the workbook's only table."""
-    if wanted:
-        names = dict.fromkeys(sheet for name in wanted for sheet in _named(workbook, name))
-        tables = {sheet: to_table(workbook.grid(sheet)) for sheet in names}
-    else:
-        sheet, grid = _only_table(workbook)
-        tables = {sheet: to_table(grid)}
-    return _stack(tables, workbook)
+    names = dict.fromkeys(sheet for name in wanted for sheet in _named(workbook, name))
+    grids = zip(names, map(workbook.grid, names), strict=True) if wanted else [_only_table(workbook)]
+    return _stack({sheet: to_table(grid) for sheet, grid in grids}, workbook)
 
 
 def _named(workbook: Workbook, name: str) -> list[str]:
@@ -49,14 +47,16 @@ def _only_table(workbook: Workbook) -> tuple[str, Grid]:
     tables = [sheet for sheet, grid in grids.items() if _holds_a_table(grid)] or list(grids)
     if len(tables) > 1:
         raise InputError(
-            f"{workbook.source} has {len(tables)} sheets with tables: {', '.join(map(repr, tables))}. "
-            "Choose with --sheet NAME, and repeat it to stack several.",
+            f"{workbook.source} has {len(tables)} sheets with tables: {', '.join(map(repr, tables))}.",
             "sheets",
+            code="several_sheets",
+            remedy="Choose with --sheet NAME, and repeat it to stack several.",
+            sheets=tables,
         )
     grid = grids.pop(tables[0])
     if grids:
-        others = ", ".join(map(repr, grids))
-        grid.notes.append(f"Read sheet {tables[0]!r} and not {others}, where no table was found. --sheet chooses.")
+        message = f"Read sheet {tables[0]!r} and not {', '.join(map(repr, grids))}, where no table was found."
+        grid.findings.append(note("sheets_skipped", message, remedy="--sheet chooses.", sheets=list(grids)))
     return tables[0], grid
 
 
@@ -66,59 +66,59 @@ def _holds_a_table(grid: Grid) -> bool:
 
 
 def _stack(tables: dict[str, Table], workbook: Workbook) -> Table:
-    """One sheet below the other, with their columns matched by name."""
+    """Concatenate the sheets' tables, with their columns matched by name and converted to the first one's units."""
     columns: dict[str, list[Any]] = {}
     units: dict[str, str] = {}
     roles: dict[str, str] = {}
-    notes = [note for table in tables.values() for note in table.notes]
-    sheet_of_row: list[str] = []
+    findings = [finding for table in tables.values() for finding in table.findings]
+    row_numbers: list[int] = []
     for sheet, table in tables.items():
         earlier = {name: units.get(name) or unit_at_end(name)[1] for name in columns}
         own = _shared_names(table, list(columns), units, sheet)
-        if columns and (differing := [name for name in (*columns, *own) if (name in own) != (name in columns)]):
-            notes.append(
-                f"Sheet {sheet!r} and those before it don't share {', '.join(map(repr, differing))}. "
-                "Rows have empty cells there."
-            )
-        limits.check_shape(len(sheet_of_row) + len(table), len({*columns, *own}), table.source, limits.MAX_LOOSE_CELLS)
-        for name in (*columns, *(name for name in own if name not in columns)):
-            cells = as_list(table.cells(own[name])) if name in own else [None] * len(table)
-            if name in own and name in earlier:
-                cells = _in_unit_of_stack(table, own[name], cells, earlier[name], sheet, notes)
-            columns.setdefault(name, [None] * len(sheet_of_row)).extend(cells)
-        units |= {
-            name: table.units[spelled]
-            for name, spelled in own.items()
-            if spelled in table.units and (name not in earlier or not conversion(table.units[spelled], earlier[name]))
-        }
-        roles = {name: table.origin.roles[each] for name, each in own.items() if each in table.origin.roles} | roles
-        sheet_of_row += [sheet] * len(table)
-    origin = replace(
+        if columns and (unshared := [name for name in columns | own if (name in own) != (name in columns)]):
+            listed = ", ".join(map(repr, unshared))
+            message = f"Sheet {sheet!r} and those before it don't share {listed}. Rows have empty cells there."
+            findings.append(note("sheets_differ", message, sheet=sheet, columns=unshared))
+        limits.check_shape(len(row_numbers) + len(table), len(columns | own), table.source, limits.MAX_LOOSE_CELLS)
+        gaps = [None] * len(table)
+        for name in columns | own:
+            cells = _converted(table, own[name], earlier.get(name), sheet, findings) if name in own else gaps
+            columns.setdefault(name, [None] * len(row_numbers)).extend(cells)
+        for name, spelled in own.items():
+            if spelled in table.units and not conversion(table.units[spelled], earlier.get(name)):
+                units[name] = table.units[spelled]
+            if spelled in table.origin.roles:
+                roles.setdefault(name, table.origin.roles[spelled])
+        row_numbers += table.row_numbers
+    origin = _origin_of_stack(tables, workbook, roles)
+    return Table(columns, workbook.source, row_numbers, units, origin=origin, findings=findings)
+
+
+def _origin_of_stack(tables: dict[str, Table], workbook: Workbook, roles: dict[str, str]) -> Origin:
+    return replace(
         next(iter(tables.values())).origin,
         roles=roles,
         sheets=workbook.sheets,
         sheets_read=list(tables),
-        sheet_of_row=sheet_of_row if len(workbook.sheets) > 1 else (),
+        sheet_of_row=[sheet for sheet in tables for _ in tables[sheet].row_numbers] if len(workbook.sheets) > 1 else (),
         left_out=[row for table in tables.values() for row in table.origin.left_out],
     )
-    row_numbers = [number for table in tables.values() for number in table.row_numbers]
-    return Table(columns, workbook.source, row_numbers, units, notes, origin)
 
 
-def _in_unit_of_stack(
-    table: Table, name: str, cells: Sequence[Any], unit: str | None, sheet: str, notes: list[str]
-) -> Sequence[Any]:
-    own = table.unit(name) or unit_at_end(name)[1]
+def _converted(table: Table, name: str, unit: str | None, sheet: str, findings: list[Finding]) -> Sequence[Any]:
+    """A column's cells, converted to `unit` with a note if they are in another."""
+    cells, own = as_list(table.cells(name)), table.unit(name) or unit_at_end(name)[1]
     change = conversion(own, unit, name)
     if not own or change is None or change == SAME:
         return cells
-    notes.append(f"Sheet {sheet!r}: {name!r} was converted from {own} to {unit}.")
+    message = f"Sheet {sheet!r}: {name!r} was converted from {own} to {unit}."
+    findings.append(note("sheet_converted", message, sheet=sheet, column=name, unit=own, to=unit))
     # Text can't be read until the decimal mark is settled, so it takes its unit along.
     return [change.number(cell) if type(cell) in (int, float) else with_unit(cell, own) for cell in cells]
 
 
 def _shared_names(table: Table, known: list[str], units: dict[str, str], sheet: str) -> dict[str, str]:
-    """From each column's name in the stack to its name in this sheet."""
+    """Map each column's name in the stack to its name in this sheet. Refuses a unit that can't be converted."""
     index = NameIndex(known, units)
     own: dict[str, str] = {}
     for name in table.names:

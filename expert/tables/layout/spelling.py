@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import islice
 
 from expert.errors import InputError
+from expert.findings import Finding, note
 from expert.tables.files.grid import SAMPLE_ROWS
 from expert.tables.options import DECIMAL_MARKS
 from expert.tables.origin import Origin
@@ -28,7 +29,7 @@ _BESIDE_NUMBER = re.compile(r"^ *[<>≤≥]=?|(?<=\d) +[^\d\s].*$|(?<=\d)[^\W\d]
 
 def settle(table: Table, decimal: str | None) -> Table:
     """The table with each column's unit and decimal mark settled. `decimal` is the user's option."""
-    units, notes = dict(table.units), list(table.notes)
+    units, findings = dict(table.units), list(table.findings)
     head = table.take(range(min(len(table), SAMPLE_ROWS)))
     typed = {name: texts for name in table.names if (texts := _more_than_numbers(head, name))}
     for name, texts in typed.items():
@@ -37,15 +38,18 @@ def settle(table: Table, decimal: str | None) -> Table:
         elif unit := _unit_beside_numbers(table, name, texts):
             units[name] = unit
             if unit in map(unit_in_cell, texts):
-                notes.append(f"The numbers in {name!r} were read without the {unit!r} beside them.")
+                message = f"The numbers in {name!r} were read without the {unit!r} beside them."
+                findings.append(note("unit_in_cells", message, column=name, unit=unit))
             if len(set(map(unit_in_cell, texts)) - {None}) > 1 and any(map(_is_plain, texts)):
-                notes.append(f"{name!r} has several units. Its numbers that have none were taken to be in {unit}.")
+                message = f"{name!r} has several units. Its numbers that have none were taken to be in {unit}."
+                findings.append(note("mixed_units", message, column=name, unit=unit))
     if decimal:
         decimals = dict.fromkeys(table.names, DECIMAL_MARKS.get(decimal, decimal))
     else:
-        decimals = _decimal_marks(table, units, notes, typed)
+        decimals = _decimal_marks(table, units, findings, typed)
     columns = {name: table.cells(name) for name in table.names}
-    settled = Table(columns, table.source, table.row_numbers, units, notes, replace(table.origin, decimals=decimals))
+    origin = replace(table.origin, decimals=decimals)
+    settled = Table(columns, table.source, table.row_numbers, units, origin=origin, findings=findings)
     head = settled.take(range(len(head)))
     for name in typed:
         head.values(name)  # which notes how such cells are read, before anyone asks for the column
@@ -96,12 +100,12 @@ def _unit_beside_numbers(table: Table, name: str, texts: list[str]) -> str | Non
     return unit
 
 
-def _decimal_marks(table: Table, units: dict[str, str], notes: list[str], typed: Container[str]) -> dict[str, str]:
-    """Numbers that can be read one way only, such as 0,5 or 1,234.5, vote on those that can be read two ways."""
+def _decimal_marks(table: Table, units: dict[str, str], found: list[Finding], typed: Container[str]) -> dict[str, str]:
+    """Each column's decimal mark. Unambiguous numbers, such as 0,5 or 1,234.5, vote on the ambiguous ones."""
     separator = table.origin.separator
     if separator == "," and not any(holds(table.cells(name), ",") for name in table.names):
         return {}
-    votes = {name: _votes(_text(table, name, units, typed)) for name in table.names}
+    votes = {name: _votes(_bare_numbers(table, name, units, typed)) for name in table.names}
     overall = sum(votes.values(), Counter[str]())
     usual = _winner(overall)
     # A point stands between thousands only in a file that surely has decimal commas.
@@ -109,35 +113,28 @@ def _decimal_marks(table: Table, units: dict[str, str], notes: list[str], typed:
     decimals = {}
     for name in table.names:
         mark = usual
-        if doubtful := _first_doubtful(_text(table, name, units, typed), unless=usual):
-            shown = doubtful[2]
+        if doubtful := _first_doubtful(_bare_numbers(table, name, units, typed), unless=usual):
+            number, shown = doubtful.groups()
             if _winner(votes[name]) == shown and votes[name][shown] > 1:
                 mark = shown
             elif not overall and shown == "." and separator != ";":
                 mark = None  # as in an argument: 1.234 is a decimal, and a 1,234 among such is a bad cell
-            elif _is_numeric(table, name, shown, units):
+            elif Table({name: table.cells(name)}, units=units, origin=Origin(decimals={name: shown})).is_numeric(name):
                 if usual is None or not sure:
-                    raise _undecided(table, name, doubtful[1])
-                notes.append(
-                    f"{doubtful[1]} in {name!r} was read as {doubtful[1].replace(shown, '')}, "
-                    "going by the file's other numbers. --decimal overrides that."
-                )
+                    raise _undecided(table, name, number)
+                whole = number.replace(shown, "")
+                text = f"{number} in {name!r} was read as {whole}, going by the file's other numbers."
+                found.append(note("thousands_mark", text, remedy="--decimal overrides that.", column=name, cell=number))
         if mark:
             decimals[name] = mark
     return decimals
 
 
-def _is_numeric(table: Table, name: str, decimal: str, units: dict[str, str]) -> bool:
-    return Table({name: table.cells(name)}, units=units, origin=Origin(decimals={name: decimal})).is_numeric(name)
-
-
-def _text(table: Table, name: str, units: dict[str, str], typed: Container[str]) -> str:
+def _bare_numbers(table: Table, name: str, units: dict[str, str], typed: Container[str]) -> str:
     """The column's numbers, a line each, without what stands beside them."""
     text = joined(table.cells(name))
     text = ascii_marks(text.replace(units[name], "") if name in units else text)
-    if name not in typed:
-        return text
-    return _BESIDE_NUMBER.sub("", _SPREAD.sub("\n", text))
+    return _BESIDE_NUMBER.sub("", _SPREAD.sub("\n", text)) if name in typed else text
 
 
 def _votes(text: str) -> Counter[str]:
@@ -171,6 +168,9 @@ def _undecided(table: Table, name: str, number: str) -> InputError:
     row = next((row for row, text in enumerate(table.texts(name)) if number in ascii_marks(text or "")), 0)
     return InputError(
         f"{table.where(row, name)}: {number!r} could be {number.replace(',', '.')} or {re.sub('[.,]', '', number)}, "
-        "and the rest of the file doesn't settle it. Give --decimal comma or --decimal point.",
+        "and the rest of the file doesn't settle it.",
         "decimal",
+        code="ambiguous_decimal",
+        remedy="Give --decimal comma or --decimal point.",
+        column=name,
     )

@@ -69,11 +69,11 @@ def _in_rows(top: GridLine, roles: dict[int, str], below: list[GridLine]) -> Hea
         units = {column: rest[0].texts[column] for column in roles if rest[0].texts[column] != names.texts[column]}
     # "Std" and "Run" may stand in any of the rows.
     texts = [next(filter(None, column), "") for column in zip(*(row.texts for row in rows), strict=True)]
-    return Header(GridLine(names.index, texts, False), top.index, max(row.index for row in rows), _known(units), roles)
+    return Header(GridLine(names.index, texts), top.index, max(row.index for row in rows), _bare_units(units), roles)
 
 
 def _holds_units(line: GridLine, roles: dict[int, str], shape: Shape) -> bool:
-    """Units are free text here, so the row is known by its lack of values."""
+    """Whether the line is the row of units. Those are free text here, so it is known by its lack of values."""
     if line.numbers:  # "1000 rpm" is a unit in a row that has no run number
         run_numbers = shape.numeric - roles.keys()
         has_value = any(not math.isnan(read_number(line.texts[column], ".")) for column in line.numbers)
@@ -82,16 +82,16 @@ def _holds_units(line: GridLine, roles: dict[int, str], shape: Shape) -> bool:
 
 
 def _in_one_row(line: GridLine) -> Header | None:
-    """Older versions put the role, the name and the unit in one cell, a line each."""
+    """The header of older versions, which put the role, the name and the unit in one cell, a line each."""
     parts = {column: found for column in line.words if (found := _IN_ONE_CELL.fullmatch(line.texts[column]))}
     if len(parts) < 2 or not any(split_prefix(found[2])[0] for found in parts.values()):
         return None
     texts = [parts[column][2] if column in parts else text for column, text in enumerate(line.texts)]
-    units = _known({column: found[3] or "" for column, found in parts.items()})
+    units = _bare_units({column: found[3] or "" for column, found in parts.items()})
     roles = {column: found[1] for column, found in parts.items()}
-    return Header(GridLine(line.index, texts, False), line.index, line.index, units, roles)
+    return Header(GridLine(line.index, texts), line.index, line.index, units, roles)
 
 
-def _known(units: dict[int, str]) -> dict[int, str]:
+def _bare_units(units: dict[int, str]) -> dict[int, str]:
     bare = {column: without_brackets(text) for column, text in units.items() if text}
     return {column: unit for column, unit in bare.items() if unit and not is_gap(unit)}

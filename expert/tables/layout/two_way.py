@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from expert.errors import InputError
+from expert.findings import note
 from expert.tables import limits
 from expert.tables.files.grid import SAMPLE_ROWS, Grid, GridLine
 from expert.tables.layout.body import left_out_notes, rows_to_read, trim
@@ -14,7 +15,7 @@ from expert.tables.table import Table
 from expert.tables.values.cells import as_list, take
 
 
-def unfold(grid: Grid, options: ReadOptions) -> Table:
+def melt(grid: Grid, options: ReadOptions) -> Table:
     """Reshape a two-way table from wide to long: a row for each cell, in reading order."""
     used = rows_to_read(grid, options)
     lines = grid.lines(used[used + 1 >= (options.header_row or 0)][:SAMPLE_ROWS])
@@ -23,12 +24,14 @@ def unfold(grid: Grid, options: ReadOptions) -> Table:
     top = lines[0] if options.header_row else _top_row(lines, len(across))
     if not across or top is None or len(top.filled) < len(across) or options.header_row == 0:
         raise InputError(
-            f"{grid.place} has no row with a value above each column, as a two-way table must. "
-            "Give its number with --header-row, or leave out --two-way.",
+            f"{grid.place} has no row with a value above each column, as a two-way table must.",
             "two_way",
+            code="not_two_way",
+            remedy="Give its number with --header-row, or leave out --two-way.",
         )
     if len(across) == 2 and len(top.words) == 3:
-        grid.notes.append(f"{grid.place} may have a column for each quantity already. If so, leave out --two-way.")
+        message = f"{grid.place} may have a column for each quantity already."
+        grid.findings.append(note("looks_long", message, remedy="If so, leave out --two-way.", sheet=grid.sheet))
     rows, left_out = trim(grid, options, used[used < top.index], used[used > top.index], shape)
     limits.check_shape(len(rows) * len(across), 3, grid.place)
     _check_lengths(grid, rows, across[-1] + 1)
@@ -44,13 +47,13 @@ def unfold(grid: Grid, options: ReadOptions) -> Table:
         dict(zip(options.two_way, quantities, strict=True)),
         grid.source,
         np.repeat(rows + 1, len(across)).tolist(),
-        notes=grid.notes + left_out_notes(grid, left_out),
+        findings=[*grid.findings, *left_out_notes(grid, left_out)],
         origin=replace(grid.origin, header_row=top.number, left_out=left_out),
     )
 
 
 def _columns(lines: list[GridLine], shape: Shape) -> list[int]:
-    """The side column, then those of the cells. A caption left of the side has one text for all rows."""
+    """The indices of the side column and then of the cells' columns. A caption left of the side is skipped."""
     body = [line for line in lines if line.numbers and 2 * len(line.filled) > shape.width][1:]
     columns = sorted({column for line in body for column in line.filled})
     while columns and len(body) > 1 and len({line.texts[columns[0]] for line in body} - {""}) == 1:

@@ -1,4 +1,4 @@
-"""The order in which the rules for roles are tried. The first rule to speak for a column settles it."""
+"""The order in which the rules for roles are tried. The first rule that fits a column gives it its role."""
 
 from collections.abc import Collection
 
@@ -33,5 +33,8 @@ def assign_roles(table: Table, targets: Collection[str] = (), *, process: bool =
         rule(survey)
     bookkeeping.settle_blocks_and_groups(survey)
     for column in survey.undecided():
-        survey.give(column, "setting", "it takes a few levels" if column.is_stepped else "nothing marks it as another")
+        if column.is_stepped:
+            survey.give(column, "setting", "few_levels", "it takes a few levels")
+        else:
+            survey.give(column, "setting", "by_default", "nothing marks it as another")
     return {name: survey.roles[name] for name in table.names}

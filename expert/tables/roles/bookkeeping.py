@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from expert.tables.roles.survey import Column, Survey, complete_rows
+from expert.tables.roles.survey import Column, Role, Survey, complete_rows
 from expert.tables.values.names import split_prefix
 
 _NUMBER = r"(no|nr|num|number|n|#|№|id|code)"
@@ -32,6 +32,10 @@ _QUANTITY = re.compile(
 _FEWEST_GROUPS = 5
 _MOST_BLOCKS = 50
 _MOST_MACHINES = 8
+# The code and the words of each reason that several rules give.
+DATES = ("dates", "it holds dates")
+_ID_NAME = ("id_name", "its name is that of an id")
+_ROW_COUNTER = ("row_counter", "it counts the rows")
 
 
 def declared(survey: Survey) -> None:
@@ -40,67 +44,58 @@ def declared(survey: Survey) -> None:
     lettered = {"A", "B"} <= set(prefixes.values())
     for column in survey.undecided():
         heading, prefix = survey.table.origin.roles.get(column.name, ""), prefixes[column.name]
-        said = f"the file marks it {heading or prefix + ':'!r}"
-        if heading.casefold().startswith("response") or re.fullmatch(r"Y\d*|R\d+", prefix):
-            survey.give(column, "result", said)
-        elif (
-            heading.casefold().startswith(("factor", "component"))
-            or re.fullmatch(r"X\d*", prefix)
-            or (lettered and len(prefix) == 1)
-        ):
-            survey.give(column, "setting", said)
+        mark = heading or f"{prefix}:"
+        is_result = heading.casefold().startswith("response") or re.fullmatch(r"Y\d*|R\d+", prefix)
+        is_setting = heading.casefold().startswith(("factor", "component")) or re.fullmatch(r"X\d*", prefix)
+        if is_result or is_setting or (lettered and len(prefix) == 1):
+            reason = f"the file marks it {mark!r}"
+            survey.give(column, "result" if is_result else "setting", "declared", reason, mark=mark)
 
 
 def not_declared(survey: Survey) -> None:
-    """Where the file marks its settings, no other column is one."""
+    """If the file marks its settings, mark every other column as a result or as bookkeeping."""
     if survey.having("setting"):
         for column in survey.undecided():
-            measured = column.numeric and not column.is_stepped
-            survey.give(column, "result" if measured else "bookkeeping", "the file marks other columns as the settings")
+            role: Role = "result" if column.numeric and not column.is_stepped else "bookkeeping"
+            survey.give(column, role, "not_declared", "the file marks other columns as the settings")
 
 
 def by_name_and_form(survey: Survey) -> None:
-    """The columns that Minitab, JMP, Design-Expert and R add to a design, and the ids and dates of a log."""
+    """Mark the columns that Minitab, JMP, Design-Expert and R add to a design, and the ids and dates of a log."""
     for column in survey.undecided():
         if reason := _why_bookkeeping(column):
-            survey.give(column, "bookkeeping", reason)
+            survey.give(column, "bookkeeping", *reason)
 
 
-def _why_bookkeeping(column: Column) -> str | None:
+def _why_bookkeeping(column: Column) -> tuple[str, str] | None:
     if 2 * len(column.known) < len(column.values) or not len(column.known):
-        return "most of it is empty"
+        return "mostly_empty", "most of it is empty"
     if _DESIGN_NOTE.fullmatch(column.words) or _is_jmp_pattern(column):
-        return "it describes the run's place in the design"
+        return "design_point", "it describes the run's place in the design"
     if _ORDER.fullmatch(column.words) and _is_numbering(column):
-        return "its name is that of an id"
+        return _ID_NAME
     if _POSITION.fullmatch(column.words) and column.is_whole and _only_rises(column):
-        return "it counts the rows"
+        return _ROW_COUNTER
     if holds_dates(column):
-        return "it holds dates"
+        return DATES
     if not column.numeric and _REMARK.fullmatch(column.words):
-        return "it holds remarks"
+        return "remarks", "it holds remarks"
     if len(column.levels) > max(len(column.known) / 2, 3):
-        return "its text hardly repeats"
+        return "unique_text", "its text hardly repeats"
     return None
 
 
 def holds_dates(column: Column) -> bool:
-    """By its name, or by the form of most of its texts."""
-    return bool(_DATE_NAME.fullmatch(column.words)) or 2 * sum(map(_is_date, column.levels)) > len(column.levels)
-
-
-def _is_date(text: str) -> bool:
-    return bool(_DATE.fullmatch(text))
+    """Whether the column holds dates, by its name or by the form of most of its texts."""
+    dates = list(filter(_DATE.fullmatch, column.levels))
+    return bool(_DATE_NAME.fullmatch(column.words)) or 2 * len(dates) > len(column.levels)
 
 
 def _is_jmp_pattern(column: Column) -> bool:
-    """An infill pattern is a setting. JMP's spells out the levels, as in "+-0" or "1213"."""
-    coded = (
-        column.is_whole and column.known.max() > 10
-        if column.numeric
-        else all(map(_JMP_PATTERN.fullmatch, column.levels))
-    )
-    return column.words == "pattern" and bool(coded)
+    """Whether it is JMP's Pattern, which spells out the levels, as in "+-0" or "1213". An infill pattern is not."""
+    if column.numeric:
+        return column.words == "pattern" and column.is_whole and bool(column.known.max() > 10)
+    return column.words == "pattern" and all(map(_JMP_PATTERN.fullmatch, column.levels))
 
 
 def _is_numbering(column: Column) -> bool:
@@ -113,23 +108,22 @@ def _only_rises(column: Column) -> bool:
 
 def counters_and_clocks(survey: Survey) -> None:
     """Mark row counters and times of day as bookkeeping. A counter with a unit or a quantity's name is a setting."""
-    dates = [
-        column for column in survey.having("bookkeeping") if survey.roles[column.name]["reason"] == "it holds dates"
-    ]
-    counters = [column for column in survey.undecided() if _counts(column, survey.stride)]
+    dates = [column for column in survey.having("bookkeeping") if survey.roles[column.name]["code"] == "dates"]
+    counters = [column for column in survey.undecided() if _is_counter(column, survey.stride)]
     # In a uniform design every factor is an arrangement of 1 to n.
     is_uniform_design = sum(not _only_rises(column) for column in counters) > 1
     for column in survey.dispensable():
         if survey.table.is_clock(column.name) and _is_time_stamp(column, dates):
-            survey.give(column, "bookkeeping", "it is the time of day of each row", certain=bool(dates))
+            survey.give(column, "bookkeeping", "time_of_day", "it is the time of day of each row", certain=bool(dates))
         elif column in counters and not is_uniform_design:
             if column.unit or _QUANTITY.fullmatch(column.words):
-                survey.give(column, "setting", "its name is a quantity's, but it counts like the rows", certain=False)
+                reason = "its name is a quantity's, but it counts like the rows"
+                survey.give(column, "setting", "counting_quantity", reason, certain=False)
             else:
-                survey.give(column, "bookkeeping", "it counts the rows", certain=column.position == 0)
+                survey.give(column, "bookkeeping", *_ROW_COUNTER, certain=column.position == 0)
 
 
-def _counts(column: Column, stride: int) -> bool:
+def _is_counter(column: Column, stride: int) -> bool:
     """Whether it is a run of whole numbers, in any order, or in order with a few left out."""
     count = len(column.distinct)
     if not column.is_whole or count < max(len(column.known), 8):
@@ -147,58 +141,59 @@ def _is_time_stamp(column: Column, dates: list[Column]) -> bool:
 
 
 def blocks_and_groups(survey: Survey) -> None:
-    """Columns that say which rows belong together. They get their final roles once the settings are known."""
+    """Mark blocks, lots and specimens by their names. They get their final roles once the settings are known."""
     for column in survey.undecided():
         words, count = column.words, len(column.distinct)
         if _BLOCK.fullmatch(words) and _is_numbering(column):
-            survey.give(column, "block", "it names the blocks of the experiment")
+            survey.give(column, "block", "block_name", "it names the blocks of the experiment")
         elif _names_equipment(column):
             continue
         elif _LOT.fullmatch(words) and _is_numbering(column):
-            survey.give(column, "group", "it names the lots")
+            survey.give(column, "group", "lot_name", "it names the lots")
         elif _SPECIMEN.fullmatch(words) and (_is_numbering(column) or (words.endswith(" id") and column.is_whole)):
-            survey.give(column, "group", "its name is that of an id", certain=not 1 < count < _FEWEST_GROUPS)
+            survey.give(column, "group", *_ID_NAME, certain=not 1 < count < _FEWEST_GROUPS)
 
 
 def settle_blocks_and_groups(survey: Survey) -> None:
-    """At most one of each. Lots with settings of their own are groups, and lots that share settings are blocks."""
+    """Keep at most one of each. Lots with settings of their own are groups, and lots that share them are blocks."""
     settings = survey.possible_settings()
     lots = sorted(survey.having("group"), key=lambda column: len(column.distinct))
     chosen: set[str] = set()
     for column in (*survey.having("block"), *lots):
-        first, count = survey.roles[column.name], len(column.distinct)
+        given, count = survey.roles[column.name], len(column.distinct)
         could_block = 1 < count <= min(_MOST_BLOCKS, len(column.known) / 2)
-        could_group = _FEWEST_GROUPS <= count < 0.8 * len(column.known) and _keeps_its_settings(column, settings)
-        role = "group" if could_group and first["role"] == "group" else "block" if could_block else None
-        if role is None or role in chosen:
-            survey.give(column, "bookkeeping", "it is the same in every row" if count == 1 else first["reason"])
+        could_group = _FEWEST_GROUPS <= count < 0.8 * len(column.known) and _nests_settings(column, settings)
+        role: Role = "group" if could_group and given["role"] == "group" else "block"
+        if count == 1:
+            survey.give(column, "bookkeeping", "constant", "it is the same in every row")
+        elif role in chosen or (role == "block" and not could_block):
+            given["role"], given["certain"] = "bookkeeping", True
         else:
-            survey.give(column, "group" if role == "group" else "block", first["reason"], certain=first["certain"])
+            given["role"] = role
             chosen.add(role)
 
 
-def _keeps_its_settings(column: Column, settings: list[Column]) -> bool:
-    """Whether few settings come in more than one of its lots."""
+def _nests_settings(column: Column, settings: list[Column]) -> bool:
+    """Whether the settings are nested in the column's lots: few of them come in more than one lot."""
     rows = complete_rows(column, *settings)
     shared = len(np.unique(rows, axis=0)) - len(np.unique(rows[:, 1:], axis=0)) if settings else 0
     return len(column.distinct) - shared >= _FEWEST_GROUPS
 
 
 def numbers_as_names(survey: Survey) -> None:
-    """Machine 2 is not halfway between machines 1 and 3, and runs at 9:00 and 14:00 say nothing about noon."""
+    """Mark as categorical the numbers that can't be interpolated: machines 1, 2 and 3, or runs at 9:00 and 14:00."""
     for column in survey.undecided():
+        is_two_hours = column.unit == "h" and len(hours := column.distinct) == 2 and 6 <= hours[0] < hours[1] <= 24
         if column.numeric and _names_equipment(column):
-            survey.give(column, "setting", "its numbers are names", categorical=True)
-        elif len(hours := column.distinct) == 2 and 6 <= hours[0] < hours[1] <= 24 and _is_in_hours(survey, column):
-            survey.give(column, "setting", "it holds two times of day", categorical=True)
-
-
-def _is_in_hours(survey: Survey, column: Column) -> bool:
-    return column.unit == "h" and survey.table.is_clock(column.name)
+            survey.give(column, "setting", "numbered_levels", "its numbers are names")
+            survey.roles[column.name]["categorical"] = True
+        elif is_two_hours and survey.table.is_clock(column.name):
+            survey.give(column, "setting", "two_times_of_day", "it holds two times of day")
+            survey.roles[column.name]["categorical"] = True
 
 
 def _names_equipment(column: Column) -> bool:
-    """A nozzle of 2, 4 or 6 is a size. One numbered 1, 2 or 3, or whose column says "no" or "id", is a name."""
+    """Whether its values name equipment. Nozzles 1, 2, 3 do, as does any "nozzle no". Nozzles 2, 4, 6 are sizes."""
     found = _EQUIPMENT.fullmatch(column.words)
     if not found or column.unit or not column.is_stepped or len(column.distinct) > _MOST_MACHINES:
         return False

@@ -10,10 +10,7 @@ from expert.tables.values.outcomes import is_pass_or_fail
 
 _ANALYSIS = re.compile(
     r"(.+ )?(predicted|prediction|fitted|fits|residuals?|pred formula|yhat|y hat|s n|snr|sn ratio|snra|signal to noise"
-    r"|desirability)( .+)?"
-)
-_ANALYSIS_ALONE = re.compile(
-    r"(pred|fit|resi|resid|sres|tres|coef|cook|leverage|stde|st dev|stdev|sd|pmean|psnra)( \d+)?"
+    r"|desirability)( .+)?|(pred|fit|resi|resid|sres|tres|coef|cook|leverage|stde|st dev|stdev|sd|pmean|psnra)( \d+)?"
 )
 _RESIDUAL_OF_SOMETHING = re.compile(r"residual .+")
 _CODED_NAME = re.compile(r"(.+ )?(coded?|level)( .+)?|x \d+|[a-h]")
@@ -25,21 +22,22 @@ _ROUNDING = 0.01
 
 
 def from_results(survey: Survey) -> None:
-    """Another program's analysis, a result on another scale, replicates beside their mean, and verdicts."""
+    """Mark another program's analysis, a result on another scale, replicates beside their mean, and verdicts."""
     results = [column for column in survey.having("result") if column.numeric]
     for result in results:
         for column in _averaged(survey, result):
-            survey.give(column, "result", f"it is one of the replicates whose mean is {result.name!r}")
+            reason = f"it is one of the replicates whose mean is {result.name!r}"
+            survey.give(column, "result", "replicate", reason, columns=[result.name])
     for column in survey.dispensable():
         if is_pass_or_fail(column.levels):
-            survey.give(column, "result", "it is a verdict on the part")
+            survey.give(column, "result", "verdict", "it is a verdict on the part")
         elif column.numeric and _is_named_as_analysis(column, results):
-            survey.give(column, "derived", "its name is that of a figure calculated from a result")
+            survey.give(column, "derived", "analysis_name", "its name is that of a figure calculated from a result")
         elif column.numeric and not column.is_stepped:
             # A set point is all but equal to what it sets, too. It stands before that, and an analysis after.
             for result in (each for each in results if each.position < column.position):
                 if how := _restates(column, result):
-                    survey.give(column, "derived", f"it is {how} {result.name!r}")
+                    survey.give(column, "derived", "transformed", f"it is {how} {result.name!r}", columns=[result.name])
 
 
 def _is_named_as_analysis(column: Column, results: list[Column]) -> bool:
@@ -47,7 +45,7 @@ def _is_named_as_analysis(column: Column, results: list[Column]) -> bool:
         return False
     if _RESIDUAL_OF_SOMETHING.fullmatch(column.words):  # Residual moisture may be a setting. Residuals sum to 0.
         return bool(abs(column.known.mean()) < 0.1 * column.known.std())
-    return bool(_ANALYSIS.fullmatch(column.words) or _ANALYSIS_ALONE.fullmatch(column.words))
+    return bool(_ANALYSIS.fullmatch(column.words))
 
 
 def _restates(column: Column, result: Column) -> str | None:
@@ -73,16 +71,17 @@ def _averaged(survey: Survey, result: Column) -> list[Column]:
 
 
 def copies(survey: Survey) -> None:
-    """Of two columns that say the same, the one in shop units stays."""
+    """Of two columns that say the same, mark the coded one, or else the later one, as derived."""
     columns = survey.possible_settings()
     for first, second in combinations(columns if len(columns) <= _MOST_PAIRED else (), 2):
         if first.name in survey.roles or second.name in survey.roles or not _say_the_same(first, second):
             continue
-        kept, copy = sorted((first, second), key=_looks_coded)
-        if _looks_coded(copy) > _looks_coded(kept):
-            survey.give(copy, "derived", f"it is a coded copy of {kept.name!r}")
+        kept, copy = sorted((first, second), key=_coding_score)
+        if _coding_score(copy) > _coding_score(kept):
+            survey.give(copy, "derived", "coded_copy", f"it is a coded copy of {kept.name!r}", columns=[kept.name])
         else:
-            survey.give(copy, "derived", f"it always changes in step with {kept.name!r}", certain=False)
+            reason = f"it always changes in step with {kept.name!r}"
+            survey.give(copy, "derived", "aliased", reason, certain=False, columns=[kept.name])
 
 
 def _say_the_same(first: Column, second: Column) -> bool:
@@ -95,8 +94,8 @@ def _determines(label: Column, other: Column) -> bool:
     return len(np.unique(label.codes * (len(other.distinct) + 1) + other.codes)) == len(np.unique(label.codes))
 
 
-def _looks_coded(column: Column) -> int:
-    """More is likelier: levels about 0, or numbered from 0 or 1, or signs, and a name such as "x1"."""
+def _coding_score(column: Column) -> int:
+    """How coded a column looks, by levels about 0, numbered from 0 or 1, or signs, and by a name such as "x1"."""
     low, high = column.distinct[[0, -1]]
     if column.numeric:
         form = 2 * bool(-3 <= low < 0 < high <= 3) + bool(column.is_dense and low in (0, 1) and not column.unit)
@@ -106,28 +105,31 @@ def _looks_coded(column: Column) -> int:
 
 
 def treatment_labels(survey: Survey) -> None:
-    """A column with one level for each combination of other factors adds nothing to them."""
+    """Mark a column that has one level for each combination of other factors, since it adds nothing to them."""
     stepped = [column for column in survey.possible_settings() if column.is_stepped]
     for column in survey.dispensable():
         if column.repeats and len(stepped) <= _MOST_PAIRED and (column.is_dense or not column.numeric):
             named = [each for each in stepped if each is not column and _determines(column, each)]
             named = [each for each in named if each.name not in survey.roles]
             if len(named) > 1 and len(np.unique(complete_rows(*named), axis=0)) == len(column.distinct):
-                names = " and ".join(repr(each.name) for each in named)
-                survey.give(column, "derived", f"it only labels the combinations of {names}", certain=False)
+                names = [each.name for each in named]
+                reason = f"it only labels the combinations of {' and '.join(map(repr, names))}"
+                survey.give(column, "derived", "treatment_label", reason, certain=False, columns=names)
 
 
 def from_settings(survey: Survey) -> None:
-    """A sum, product, ratio or square of settings on its left. A fraction's last factor is a product too, and stays."""
+    """Mark a sum, difference, product or ratio of settings on its left, but not a fraction's generated factor."""
     numeric = [column for column in survey.possible_settings() if column.numeric]
     for column in survey.dispensable() if len(numeric) <= _MOST_PAIRED else ():
         earlier = [each for each in numeric if each.position < column.position]
-        is_term = bool(re.search(r"[*×^²]", column.name))
-        if column.numeric and (how := _calculation(column, earlier, is_term=is_term)):
-            survey.give(column, "derived", f"it is calculated, as {how}")
+        if column.numeric and (found := _calculation(column, earlier)):
+            first, sign, second = found
+            reason = f"it is calculated, as {first!r} {sign} {second!r}"
+            survey.give(column, "derived", "calculated", reason, columns=[first, second])
 
 
-def _calculation(column: Column, earlier: list[Column], *, is_term: bool) -> str | None:
+def _calculation(column: Column, earlier: list[Column]) -> tuple[str, str, str] | None:
+    is_term = bool(re.search(r"[*×^²]", column.name))
     parents = [each for each in earlier if is_term or len(each.distinct) < len(column.distinct) or not each.repeats]
     rows = complete_rows(column, *parents)
     if not parents or len(rows) < 8:
@@ -139,5 +141,5 @@ def _calculation(column: Column, earlier: list[Column], *, is_term: bool) -> str
             # There is no intercept, so the last share of a mixture is not taken for a calculation.
             fitted = results * (results @ values / np.sum(results**2, axis=-1))[..., None]
             for first, second in np.argwhere(np.std(values - fitted, axis=-1) < _ROUNDING * values.std()):
-                return f"{parents[first].name!r} {sign} {parents[second].name!r}"
+                return parents[first].name, sign, parents[second].name
     return None

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Self, TypeAlias
+from typing import Any, Literal, NotRequired, Self, TypeAlias
 
 import numpy as np
 from typing_extensions import TypedDict
@@ -26,6 +26,9 @@ _CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 class ColumnRole(TypedDict):
     role: Role
     reason: str
+    code: NotRequired[str]
+    """The reason for programs to go by, with its subject in `fields`."""
+    fields: NotRequired[dict[str, Any]]
     certain: bool
     """False where the table could be read the other way, so that the user should look."""
     categorical: bool
@@ -97,7 +100,7 @@ class Column:
 
 
 class Survey:
-    """The columns of a table, or of an even sample of a long one."""
+    """The columns of a table, or of an even sample of a long one, and the roles that they have been given."""
 
     def __init__(self, table: Table, targets: Collection[str]) -> None:
         self.stride = -(-len(table) // _MOST_ROWS) or 1
@@ -106,11 +109,12 @@ class Survey:
         self.targets = [column for column in self.columns if column.name in targets]
         self.roles: dict[str, ColumnRole] = {}
         for column in self.targets:
-            self.give(column, "result", "it is what is predicted")
+            self.give(column, "result", "target", "it is what is predicted")
 
-    def give(self, column: Column, role: Role, reason: str, *, certain: bool = True, categorical: bool = False) -> None:
-        """Assign a role to a column, with the reason that the user is shown."""
-        self.roles[column.name] = {"role": role, "reason": reason, "certain": certain, "categorical": categorical}
+    def give(self, column: Column, role: Role, code: str, reason: str, *, certain: bool = True, **fields: Any) -> None:
+        """Assign a role to a column. Users are shown the `reason`, and programs go by its `code` and `fields`."""
+        given = ColumnRole(role=role, reason=reason, code=code, fields=fields, certain=certain, categorical=False)
+        self.roles[column.name] = given
 
     def undecided(self) -> list[Column]:
         """The columns that have no role yet."""
@@ -125,7 +129,7 @@ class Survey:
         return [column for column in columns if len(column.distinct) > 1]
 
     def dispensable(self) -> Iterator[Column]:
-        """The undecided columns that vary, from the right, for as long as some other column could be the setting."""
+        """The undecided columns that vary, from right to left. It stops when only one possible setting is left."""
         left = len(self.possible_settings())
         for column in reversed(self.undecided()):
             if len(column.distinct) > 1 and left > 1:
@@ -140,7 +144,7 @@ def complete_rows(*columns: Column) -> Floats:
 
 
 def correlation(first: Floats, second: Floats) -> float:
-    """Pearson's, over the rows where both are finite. It is 0 if too few are, or if either does not vary."""
+    """Pearson's r over the rows where both are finite. It is 0 if too few are, or if either does not vary."""
     pair = np.array([first, second])[:, np.isfinite(first) & np.isfinite(second)]
     if pair.shape[1] < 4 or not (pair.max(axis=1) > pair.min(axis=1)).all():
         return 0.0

@@ -56,7 +56,7 @@ class Packed:
         return "\n".join(pc.binary_join(strings, "\n")[0].as_py() for strings in lists)
 
     def may_hold(self, mark: str) -> bool:
-        """A slice shares its bytes with the rows around it, so True is not certain."""
+        """False if no string contains `mark`. True is not certain, since a slice shares its buffer with other rows."""
         return any(mark.encode() in bytes(chunk.buffers()[2] or b"") for chunk in self._strings.chunks)
 
     def levels(self) -> tuple[list[str], Ints]:
@@ -65,7 +65,7 @@ class Packed:
         return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
     def plain_numbers(self, decimal: str | None) -> Floats | None:
-        """None unless every cell is a number with no space, unit or mark between thousands."""
+        """The cells as numbers, or None unless each is one with no space, unit or mark between thousands."""
         import pyarrow as pa
         import pyarrow.compute as pc
 
@@ -147,7 +147,7 @@ def texts_of(cells: Cells, verbatim: bool = False) -> list[str | None]:
 
 
 def numbers_of(cells: Cells, decimal: str | None = None, unit: str | None = None) -> tuple[Floats, list[int]]:
-    """The values, and the rows at which they are NaN."""
+    """The cells as numbers, and the rows that hold no finite number, which are NaN."""
     values = None
     if isinstance(cells, Packed):
         values = cells.plain_numbers(decimal)
@@ -201,7 +201,7 @@ def holds_quantities(cells: Cells, values: Floats, bad: list[int]) -> bool:
 
 
 def _only_limits(cells: Cells, values: Floats) -> bool:
-    """With no exact value among them, "<10" and ">20" are the names of classes."""
+    """Whether every number is a limit, in which case "<10" and ">20" are the names of classes."""
     rows = np.flatnonzero(~np.isnan(values))
     return all(is_limit(text or "") for some in (rows[:1], rows) for text in texts_of(take(cells, some)))
 
@@ -232,7 +232,7 @@ def canonical(cells: Cells, values: Floats, bad: list[int], quantities: Mapping[
 
 
 def _ids(texts: set[str]) -> set[str]:
-    """Spellings that a number would lose: 007, 1e5, a long serial number, and lot 1.10 beside lot 1.1."""
+    """The texts that would lose something as numbers: 007, 1e5, a long serial number, lot 1.10 beside lot 1.1."""
     ids = set(filter(_ID_SPELLING.fullmatch, texts))
     for text in texts:
         if text.endswith("0") and (short := text.rstrip("0")) in texts and _DOTTED_ID.fullmatch(short):

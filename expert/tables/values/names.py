@@ -18,7 +18,7 @@ _POSITION = re.compile(r"(?:(?:column|col)[ _]?)?([1-9]\d{0,5})")
 
 
 def match_key(text: str) -> str:
-    """What is compared when names, labels or levels are matched. The labels 1 and 1.0 are the same."""
+    """The key by which names, labels and levels are compared. It ignores letter case, and 1.0 is 1."""
     key = text.strip().casefold()
     if not key.isascii():
         return unicodedata.normalize("NFKC", key)
@@ -34,7 +34,7 @@ def split_prefix(name: str) -> tuple[str, str]:
 
 
 def column_names(header: Sequence[str]) -> list[str]:
-    """A name of its own for each column: column_3 if the third has none, T#1 and T#2 if two are called T."""
+    """A unique name for each column: column_3 if the third has none, T#1 and T#2 if two are called T."""
     names = [" ".join(map(str.strip, text.splitlines())) or f"column_{n}" for n, text in enumerate(header, 1)]
     counts, copies = Counter(names), Counter[str]()
     for column, name in enumerate(names):
@@ -45,7 +45,7 @@ def column_names(header: Sequence[str]) -> list[str]:
 
 
 def position(name: str, names: Sequence[str]) -> int | None:
-    """The index that "3", "column_3" or "last" stands for. Among names that are numbers, a number is no position."""
+    """The index that "3", "column_3" or "last" stands for. None for a number if some names are numbers too."""
     key = match_key(name)
     if key == "last" and names:
         return len(names) - 1
@@ -82,7 +82,7 @@ class NameIndex:
 
     def matches(self, name: str) -> Sequence[str]:
         """The names that `name` may mean. A prefix may be missing on one side, but "X:Force" is not "Y:Force"."""
-        if (found := self._matches.get(name)) is None:  # each request asks the same
+        if (found := self._matches.get(name)) is None:  # cached, since every request asks for the same names
             found = self._matches[name] = self._search(name)
         return found
 
@@ -108,7 +108,7 @@ class NameIndex:
         return kin[0] if change and len(prefixes) < 2 else None
 
     def stand_ins(self, name: str, unit: str | None) -> Sequence[str]:
-        """The matches of a model's variable, or else its name in another unit. Each request asks, so they are kept."""
+        """The names that match `name`, or else the one of that quantity in another unit. The result is cached."""
         if (found := self._stand_ins.get((name, unit))) is None:
             other = None if (found := self.matches(name)) else self.in_other_unit(name, unit)
             found = self._stand_ins[name, unit] = [other] if other else found
@@ -161,7 +161,7 @@ def unit_at_end(name: str) -> tuple[str, str | None]:
 
 
 def name_index(names: tuple[str, ...], units: Mapping[str, str]) -> NameIndex:
-    """A station sends the same few names in every request, so their index is kept."""
+    """An index of the names. Small ones are cached, since a station sends the same few names in every request."""
     if units or sum(map(len, names)) > 2_000:
         return NameIndex(names, units)
     return _kept_index(names)

@@ -17,7 +17,7 @@ _NO = frozenset({"no", "n", "false", "нет"})
 
 
 def is_pass_or_fail(levels: Collection[str]) -> bool:
-    """Whether these are a column's verdicts. "Yes" and "no" are not, since a setting may be either."""
+    """Whether the levels are words for pass and fail. "Yes" and "no" are not, since a setting may be either."""
     keys = set(map(match_key, levels))
     return bool(keys & _PASSED) and bool(keys & _FAILED) and len(keys) <= 4
 

@@ -6,6 +6,7 @@ import re
 from typing import Literal, NamedTuple
 
 from expert.errors import InputError
+from expert.findings import Finding, note
 from expert.tables.values.numbers import ascii_marks, read_number, why_no_number
 from expert.tables.values.scales import conversion, scale_of
 
@@ -104,7 +105,7 @@ def with_unit(cell: object, unit: str) -> object:
 
 
 def may_be_quantity(text: str) -> bool:
-    """A quick test, which spares a long column of ids or dates the work of `read_quantity`."""
+    """False for a word or a date. This spares a long column of those the work of `read_quantity`."""
     return not text[0].isalpha() and not _DATE.match(text)
 
 
@@ -126,7 +127,7 @@ def clock_text(cell: datetime.timedelta) -> str:
 
 
 def seconds_in_parts(text: str) -> float | None:
-    """The length of "1 h 30 min", "1h30" or "2m 15s"."""
+    """The seconds in a duration such as "1 h 30 min", "1h30" or "2m 15s"."""
     text = text.strip()
     parts = _TIME_PART.findall(text + "min" if re.fullmatch(r"\d+ ?h ?[0-5]\d", text) else text)
     if len(parts) < 2 or not re.fullmatch(r"(?:[0-5]\d)?", _TIME_PART.sub("", text)):
@@ -160,20 +161,20 @@ def why_no_quantity(cell: object, unit: str | None) -> str:
     return why_no_number(cell)
 
 
-def quantity_note(name: str, text: str, quantity: Quantity, unit: str | None) -> str:
-    """How the cells of a column that are like `text` were read."""
+def quantity_note(name: str, text: str, quantity: Quantity, unit: str | None) -> Finding:
+    """The note that says how a column's cells that are like `text` were read."""
     value = f"{quantity.value:g} {unit}" if unit else f"{quantity.value:g}"
+    like, fields = f"{name!r} has cells such as {text!r}", {"column": name, "example": text, "unit": unit}
     if quantity.kind == "limit":
-        return f"{name!r} has cells such as {text!r}, which give only a limit. Each was read as its limit."
+        return note("censored_cells", f"{like}, which give only a limit. Each was read as its limit.", **fields)
     if quantity.kind == "spread":
-        return f"{name!r} has cells such as {text!r}. Each was read as its value, without what follows the ±."
+        return note("spread_ignored", f"{like}. Each was read as its value, without what follows the ±.", **fields)
     if quantity.kind == "unit":
-        return f"The cells of {name!r} were converted to {unit}: {text!r} is {value}."
-    note = f"{name!r} holds times, which were read in {unit}: {text} is {value}."
-    if text.count(":") > 1 or text[-1].isalpha():
-        return note
+        return note("cell_units", f"The cells of {name!r} were converted to {unit}: {text!r} is {value}.", **fields)
     other = "hours and minutes, put (h)" if starts_with_minutes(unit) else "minutes and seconds, put (min)"
-    return f"{note} If they are {other} in the header."
+    remedy = None if text.count(":") > 1 or text[-1].isalpha() else f"If they are {other} in the header."
+    message = f"{name!r} holds times, which were read in {unit}: {text} is {value}."
+    return note("times_read", message, remedy=remedy, **fields)
 
 
 def _read_clock(text: str, unit: str | None, is_own_unit: bool) -> Quantity | None:

@@ -109,7 +109,7 @@ SAME = Conversion(1.0, 0.0)
 
 
 def conversion(unit: str | None, target: str | None, name: str = "") -> Conversion | None:
-    """From `unit` to `target`, or None unless both are known and of one dimension.
+    """The conversion from `unit` to `target`, or None unless both are known and of one dimension.
 
     The quantity's `name` tells a difference of temperatures, such as "Temperature rise", from a temperature.
     """
@@ -126,7 +126,7 @@ def scale_of(unit: str) -> Scale | None:
 
 
 def with_degree_sign(unit: str) -> str:
-    """One spelling for "deg C", "degrees Celsius", "ºC" and "℃"."""
+    """The unit with "deg C", "degrees Celsius", "ºC" or "℃" spelled as "°C", and likewise for °F."""
     plain = unicodedata.normalize("NFKC", unit.replace("º", "°").replace("˚", "°"))
     return _DEGREES.sub(lambda found: f"°{found[1].upper()}", plain)
 
@@ -157,7 +157,7 @@ def _product(text: str, exact: dict[str, Scale], any_case: dict[str, Scale]) -> 
 
 @lru_cache(maxsize=1)
 def _symbols() -> tuple[dict[str, Scale], dict[str, Scale]]:
-    """The symbols as they are spelled, and those that letter case can't confuse, unlike mPa and MPa."""
+    """The units' scales by exact symbol, and by lower-case symbol where that is unambiguous, unlike mPa and MPa."""
     exact = {base: Scale(1.0, frozenset({(base, 1)})) for base in _BASES}
     for spellings, size, definition in _DERIVED:
         scale = _product(definition, exact, {})

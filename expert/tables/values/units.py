@@ -38,11 +38,11 @@ def is_unit(text: str) -> bool:
 
 def units_differ(one: str | None, other: str | None) -> bool:
     """Whether both are known units, and surely not the same."""
-    if one and other and scale_of(one) and scale_of(other):
-        return conversion(one, other) != SAME
-    if not (one and other and is_unit(one) and is_unit(other)):
+    if not one or not other:
         return False
-    return not same_spelling(one, other)
+    if scale_of(one) and scale_of(other):
+        return conversion(one, other) != SAME
+    return is_unit(one) and is_unit(other) and not same_spelling(one, other)
 
 
 def same_spelling(one: str, other: str) -> bool:
@@ -51,7 +51,7 @@ def same_spelling(one: str, other: str) -> bool:
 
 
 def split_suffix(name: str) -> tuple[str, str]:
-    """ "Feed, m/s", "Feed (m/s)" and "Feed [m/s]" give ("Feed", "m/s"). The suffix need not be a unit."""
+    """Split "Feed, m/s", "Feed (m/s)" or "Feed [m/s]" into "Feed" and "m/s". The suffix need not be a unit."""
     suffix = _SUFFIX.search(name, 1)
     return (name[: suffix.start()].strip(), suffix[suffix.lastindex or 0].strip()) if suffix else (name, "")
 
@@ -74,7 +74,7 @@ def unit_in_cell(text: str) -> str | None:
 
 
 def fold(text: str) -> str:
-    """One spelling for µm, μm and um, and for m² and m2."""
+    """The text in lower case and in normal form, so that µm, μm and um are equal, and so are m² and m2."""
     return unicodedata.normalize("NFKC", text).casefold().replace("μ", "u")
 
 

@@ -11,6 +11,7 @@ from expert.errors import InputError
 from expert.tables import ReadOptions, Table, describe, read_bytes, read_table
 from expert.tables.files import delimited
 from tests.core.tables.ways import WAYS, text
+from tests.findings import fields
 
 SAMPLES = {
     "leather": "leather/step_height_as_printed.csv",
@@ -59,11 +60,12 @@ def test_a_lab_workbook_is_stacked_from_its_sheets(reference_data):
     sheets = pd.read_excel(path, sheet_name=None, engine="openpyxl")
     with pytest.raises(InputError, match="--sheet") as refusal:
         read_table(path)
+    assert fields(refusal.value, "several_sheets") == {"sheets": list(sheets)}
     assert all(name in str(refusal.value) for name in sheets)
     expected = pd.concat(frame for name, frame in sheets.items() if name.endswith("_device"))
     table = read_table(path, ReadOptions(sheets=["*_device"]))
     assert table.numbers("pce")[0] == pytest.approx(expected["PCE [%]"].to_numpy(), nan_ok=True)
-    assert "2021_02_01_LHS_device" in table.notes[0]
+    assert table.findings[0]["fields"]["sheet"] == "2021_02_01_LHS_device"
 
 
 NAMES = ["runout_um", "Feed, m/s", "Temp [°C]", "depth (µm)", "tool", "Fly ash", "x1", "№"]

@@ -8,6 +8,7 @@ import pytest
 from expert.errors import InputError
 from expert.tables import ReadOptions, describe, read_bytes
 from tests.core.tables.ways import WAYS, ods, text, xls, xlsx, zipped
+from tests.findings import fields
 
 
 @pytest.mark.parametrize(
@@ -38,7 +39,7 @@ from tests.core.tables.ways import WAYS, ods, text, xls, xlsx, zipped
 def test_encodings_are_told_apart(encoding, names):
     table = read_bytes(text([names, [1, 2], [3, 4]], ";", encoding=encoding), "t")
     assert (list(table.names), table.origin.encoding) == (names, encoding)
-    assert any(encoding in note for note in table.notes) != encoding.startswith("utf")
+    assert not table.findings if encoding.startswith("utf") else fields(table, "not_utf8") == {"encoding": encoding}
 
 
 @pytest.mark.parametrize(
@@ -70,7 +71,7 @@ def test_sheets_are_stacked_by_column_name(save, sheets):
     table = read_bytes(save(SHEETS), "t", ReadOptions(sheets=sheets))
     assert table.to_columns() == {"Feed, m/s": [1, 3, "x", 9], "b": [2, 4, 6, 8], "c": [None, None, 7, 10]}
     assert table.take([2]).numbers("feed")[1] == {0: "t, sheet 'June', row 3, column 'Feed, m/s': 'x' is not a number"}
-    assert "don't share 'c'" in table.notes[-1]
+    assert fields(table, "sheets_differ") == {"sheet": "June", "columns": ["c"]}
 
 
 def test_sheets_in_different_units_are_not_mixed():
@@ -135,12 +136,12 @@ def test_an_uploads_name_is_only_a_name():
 )
 def test_a_damaged_file_is_read_or_refused_and_never_crashes(way):
     whole = WAYS[way](["a", "b", "c"], [[n, n / 4, f"T{n}"] for n in range(6)])
-    chance = random.Random(0)
+    rng = random.Random(0)
     for _ in range(60):
-        content = bytearray(whole[: chance.choice([len(whole), chance.randrange(len(whole)) + 1])])
+        content = bytearray(whole[: rng.choice([len(whole), rng.randrange(len(whole)) + 1])])
         for _ in range(3):
-            content[chance.randrange(len(content))] = chance.choice(b'\0\xff",;\n 1a')
-        options = ReadOptions(**chance.choice([{}, {}, {"two_way": "a,b,c"}, {"header_row": 0}, {"last_row": 1}]))
+            content[rng.randrange(len(content))] = rng.choice(b'\0\xff",;\n 1a')
+        options = ReadOptions(**rng.choice([{}, {}, {"two_way": "a,b,c"}, {"header_row": 0}, {"last_row": 1}]))
         with contextlib.suppress(InputError):
             description = describe(read_bytes(bytes(content), "t", options))
             assert len(description["preview"]) == min(description["rows"], 10)

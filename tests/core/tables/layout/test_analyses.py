@@ -4,6 +4,7 @@ import pytest
 
 from expert.tables import ReadOptions, read_bytes
 from tests.core.tables.ways import text, xlsx
+from tests.findings import codes, fields
 
 NAMES = ["current", "bath", "hardness"]
 RUNS = [[20 + 10 * (run % 3), 40 + 5 * (run // 3), 46.5 + run] for run in range(9)]
@@ -57,7 +58,19 @@ def padded(grid):
 def test_an_analysis_is_left_out(save, grid):
     table = read_bytes(save(grid), "t")
     assert table.to_columns() == COLUMNS
-    assert any("as an analysis" in note for note in table.notes)
+    assert "columns_skipped" in codes(table) or fields(table, "summary_skipped")["reason"] == "analysis"
+
+
+def test_the_notes_say_where_the_analyses_were():
+    table = read_bytes(padded([*beside(DATA, STATISTICS), [], *ANOVA]), "t")
+    assert fields(table, "columns_skipped") == {"sheet": None, "first": 5, "last": 6}
+    assert fields(table, "summary_skipped") == {
+        "sheet": None,
+        "reason": "analysis",
+        "first": 12,
+        "last": 15,
+        "count": 4,
+    }
 
 
 @pytest.mark.parametrize(
@@ -74,7 +87,7 @@ def test_an_analysis_is_left_out(save, grid):
 )
 def test_results_past_an_empty_column_are_data(right):
     table = read_bytes(padded(beside(DATA, right)), "t")
-    assert (table.names, len(table), table.notes) == ((*NAMES, *right[0]), 9, ())
+    assert (table.names, len(table), codes(table)) == ((*NAMES, *right[0]), 9, [])
 
 
 @pytest.mark.parametrize("between", [[[], NAMES], [[], ["Second day", "new bath"]], [[]]])

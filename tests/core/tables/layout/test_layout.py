@@ -5,6 +5,7 @@ import pytest
 from expert.errors import InputError
 from expert.tables import ReadOptions, read_bytes
 from tests.core.tables.ways import aligned, text, xlsx
+from tests.findings import codes, fields
 
 
 def read(content, **options):
@@ -64,7 +65,8 @@ def test_what_stands_below_the_data(below):
 def test_a_summary_below_a_column_of_text(below):
     table = read(f"tool,b\nA,1\nB,3\nC,5\n{below}\n")
     assert table.texts("tool") == ["A", "B", "C"]
-    assert "row" in table.notes[0] and "--last-row" in table.notes[0]
+    assert fields(table, "summary_skipped")["last"] == 5 + below.count("\n")
+    assert "--last-row" in table.findings[0]["remedy"]
 
 
 RUNS = pd.DataFrame({"lot": list("AAABBCDDD"), "a": [1, 3, 5, 2, 7, 4, 9, 6, 8], "b": np.linspace(0.5, 9.3, 9) ** 2})
@@ -86,7 +88,8 @@ def test_subtotals_under_each_group_are_skipped(summaries, save):
     content = save([*rows, ["Grand Total", *RUNS[["a", "b"]].sum()]])
     table = read(content)
     pd.testing.assert_frame_equal(pd.DataFrame(table.to_columns()), RUNS)
-    assert f"skipped {4 * len(summaries)} of rows 5 to {len(rows)} as subtotals" in table.notes[0]
+    skipped = {"sheet": None, "reason": "subtotal", "first": 5, "last": len(rows), "count": 4 * len(summaries)}
+    assert fields(table.findings[:1], "summary_skipped") == skipped
     assert len(read(content, last_row=len(rows))) == len(rows) - 1
 
 
@@ -127,7 +130,7 @@ def test_sums_with_no_label_are_totals_unless_the_user_says_otherwise():
 )
 def test_rows_of_data_are_not_taken_for_anything_else(content, n_rows):
     table = read(content)
-    assert (table.names, len(table), table.notes) == (tuple(content.split()[0].split(",")), n_rows, ())
+    assert (table.names, len(table), codes(table)) == (tuple(content.split()[0].split(",")), n_rows, [])
 
 
 def test_dashes_say_that_the_numbers_have_no_units():
@@ -251,4 +254,26 @@ def test_a_two_way_table_with_names_across_the_top_and_a_gap():
 
 @pytest.mark.parametrize("corner", ["", "runout"])
 def test_a_two_way_table_is_pointed_out(corner):
-    assert "--two-way" in read(text([[corner, *FEEDS], *HEIGHTS])).notes[0]
+    table = read(text([[corner, *FEEDS], *HEIGHTS]))
+    assert codes(table) == ["looks_two_way"] and "--two-way" in table.findings[0]["remedy"]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "code"),
+    [
+        ("4,l0,1\n1,2,3\n4,5,7\n", {}, "ambiguous_header"),
+        ("a,b\n1,2\n", {"header_row": 9}, "empty_header_row"),
+        ("a,b\n0,5,1,5\n0,7,2,5\n", {}, "ragged_rows"),
+        ("a;b\n1,234;5\n", {}, "ambiguous_decimal"),
+        ("a\n1\n", {"two_way": "a,b,c"}, "not_two_way"),
+        ("é,b\n1,2\n", {"encoding": "ascii"}, "wrong_encoding"),
+        ("Биение,Подача\n1,2\n".encode("cp866"), {}, "unknown_encoding"),
+        ("1,2\n3,4\n", {}, "column_not_in_header"),
+        ("Trials\na,b\n1,2\n", {}, "column_not_in_header"),
+    ],
+)
+def test_a_refusal_names_its_flag_only_in_the_remedy(content, options, code):
+    with pytest.raises(InputError) as refusal:
+        read(content, **options).find("feed")
+    (finding,) = refusal.value.findings
+    assert finding["code"] == code and "--" in finding["remedy"] and "--" not in finding["message"]

@@ -161,9 +161,22 @@ def test_the_only_setting_is_never_dropped():
 
 def test_a_covariate_is_doubted_and_kept_only_if_it_matters():
     humidity = uniform(15, 6)
-    for effect, role in ((0, "bookkeeping"), (2, "setting")):
+    for effect, role, code in ((0, "bookkeeping", "idle_covariate"), (2, "setting", "covariate")):
         found = roles_of(FACTORS | {"humidity": humidity, "y": Y + effect * humidity})["humidity"]
-        assert (found["role"], found["certain"]) == (role, False)
+        assert (found["role"], found["code"], found["certain"]) == (role, code, False)
+
+
+@pytest.mark.parametrize(
+    ("cells", "code", "columns"),
+    [
+        (np.log(Y).round(5), "transformed", ["y"]),
+        (BOX[:, 0], "coded_copy", ["temp"]),
+        (FACTORS["temp"] * FACTORS["Time"], "calculated", ["temp", "Time"]),
+    ],
+)
+def test_a_derived_column_names_those_that_it_comes_from(cells, code, columns):
+    found = roles_of(FACTORS | {"y": Y, "extra": cells})["extra"]
+    assert (found["role"], found["code"], found["fields"]) == ("derived", code, {"columns": columns})
 
 
 def test_in_a_log_a_column_after_the_result_is_kept_in_doubt():

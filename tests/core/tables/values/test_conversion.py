@@ -6,6 +6,7 @@ from expert.advice.space.ranges import read_range
 from expert.errors import InputError
 from expert.tables import ReadOptions, Table, read_bytes
 from tests.core.tables.ways import xlsx
+from tests.findings import codes, fields
 
 
 @pytest.mark.parametrize(
@@ -34,7 +35,8 @@ from tests.core.tables.ways import xlsx
 def test_a_column_is_converted(unit, target, value):
     table = Table({"x": [2]}, units={"x": unit})
     assert table.numbers("x", target)[0] == pytest.approx([value], rel=1e-10)
-    assert table.notes == (() if value == 2 else (f"'x' was converted from {unit} to {target}.",))
+    assert codes(table) == ([] if value == 2 else ["unit_converted"])
+    assert value == 2 or fields(table, "unit_converted") == {"column": "x", "unit": unit, "to": target}
 
 
 @pytest.mark.parametrize(
@@ -48,7 +50,8 @@ def test_what_is_not_converted(unit, target):
 
 def test_an_unknown_unit_gets_a_note():
     table = Table({"x": [2]}, units={"x": "pt"})
-    assert table.numbers("x", "mm")[0] == 2 and "taken to be the same as 'mm'" in table.notes[0]
+    assert table.numbers("x", "mm")[0] == 2
+    assert fields(table, "unknown_unit") == {"column": "x", "unit": "pt", "taken_as": "mm"}
 
 
 def test_a_difference_of_temperatures_is_not_shifted():
@@ -88,7 +91,7 @@ def test_a_model_answers_in_other_units(content):
     model = expert.load("leather-formula")
     answer = model.predict(read_bytes(content.encode(), "t"))
     assert answer["results"] == model.predict({"runout_um": 50, "feed_m_s": 0.1, "shaft_diameter_mm": 200})["results"]
-    assert sum("converted" in note for note in answer["notes"]) >= 2
+    assert sum(code in ("unit_converted", "cell_units") for code in codes(answer)) >= 2
 
 
 def test_rows_kept_for_the_journal_say_their_unit():
@@ -105,7 +108,8 @@ def test_sheets_are_converted_to_the_first():
     }
     table = read_bytes(xlsx(sheets), "t", ReadOptions(sheets=["a", "b"]))
     assert table.to_columns() == {"Feed (m/s)": [0.1, 0.2, "<0.0025"], "t": [20, 30, 0]}
-    assert table.units == {"t": "°C"} and "Sheet 'b': 't' was converted from K to °C." in table.notes
+    assert table.units == {"t": "°C"}
+    assert fields(table.findings[1:], "sheet_converted") == {"sheet": "b", "column": "t", "unit": "K", "to": "°C"}
 
 
 def test_a_range_takes_the_unit_of_its_end():

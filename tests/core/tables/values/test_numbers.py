@@ -2,6 +2,7 @@ import pytest
 
 from expert.errors import InputError
 from expert.tables import ReadOptions, Table, parse_number, read_bytes
+from tests.findings import codes, fields
 
 
 @pytest.mark.parametrize(
@@ -63,7 +64,10 @@ def test_the_rest_of_the_file_settles_a_doubtful_number(content, first):
     table = read_bytes(content.encode(), "t")
     assert table.numbers("a")[0][0] == first
     assert table.take([0]).numbers("a")[0][0] == first
-    assert any("1234" in note for note in table.notes) == (first == 1234)
+    if first == 1234:
+        assert fields(table, "thousands_mark") == {"column": "a", "cell": table.texts("a")[0]}
+    else:
+        assert "thousands_mark" not in codes(table)
 
 
 @pytest.mark.parametrize(

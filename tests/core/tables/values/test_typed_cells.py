@@ -6,6 +6,7 @@ import pytest
 from expert.errors import InputError
 from expert.tables import Table, as_table, describe, parse_number, read_bytes
 from tests.core.tables.ways import text, xlsx
+from tests.findings import fields
 
 
 def column(name, cells, separator=","):
@@ -26,7 +27,7 @@ def rebuilt(table):
 )
 def test_limits(cells, separator):
     table = column("lead", cells, separator)
-    assert any("limit" in note for note in table.notes)
+    assert fields(table, "censored_cells")["example"] == cells[0]
     assert table.to_columns()["lead"] == ["<0.1", 0.4, ">500", "<0.125", ">7"]
     for each in (table, rebuilt(table)):
         assert each.is_numeric("lead") and each.numbers("lead")[0].tolist() == [0.1, 0.4, 500, 0.125, 7]
@@ -41,7 +42,7 @@ def test_a_column_mostly_below_its_limit_holds_numbers():
 def test_limits_may_be_names_of_columns_and_classes():
     table = read_bytes(b"size,<2 um,>63 um\n<10,1,2\n10-20,3,4\n>20,5,6\n", "t")
     assert table.to_columns() == {"size": ["<10", "10-20", ">20"], "<2 um": [1, 3, 5], ">63 um": [2, 4, 6]}
-    assert not table.is_numeric("size") and not table.notes
+    assert not table.is_numeric("size") and not table.findings
 
 
 @pytest.mark.parametrize(
@@ -66,7 +67,7 @@ def test_limits_may_be_names_of_columns_and_classes():
 )
 def test_cells_with_more_than_a_number(name, cells, values, unit):
     table = column(name, cells)
-    assert table.notes and table.unit(name) == unit
+    assert table.findings and table.unit(name) == unit
     for each in (table, rebuilt(table)):
         assert each.is_numeric(name) and each.numbers(name)[0].tolist() == values
 
@@ -103,7 +104,7 @@ def test_a_cell_of_another_dimension_is_named():
 
 def test_a_bare_number_among_several_units_gets_a_note():
     table = column("x", ["30 min", "45", "2 h", "60 min"])
-    assert table.numbers("x")[0][1] == 45 and any("taken to be in min" in note for note in table.notes)
+    assert table.numbers("x")[0][1] == 45 and fields(table, "mixed_units") == {"column": "x", "unit": "min"}
 
 
 def test_times_keep_their_text():
