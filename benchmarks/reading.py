@@ -49,7 +49,7 @@ def save_csv(frame, path):
 
 
 def save_report(frame, path):
-    """A title, semicolons, decimal commas, Windows-1251 and a note at the end, which rules out the fast path."""
+    """Save an untidy CSV: a title, semicolons, decimal commas, cp1251, and a last note that rules out the fast path."""
     save_csv(frame, path)
     body = path.read_bytes().translate(bytes.maketrans(b",.", b";,"))
     path.write_bytes("Контроль плитки\n".encode("cp1251") + body + b"Note: end of shift\n")
@@ -86,7 +86,7 @@ def status_mb(field):
 
 
 def measure(reader, path):
-    """In the child process: CPU seconds, megabytes gained at the peak, and the refusal if there was one."""
+    """Read a file, and print the CPU seconds, the megabytes gained at the peak, and any refusal. Runs in a child."""
     if reader == "capped":
         cap = int(status_mb("VmData") * 2**20) + MEMORY_CAP
         resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
@@ -96,7 +96,7 @@ def measure(reader, path):
     try:
         read(Path(path))
     except LimitError as error:
-        refusal = str(error).removeprefix(path).partition(", which is")[0].strip(", ")
+        refusal = str(error).replace(path, "The file")
     print(json.dumps([time.process_time() - start, status_mb("VmHWM") - before, refusal]))
 
 
@@ -119,7 +119,7 @@ def speeds(path):
 
 
 def save_workbook(path, rewrite):
-    """A small workbook, whose sheet is replaced by the pieces that `rewrite` makes of it."""
+    """Save a small workbook whose sheet's XML is replaced by the pieces that `rewrite` makes of it."""
     with (
         zipfile.ZipFile(io.BytesIO(xlsx_bytes([{"a": 1, "b": 2}]))) as small,
         zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
