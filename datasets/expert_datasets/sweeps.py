@@ -29,10 +29,8 @@ def simulate_sweeps(count: int = 80, points: int = 201, seed: int = 0) -> Iterat
         moisture = random.uniform(4, 9) if label == "wet" else random.uniform(1, 2.5)
         resonance = 2.52e9 - 12e6 * moisture + random.normal(0, 3e6) + (label == "void") * random.uniform(3e7, 8e7)
         unloaded_q = 60 / (1 + 0.08 * moisture) * random.normal(1, 0.01)
-        s11 = resonator(frequencies, resonance, unloaded_q, unloaded_q / 80) + random.normal(0, 0.002, (points, 2)) @ [
-            1,
-            1j,
-        ]
+        noise = random.normal(0, 0.002, (points, 2)) @ [1, 1j]
+        s11 = resonator(frequencies, resonance, unloaded_q, unloaded_q / 80) + noise
         lines = map("{:.0f} {:.6f} {:.6f}\n".format, frequencies.tolist(), s11.real.tolist(), s11.imag.tolist())
         yield label, round(moisture, 2), "! Simulated\n# Hz S RI R 50\n" + "".join(lines)
 

@@ -74,7 +74,7 @@ def simulate_tiles(
 def simulate_objects(
     kind: Literal["empty", "metal"], count: int = 1, seed: int = 0, *, rig: Rig = _DEFAULT_RIG, prefix: str = "X"
 ) -> Table:
-    """An unlabelled tile table of what is no tile: the empty rig, or a metal plate of a tile's size."""
+    """An unlabelled tile table of objects that are not tiles: the empty rig, or a metal plate of a tile's size."""
     reflections = {"empty": 0.0, "metal": -1.0}
     if kind not in reflections:
         raise InputError(f"There is no object {kind!r}. {did_you_mean(kind, reflections)}", "kind")
@@ -126,7 +126,7 @@ def _draw(defects: Any, rig: Rig, random: np.random.Generator) -> _Tiles:
 
 
 def _face(rig: Rig, tiles: _Tiles) -> Complexes:
-    """The whole tile, bent to a cylinder: a dome that stands on its rim, or for a negative sag a dish."""
+    """S of the whole tile, bent to a cylinder: a dome that stands on its rim, or for a negative sag a dish."""
     points, area = face_nodes(rig, tiles.centre[..., 0])
     from_axis = ((points - tiles.centre) / (tiles.turn * tiles.bend_axis)).imag / (rig.tile_mm / 2)
     # Set at an angle, a dome stands on two corners, which lie farther from its axis than an edge does.
@@ -137,7 +137,7 @@ def _face(rig: Rig, tiles: _Tiles) -> Complexes:
 
 
 def _chip(rig: Rig, tiles: _Tiles) -> Complexes:
-    """What a shell-shaped flake takes away: half an ellipse at the edge, where the slab is thinner and lies lower."""
+    """The change in S from a shell-shaped flake: half an ellipse at the edge, where the slab is thinner and lower."""
     half_side, middle, half_width = rig.tile_mm / 2, tiles.place * rig.tile_mm, tiles.size * rig.tile_mm / 2
     ends = np.clip([middle - half_width, middle + half_width], -half_side, half_side)
     x, width = gauss_nodes(ends[0, ..., 0], ends[1, ..., 0], 10)
@@ -152,7 +152,7 @@ def _chip(rig: Rig, tiles: _Tiles) -> Complexes:
 
 
 def _crack(rig: Rig, tiles: _Tiles) -> Complexes:
-    """What a thin air gap through the slab changes, to first order in its width.
+    """The change in S from a thin air gap through the slab, to first order in its width.
 
     A field along the gap meets air and ceramic in parallel, and a field across it meets them in series, which lowers
     the permittivity `eps` times as much. That difference is what makes a crack depolarise.

@@ -6,17 +6,16 @@ in group delay, and so only one follows the phase across the band. Every branch 
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from expert.formulas.microwave import LIGHT_SPEED_M_S
-from expert.formulas.microwave_slab import slab_reflection
+from expert.formulas.microwave_slab import slab_reflection, slab_transmission
 from expert.types import Complexes, Floats
 
 TRANSMISSIONS = ("S21", "S12")
 POOR_FIT = 0.15
-"""A residual above this share of a parameter's size says that the sample is not the slab that was described."""
+"""A residual above this share of a parameter's RMS says that the sample is not the slab that was described."""
 
 _SEARCH_POINTS = 64
 _MOST_STARTS = 6000
@@ -28,7 +27,7 @@ _FAINT = 0.1  # a calibration's error does not shrink with a reflection, so a fa
 
 @dataclass(frozen=True)
 class SlabSweep:
-    """Parameters by name, each (points,), at where the slab's faces are thought to be. The first leads the fit."""
+    """Parameters by name, each (points,), referred to the slab's supposed faces. The first leads the fit."""
 
     frequencies_hz: Floats
     measured: Mapping[str, Complexes]
@@ -45,7 +44,7 @@ class SlabSweep:
         return np.sqrt((2 * np.pi * self.frequencies_hz / LIGHT_SPEED_M_S) ** 2 - (np.pi / self.width_m) ** 2)
 
     def model(self, name: str, permittivity: Complexes | complex, shift_m: float = 0.0) -> Complexes:
-        """The parameter of a slab whose wave has `shift_m` more air to cross than was thought."""
+        """The parameter `name` that a slab would give, with `shift_m` more air in the wave's path than was stated."""
         transverse = (LIGHT_SPEED_M_S / (2 * self.width_m * self.frequencies_hz)) ** 2
         index = np.sqrt((permittivity - transverse) / (1 - transverse) + 0j)
         wavenumbers = self.wavenumbers
@@ -65,9 +64,9 @@ class SlabFit:
     shifts_m: Mapping[str, float]
     """For each parameter that was used, how much longer its way through air was than stated."""
     residuals: Mapping[str, float] = field(default_factory=dict)
-    """Each one's root mean square distance from the model, where a full reflection is 1."""
+    """Each parameter's root mean square residual, where a full reflection is 1."""
     sds: tuple[float, float] = (np.nan, np.nan)
-    """Of the permittivity and the loss tangent, from the residuals."""
+    """The standard errors of the permittivity and the loss tangent."""
     is_plane_fitted: bool = False
     """Whether the leading parameter's shift was fitted too. The others' always are."""
 
@@ -76,21 +75,8 @@ class SlabFit:
         return self.permittivity * complex(1, -self.loss_tangent)
 
 
-class Branches(NamedTuple):
-    best: SlabFit
-    rivals: list[SlabFit]
-    """Other materials that fit about as well."""
-
-
-def slab_transmission(index: Complexes, air_phase: Floats | float) -> Complexes:
-    """From the slab's front face to its back. `air_phase` is its thickness times the wavenumber of the empty line."""
-    face = (1 - index) / (1 + index)
-    one_way = np.exp(-1j * air_phase * index)
-    return one_way * (1 - face**2) / (1 - face**2 * one_way**2)
-
-
-def fit_slab(sweep: SlabSweep, between: tuple[float, float], highest: float) -> Branches | None:
-    """The slab that fits best, or None if none fits.
+def fit_slab(sweep: SlabSweep, between: tuple[float, float], highest: float) -> list[SlabFit]:
+    """The slab that fits best, then any other materials that fit about as well. Empty if none fits.
 
     One with a permittivity `between` two values is preferred. One up to `highest` must fit clearly better.
     """
@@ -106,16 +92,16 @@ def fit_slab(sweep: SlabSweep, between: tuple[float, float], highest: float) -> 
                 if others and (not fits or _CLEARLY_BETTER**2 * _misfit(few, others[0]) < _misfit(few, fits[0])):
                     fits = others
         if not fits:
-            return None
-        best, bar = refit(sweep, _trusted(few, fits[0])), _CLEARLY_BETTER * _misfit(few, fits[0])
-    if not best.residuals[sweep.lead] <= POOR_FIT * _size(sweep, sweep.lead):
-        return None
-    rivals = {round(fit.permittivity, 2): fit for fit in fits[1:] if _misfit(few, fit) < bar}
-    return Branches(best, [fit for fit in rivals.values() if abs(fit.permittivity / best.permittivity - 1) > 0.05])
+            return []
+        best, rival_misfit = refit(sweep, _without_poor(few, fits[0])), _CLEARLY_BETTER * _misfit(few, fits[0])
+    if not best.residuals[sweep.lead] <= POOR_FIT * _rms(sweep, sweep.lead):
+        return []
+    rivals = {round(fit.permittivity, 2): fit for fit in fits[1:] if _misfit(few, fit) < rival_misfit}
+    return [best, *(fit for fit in rivals.values() if abs(fit.permittivity / best.permittivity - 1) > 0.05)]
 
 
 def refit(sweep: SlabSweep, start: SlabFit) -> SlabFit:
-    """The nearest minimum to `start`. Each parameter weighs by the inverse of its residual there."""
+    """Weighted Levenberg-Marquardt from `start`. Each parameter weighs by the inverse of its residual there."""
     from scipy.optimize import least_squares
 
     names, turn = list(start.shifts_m), sweep.wavenumbers.mean()
@@ -134,11 +120,11 @@ def refit(sweep: SlabSweep, start: SlabFit) -> SlabFit:
     solved = least_squares(weighted, first, method="lm", max_nfev=200)
     fit = fit_at(solved.x)
     errors = _errors(sweep, fit)
-    # A calibration's errors are smooth, so neighbouring points are not independent witnesses.
+    # A calibration's errors are smooth, so neighbouring points are autocorrelated.
     power = max(float(np.sum(np.abs(weights * errors) ** 2)), 1e-300)
-    likeness = min(abs(np.sum(weights**2 * errors[:, 1:] * errors[:, :-1].conj())) / power, 1.0)
-    independent = max((solved.fun.size - len(first)) * (1 - likeness) / (1 + likeness), 1.0)
-    variances = np.diag(np.linalg.pinv(solved.jac.T @ solved.jac)) * power / independent
+    autocorrelation = min(abs(np.sum(weights**2 * errors[:, 1:] * errors[:, :-1].conj())) / power, 1.0)
+    effective_dof = max((solved.fun.size - len(first)) * (1 - autocorrelation) / (1 + autocorrelation), 1.0)
+    variances = np.diag(np.linalg.pinv(solved.jac.T @ solved.jac)) * power / effective_dof
     residuals = dict(zip(names, np.sqrt(np.mean(np.abs(errors) ** 2, axis=1)).tolist(), strict=True))
     return replace(fit, residuals=residuals, sds=(float(np.sqrt(variances[0])), float(np.sqrt(variances[1]))))
 
@@ -164,7 +150,7 @@ def _branches(sweep: SlabSweep, shift_m: float, between: tuple[float, float], hi
     costs = np.mean(np.abs(sweep.model(sweep.lead, grid, shift_m) - sweep.measured[sweep.lead]) ** 2, axis=-1)
     for name in list(sweep.measured)[1:]:  # a modulus does not depend on the plane
         gaps = np.abs(sweep.model(name, grid)) - np.abs(sweep.measured[name])
-        costs += np.minimum(np.mean(gaps**2, axis=-1), 0.1) * _size(sweep, sweep.lead) ** 2 / 4
+        costs += np.minimum(np.mean(gaps**2, axis=-1), 0.1) * _rms(sweep, sweep.lead) ** 2 / 4
     lowest = np.pad(costs.min(axis=1), 1, constant_values=np.inf)
     minima = np.flatnonzero((lowest[1:-1] <= lowest[:-2]) & (lowest[1:-1] <= lowest[2:]))
     fits = []
@@ -175,7 +161,7 @@ def _branches(sweep: SlabSweep, shift_m: float, between: tuple[float, float], hi
 
 
 def _with_others(sweep: SlabSweep, fit: SlabFit) -> SlabFit:
-    """With the other parameters' planes and residuals, for the material that the leading one gave."""
+    """Add the other parameters' reference planes and residuals to a fit of the leading one."""
     shifts, residuals, wavenumbers = dict(fit.shifts_m), dict(fit.residuals), sweep.wavenumbers
     for name in list(sweep.measured)[1:]:
         model = sweep.model(name, fit.complex_permittivity)
@@ -191,11 +177,13 @@ def _with_others(sweep: SlabSweep, fit: SlabFit) -> SlabFit:
 
 
 def _ranked(sweep: SlabSweep, fits: list[SlabFit], between: tuple[float, float], highest: float) -> list[SlabFit]:
-    def handicap(fit: SlabFit) -> float:
+    """The plausible fits, the best first. A permittivity above `between` is penalised."""
+
+    def penalised_misfit(fit: SlabFit) -> float:
         return _misfit(sweep, fit) * (_CLEARLY_BETTER if fit.permittivity > between[1] else 1)
 
     possible = [fit for fit in fits if 0.95 * between[0] <= fit.permittivity <= highest and -0.1 < fit.loss_tangent < 3]
-    return sorted(possible, key=handicap)
+    return sorted(possible, key=penalised_misfit)
 
 
 def _misfit(sweep: SlabSweep, fit: SlabFit) -> float:
@@ -206,9 +194,9 @@ def _misfit(sweep: SlabSweep, fit: SlabFit) -> float:
     return float(np.exp(np.log(np.maximum(residuals, least)).mean()))
 
 
-def _trusted(sweep: SlabSweep, fit: SlabFit) -> SlabFit:
-    """Without the parameters that the slab does not explain."""
-    poor = [name for name in list(fit.shifts_m)[1:] if fit.residuals[name] > POOR_FIT * _size(sweep, name)]
+def _without_poor(sweep: SlabSweep, fit: SlabFit) -> SlabFit:
+    """Drop from the fit the parameters that its slab does not explain."""
+    poor = [name for name in list(fit.shifts_m)[1:] if fit.residuals[name] > POOR_FIT * _rms(sweep, name)]
     return replace(fit, shifts_m={name: shift for name, shift in fit.shifts_m.items() if name not in poor})
 
 
@@ -217,6 +205,6 @@ def _errors(sweep: SlabSweep, fit: SlabFit) -> Complexes:
     return np.array([sweep.model(name, material, shift) - sweep.measured[name] for name, shift in fit.shifts_m.items()])
 
 
-def _size(sweep: SlabSweep, name: str) -> float:
+def _rms(sweep: SlabSweep, name: str) -> float:
     size = float(np.sqrt(np.mean(np.abs(sweep.measured[name]) ** 2)))
     return size if name in TRANSMISSIONS else max(size, _FAINT)

@@ -1,4 +1,4 @@
-"""The reflection of an air-backed dielectric slab, in free space or across a waveguide, and its inversion.
+"""The reflection and transmission of an air-backed dielectric slab, in free space or across a waveguide, and inversion.
 
 In a waveguide the same formulas hold, where the index is the slab's wavenumber along the guide over that of air.
 """
@@ -54,6 +54,13 @@ def slab_reflection(index: Complexes, air_phase: Floats | float) -> Complexes:
     return face * (1 - round_trip) / (1 - face**2 * round_trip)
 
 
+def slab_transmission(index: Complexes, air_phase: Floats | float) -> Complexes:
+    """The transmission from the slab's front face to its back. `air_phase` is as for `slab_reflection`."""
+    face = (1 - index) / (1 + index)
+    one_way = np.exp(-1j * air_phase * index)
+    return one_way * (1 - face**2) / (1 - face**2 * one_way**2)
+
+
 def slab_roots(reflection: Complexes, line: Line, thickness_m: float, between: tuple[float, float]) -> Complexes:
     """Every plausible index at which the slab gives each `reflection`, (...,), with eps' `between` two values.
 
@@ -102,7 +109,7 @@ def _converge(starts: Complexes, reflection: Complexes, air_phase: float) -> Com
 
 
 def _starts(reflection: Complexes, line: Line, air_phase: float, between: tuple[float, float]) -> Complexes:
-    """Roots lie about pi / air_phase apart along the real axis, but for one near the half-space's index."""
+    """Starts for Newton's method. Roots lie about pi / air_phase apart, but for one near the half-space's index."""
     ends = line.index(np.array(between) * [1, complex(1, -LOSS_TANGENTS[1])]).real
     count = int(4 * air_phase * (ends[1] - ends[0]) / np.pi) + 6
     if 3 * count * reflection.size > MAX_STARTS:

@@ -54,7 +54,7 @@ class Calibration(Frozen):
         return self._solve(readings, self.empty.mean, self.metal.mean)
 
     def disturbed_matrices(self, readings: Complexes, steps: float) -> Iterator[Complexes]:
-        """S again for each independent error, with that one reading off by `steps` standard deviations."""
+        """Yield S once for each independent error, with that one reading off by `steps` standard deviations."""
         return (self._solve(*groups) for groups in self._disturbed(readings, steps))
 
     def summary(self) -> Row:
@@ -85,7 +85,7 @@ class Calibration(Frozen):
 
 
 def holds_readings(table: Table) -> bool:
-    """Whether this is a table of raw readings. Where the matrix is given as well, that is used."""
+    """Whether the table has raw readings, and no scattering matrix, which would be used in their place."""
     return not has_phasor(table, "s11") and has_phasor(table, READINGS[0])
 
 
@@ -103,8 +103,8 @@ def calibrate(table: Table, setup: CalibrationSetup) -> Calibration:
     empty, metal = _readings_by_object(table)
     if abs(empty.mean(axis=0)).min() <= 1e-6 * abs(empty).max():
         raise InputError(f"{table.source}: a channel of the empty rig reads nothing. Check the source and the cables.")
-    scatter = _scatter(empty, metal)
-    amplitude_sd, phase_sd_deg = scatter or (ASSUMED_AMPLITUDE_SD, ASSUMED_PHASE_SD_DEG)
+    pooled = _pooled_sds(empty, metal)
+    amplitude_sd, phase_sd_deg = pooled or (ASSUMED_AMPLITUDE_SD, ASSUMED_PHASE_SD_DEG)
     calibration = Calibration(
         time=datetime.now(UTC).replace(microsecond=0),
         frequency_hz=setup.frequency_hz,
@@ -113,7 +113,7 @@ def calibrate(table: Table, setup: CalibrationSetup) -> Calibration:
         metal=Standard(readings=metal.mean(axis=0).ravel().tolist(), repeats=len(metal)),
         amplitude_sd=amplitude_sd if setup.amplitude_sd is None else setup.amplitude_sd,
         phase_sd_deg=phase_sd_deg if setup.phase_sd_deg is None else setup.phase_sd_deg,
-        errors_assumed=scatter is None and None in (setup.amplitude_sd, setup.phase_sd_deg),
+        errors_assumed=pooled is None and None in (setup.amplitude_sd, setup.phase_sd_deg),
     )
     _check_echo(calibration, table.source)
     return calibration
@@ -143,7 +143,7 @@ def _readings_by_object(table: Table) -> list[Complexes]:
     return [readings[np.array(objects) == name] for name in OBJECTS]
 
 
-def _scatter(*standards: Complexes) -> tuple[float, float] | None:
+def _pooled_sds(*standards: Complexes) -> tuple[float, float] | None:
     """One reading's relative amplitude error and phase error in degrees, pooled over repeats, where there are any.
 
     Strong readings weigh more, since the plate may put a channel in a node, where the phase is all noise.

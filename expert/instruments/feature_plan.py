@@ -10,7 +10,7 @@ from expert.types import Floats, Frozen
 
 
 class Resonance(Frozen):
-    """Each part's deepest dip, or highest peak, between two frequencies."""
+    """A window of frequencies, in which each part's deepest dip or highest peak is measured."""
 
     shape: Literal["dip", "peak"]
     low_hz: float
@@ -29,7 +29,7 @@ class TracePlan(Frozen):
     """The level is averaged over this many runs of points."""
     resonances: tuple[Resonance, ...] = ()
     phases_deg: tuple[float, ...] = ()
-    """The typical phase in each band that gives a phase and a delay. A part's is told within half a turn of it."""
+    """The typical phase of each band whose phase and delay are features. A part's is unwrapped to the nearest turn."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -49,4 +49,4 @@ class TracePlan(Frozen):
 class FeaturePlan(Frozen):
     traces: tuple[TracePlan, ...] = Field(min_length=1)
     statements: tuple[str, ...] = ()
-    """What the training was told of the files' unnamed columns. It holds for every later file too."""
+    """The `TraceStatements` of the training, which apply to every later file too."""

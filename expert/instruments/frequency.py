@@ -25,7 +25,12 @@ def parse_frequency(text: str | float) -> float:
     return hertz
 
 
+def frequency_unit(hertz: float) -> tuple[str, float]:
+    """The largest unit that fits this frequency, and its size in hertz."""
+    return next(((unit, size) for unit, size in _UNITS_HZ.items() if hertz >= size), ("Hz", 1.0))
+
+
 def frequency_text(hertz: float) -> str:
-    """A frequency for a message, in the largest unit that fits: "9.5 GHz"."""
-    unit = next((unit for unit, size in _UNITS_HZ.items() if hertz >= size), "Hz")
-    return f"{hertz / _UNITS_HZ[unit]:.10g} {unit}"
+    """A frequency for a message: "9.5 GHz"."""
+    unit, size = frequency_unit(hertz)
+    return f"{hertz / size:.10g} {unit}"

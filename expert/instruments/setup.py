@@ -38,7 +38,7 @@ Distance: TypeAlias = Annotated[float, Field(ge=-1e5, le=1e5)]
 class _Given(Frozen):
     @classmethod
     def of(cls, given: Mapping[str, Any], source: str) -> Self:
-        """From flags or fields. An empty one is unset, and `frequency`, with a unit, stands for `frequency_hz`."""
+        """Validate flags or fields. An empty one is unset, and `frequency`, with a unit, sets `frequency_hz`."""
         values = {name: value for name, value in given.items() if value not in (None, "", [])}
         if "frequency" in values:
             values["frequency_hz"] = parse_frequency(values.pop("frequency"))
@@ -91,7 +91,7 @@ class Setup(_Given):
 
 
 class CalibrationSetup(_Given):
-    """What the readings of the empty rig and the plate can't tell. Errors left unset are found from repeats."""
+    """How the calibration's readings were taken. Errors that are left unset are estimated from repeats."""
 
     frequency_hz: float = Field(ge=1, lt=1e15)
     polarisations: Polarisations = Field(default=(1j, 0 - 1j), description="The incident E2 / E1, for i and ii.")

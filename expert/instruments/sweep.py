@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from expert.errors import InputError
+from expert.findings import Finding
 from expert.instruments.frequency import frequency_text
 from expert.types import Complexes, Floats
 
@@ -23,7 +24,7 @@ class Sweep:
     source: str
     frequencies_hz: Floats  # (points,), rising
     matrices: Complexes  # (points, ports, ports)
-    notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
     def at(self, frequency_hz: float) -> Complexes:
         """The matrix at one frequency, (ports, ports), by local Lagrange interpolation.
@@ -68,22 +69,22 @@ def _interpolate(places: Floats, values: Complexes) -> tuple[Complexes, Floats]:
     steps = np.diff(places)
     finest = steps <= 1.5 * steps.min()
     turn = np.angle((values[1:] * values[:-1].conj())[finest].sum(axis=0)) / steps[finest].mean()
-    still = values * np.exp(-1j * np.outer(places, turn))
-    value = _polynomial(places, still, 0.0)
+    derotated = values * np.exp(-1j * np.outer(places, turn))
+    value = _lagrange(places, derotated, 0.0)
 
     inner = np.argsort(abs(places))[:-1]
-    error = abs(value - _polynomial(places[inner], still[inner], 0.0))
+    error = abs(value - _lagrange(places[inner], derotated[inner], 0.0))
     if len(places) > 2:
         middle = len(places) // 2
         others = np.arange(len(places)) != middle
         # Leaving a point out doubles the gap, which at least doubles the error.
-        missed_by = abs(still[middle] - _polynomial(places[others], still[others], places[middle]))
+        missed_by = abs(derotated[middle] - _lagrange(places[others], derotated[others], places[middle]))
         error = np.maximum(error, missed_by / 2)
     ambiguous = (turn < _TURN_LIMITS_RAD[0]) | (turn > _TURN_LIMITS_RAD[1])
     return value, np.where(ambiguous, np.maximum(error, abs(value)), error)
 
 
-def _polynomial(places: Floats, values: Complexes, at: float) -> Complexes:
+def _lagrange(places: Floats, values: Complexes, at: float) -> Complexes:
     """Lagrange's polynomial through the points. SciPy's takes longer to set up than a small file takes to read."""
     same = np.eye(len(places), dtype=bool)
     factors = np.where(same, 1.0, (at - places) / (places[:, None] - places + same))

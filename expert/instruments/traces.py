@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator
 
 from expert.errors import InputError
+from expert.findings import Finding, note
 from expert.instruments.frequency import frequency_text
 from expert.types import Bools, Complexes, Floats
 
@@ -49,7 +50,7 @@ TraceStatements: TypeAlias = Annotated[
 
 @dataclass(frozen=True)
 class Trace:
-    """One quantity over frequency. A magnitude is linear. What is "as written" has a meaning that nobody stated."""
+    """One quantity over frequency. A magnitude is linear. The form "as written" means that the format is unknown."""
 
     name: str
     form: Form
@@ -62,7 +63,7 @@ class Trace:
 
     @property
     def levels(self) -> Floats:
-        """Decibels, or the numbers as they were written."""
+        """The values in decibels, or as they were written if the format is unknown."""
         return self.values if self.form == "as written" else 20 * np.log10(np.maximum(np.abs(self.values), 1e-10))
 
     @property
@@ -77,24 +78,23 @@ class SweepFile:
     source: str
     format: str
     traces: tuple[Trace, ...]
-    notes: tuple[str, ...] = ()
-    is_unit_assumed: bool = False
+    findings: tuple[Finding, ...] = ()
 
     def stated(self, statements: Sequence[str]) -> "SweepFile":
-        """With the meanings that a user gives to the traces which the file leaves open."""
+        """A copy in which the user's `statements` give a parameter and a format to the traces that lack them."""
         known = [trace for trace in self.traces if trace.is_understood]
-        open_ = [trace for trace in self.traces if not trace.is_understood]
+        unknown = [trace for trace in self.traces if not trace.is_understood]
         for statement in statements:
             name, _, written_as = statement.partition(":")
-            if not open_ or any(trace.name == name for trace in known):
+            if not unknown or any(trace.name == name for trace in known):
                 continue
-            if open_[0].form != "as written":
-                known.append(replace(open_.pop(0), name=name))
+            if unknown[0].form != "as written":
+                known.append(replace(unknown.pop(0), name=name))
                 continue
             if not written_as:
                 raise InputError(f"{self.source} doesn't say what its numbers are. Add the format: {name}:ri.", "trace")
             count = len(FORMATS[written_as])
-            columns, open_ = open_[:count], open_[count:]
+            columns, unknown = unknown[:count], unknown[count:]
             if [(each.form, each.band) for each in columns] != [("as written", columns[0].band)] * count:
                 raise InputError(
                     f"{self.source} has one column of numbers for {name}, and {written_as} takes two. "
@@ -104,7 +104,7 @@ class SweepFile:
             if written_as.startswith(("mag", "swr")) and columns[0].values.min() < 0:
                 raise InputError(f"{self.source} has negative numbers, which {statement} can't be. Try db.", "trace")
             known.append(trace_of(name, written_as, columns[0].frequencies_hz, [each.values for each in columns]))
-        return replace(self, traces=(*known, *open_))
+        return replace(self, traces=(*known, *unknown))
 
 
 def trace_of(name: str, written_as: str, frequencies_hz: Floats, columns: Sequence[Floats]) -> Trace:
@@ -141,21 +141,27 @@ def unmeasured(matrices: Complexes) -> Bools:
     return filled & (not is_ideal)
 
 
-def in_rising_order(frequencies_hz: Floats, source: str) -> tuple[Floats, NDArray[np.intp], tuple[str, ...]]:
-    """The distinct frequencies, the first point at each, and a note if any was out of order."""
+def fillers_note(source: str, names: list[str]) -> Finding:
+    """The note for parameters that are `unmeasured`."""
+    message = f"{source} holds only a filler for {' and '.join(names)}, which the analyser did not measure."
+    return note("parameters_unmeasured", message, parameters=names)
+
+
+def in_rising_order(frequencies_hz: Floats, source: str) -> tuple[Floats, NDArray[np.intp], list[Finding]]:
+    """The sorted distinct frequencies, the index of the first point at each, and notes if any was out of order."""
     # A segmented sweep may measure the frequency between two segments twice.
     rising, first = np.unique(frequencies_hz, return_index=True)
-    notes = []
+    findings = []
     if len(late := np.flatnonzero(np.diff(frequencies_hz) < 0)):
-        place = frequency_text(frequencies_hz[late[0] + 1])
-        notes.append(f"{source}: the point at {place} is out of order, so the points were sorted by frequency.")
-        if len(rising) < len(frequencies_hz):
-            notes.append(
-                f"{source} repeats {len(frequencies_hz) - len(rising)} frequencies. The first of each is used."
-            )
-    return rising, first, tuple(notes)
+        hertz = float(frequencies_hz[late[0] + 1])
+        fault = f"{source}: the point at {frequency_text(hertz)} is out of order"
+        findings.append(note("points_sorted", f"{fault}, so the points were sorted by frequency.", frequency_hz=hertz))
+        if count := len(frequencies_hz) - len(rising):
+            message = f"{source} repeats {count} frequencies. The first of each is used."
+            findings.append(note("frequencies_repeated", message, count=count))
+    return rising, first, findings
 
 
-def band_text(low_hz: float, high_hz: float, digits: int = 6) -> str:
+def band_text(low_hz: float, high_hz: float) -> str:
     """A band for a message: "2 GHz to 3 GHz"."""
-    return " to ".join(frequency_text(float(f"{end:.{digits}g}")) for end in (low_hz, high_hz))
+    return " to ".join(frequency_text(float(f"{end:.6g}")) for end in (low_hz, high_hz))

@@ -24,11 +24,11 @@ class SweepCard(ClassifierCard):
     kind: Literal["sweeps"] = "sweeps"  # type: ignore[assignment]
     feature_plan: FeaturePlan
     envelopes: tuple[Envelope, ...]
-    """For each of the plan's traces: of the sound training parts, or of all if no class is sound."""
+    """One for each of the plan's traces, over the sound training parts, or over all if no class is sound."""
 
 
 class SweepRegressionCard(SurrogateCard):
-    """For a label that is a number. The inputs are computed as a `SweepCard`'s are."""
+    """The card of a model that predicts a number from a sweep. Its inputs are computed as a `SweepCard`'s are."""
 
     noun: ClassVar[str] = "parts"
     name_field: ClassVar[str] = "part"

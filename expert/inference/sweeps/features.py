@@ -9,15 +9,14 @@ from numpy.typing import NDArray
 
 from expert.errors import InputError
 from expert.instruments.feature_plan import Resonance, TracePlan
-from expert.instruments.frequency import frequency_text
+from expert.instruments.frequency import frequency_text, frequency_unit
 from expert.instruments.traces import SweepFile, Trace, band_text
 from expert.types import Complexes, Floats
 
 DRAWN_POINTS = 201
 RESONANCE_FREQUENCY = " resonance frequency "
-"""What the name of each such feature holds."""
+"""Part of the name of every feature that is a resonance's frequency."""
 
-_UNITS_HZ = {"GHz": 1e9, "MHz": 1e6, "kHz": 1e3, "Hz": 1.0}
 _SHORT_BY = 0.002  # of the band: what rounding, or a point less, may take off an end
 
 
@@ -26,7 +25,8 @@ class TraceFeatures:
 
     def __init__(self, plan: TracePlan) -> None:
         self.plan, self.grid = plan, plan.grid()
-        self.unit, self._unit_hz = _unit_for(self.grid[-1])
+        self.unit, self._unit_hz = frequency_unit(self.grid[-1])
+        self._width_unit, self._width_unit_hz = frequency_unit(self._unit_hz / 1e3)
         self._level_edges = band_edges(plan.points, plan.bands)
         self._drawn = np.linspace(self.grid[0], self.grid[-1], min(DRAWN_POINTS, plan.points))
         self.names = tuple(self._names())
@@ -37,9 +37,8 @@ class TraceFeatures:
         trace = next((each for each in sweep.traces if each.name == plan.name), None)
         if trace is None or (trace.form == "as written") != (plan.form == "as written"):
             held = ", ".join(_called(each) for each in sweep.traces)
-            raise InputError(
-                f"{sweep.source} holds {held}, and the model takes {_called(plan)}. Save it as in training."
-            )
+            fault = f"{sweep.source} holds {held}, and the model takes {_called(plan)}."
+            raise InputError(f"{fault} Save it as in training.")
         if plan.form == "complex" != trace.form:
             raise InputError(f"{sweep.source} has no phase for {plan.name}, which the model takes. Save it with one.")
         known, slack = trace.frequencies_hz, _SHORT_BY * (grid[-1] - grid[0])
@@ -60,11 +59,10 @@ class TraceFeatures:
         levels = trace.levels
         for resonance in self.plan.resonances:
             frequency_hz, depth, width_hz = _resonance(trace, levels, resonance)
-            values += [frequency_hz / self._unit_hz, depth, width_hz / _unit_for(self._unit_hz / 1e3)[1]]
+            values += [frequency_hz / self._unit_hz, depth, width_hz / self._width_unit_hz]
         values += (np.add.reduceat(levels, self._level_edges[:-1]) / np.diff(self._level_edges)).tolist()
-        for typical, (degrees, delay_s) in zip(
-            self.plan.phases_deg, phases(trace, len(self.plan.phases_deg)), strict=True
-        ):
+        typicals = self.plan.phases_deg
+        for typical, (degrees, delay_s) in zip(typicals, phases(trace, len(typicals)), strict=True):
             values += [typical + (degrees - typical + 180) % 360 - 180, delay_s * 1e9]
         return values
 
@@ -74,22 +72,23 @@ class TraceFeatures:
 
     def _names(self) -> Iterator[str]:
         name, level = self.plan.name, "" if self.plan.form == "as written" else " (dB)"
-        places = _distinct([each.typical_hz / self._unit_hz for each in self.plan.resonances], 2)
+        places = _distinct_texts([each.typical_hz / self._unit_hz for each in self.plan.resonances], 2)
         for resonance, place in zip(self.plan.resonances, places, strict=True):
             stem = f"{name} {place} {self.unit} resonance"
             yield f"{name} {place} {self.unit}{RESONANCE_FREQUENCY}({self.unit})"
             yield f"{stem} {'depth' if resonance.shape == 'dip' else 'height'}{level}"
-            yield f"{stem} width ({_unit_for(self._unit_hz / 1e3)[0]})"
+            yield f"{stem} width ({self._width_unit})"
         yield from (f"{name} {band} level{level}" for band in self._bands(self.plan.bands))
         for band in self._bands(len(self.plan.phases_deg)):
             yield from (f"{name} {band} phase (deg)", f"{name} {band} group delay (ns)")
 
     def _bands(self, count: int) -> list[str]:
         edges = np.interp(np.linspace(0, 1, count + 1), np.linspace(0, 1, len(self.grid)), self.grid)
-        return [f"{low} to {high} {self.unit}" for low, high in pairwise(_distinct(list(edges / self._unit_hz), 3))]
+        texts = _distinct_texts(list(edges / self._unit_hz), 3)
+        return [f"{low} to {high} {self.unit}" for low, high in pairwise(texts)]
 
     def _check_steps(self, known: Floats, source: str) -> None:
-        """Between points that are too far apart, a resonance would seem shallower than it is."""
+        """Refuse a sweep whose steps are so coarse that a resonance would seem shallower than it is."""
         grid = self.grid
         ours, theirs = np.gradient(grid), np.diff(known)[(np.searchsorted(known, grid) - 1).clip(0, len(known) - 2)]
         allowed = np.maximum(1.5 * ours, (grid[-1] - grid[0]) / (4 * self.plan.bands))
@@ -122,8 +121,8 @@ def phases(trace: Trace, bands: int) -> Iterator[tuple[float, float]]:
     for start, stop in pairwise(band_edges(len(trace.values), bands).tolist()):
         hertz, values = trace.frequencies_hz[start:stop], trace.values[start:stop]
         slope = _phase_slope(hertz, values)
-        still = values * np.exp(-1j * slope * (hertz - hertz.mean()))
-        yield float(np.angle(still.sum(), deg=True)), -slope / (2 * np.pi)
+        derotated = values * np.exp(-1j * slope * (hertz - hertz.mean()))
+        yield float(np.angle(derotated.sum(), deg=True)), -slope / (2 * np.pi)
 
 
 def smoothed(values: Floats, points: int) -> Floats:
@@ -135,17 +134,15 @@ def smoothed(values: Floats, points: int) -> Floats:
 
 
 def _resonance(trace: Trace, levels: Floats, resonance: Resonance) -> tuple[float, float, float]:
-    """Its frequency, how far it stands from the other extreme of its window, and its width at half that in power."""
+    """A resonance's frequency, its depth from the other extreme of its window, and its half-power width."""
     start, stop = np.searchsorted(trace.frequencies_hz, [resonance.low_hz, resonance.high_hz])
     window = slice(max(min(start, stop - 2), 0), max(stop + 1, 3))
     hertz, sign = trace.frequencies_hz[window], -1 if resonance.shape == "dip" else 1
     is_written = trace.form == "as written"
     step = (hertz[-1] - hertz[0]) / (len(hertz) - 1)
     # On a fine grid the extreme point is wherever the noise puts it, unless the trace is smoothed first.
-    raw, span = (
-        levels[window] if is_written else 10 ** (levels[window] / 10),
-        int(resonance.typical_width_hz / step / 6),
-    )
+    raw = levels[window] if is_written else 10 ** (levels[window] / 10)
+    span = int(resonance.typical_width_hz / step / 6)
     power = smoothed(raw, span)
     # Adding back the smoothed remainder restores the tip that a moving mean flattens.
     power = (power + smoothed(raw - power, span)).clip(raw.min(), raw.max())
@@ -166,7 +163,7 @@ def _resonance(trace: Trace, levels: Floats, resonance: Resonance) -> tuple[floa
 
 
 def _phase_slope(hertz: Floats, values: Complexes) -> float:
-    """Radians a hertz. Steps of one point give a rough slope that no turn escapes, and longer ones refine it."""
+    """The phase's slope in radians per hertz: roughly from a lag of one point, which can't wrap, then from longer."""
     slope = 0.0
     for lag in dict.fromkeys((1, max(len(hertz) // 64, 1), max(len(hertz) // 8, 1))):
         steps = hertz[lag:] - hertz[:-lag]
@@ -178,7 +175,7 @@ def _phase_slope(hertz: Floats, values: Complexes) -> float:
 
 
 def _resampled(known: Floats, values: NDArray[Any], grid: Floats) -> NDArray[Any]:
-    """By the cubic through the four nearest points, with a cable's steady turn of phase taken out meanwhile."""
+    """Interpolate onto `grid` by the cubic through the four nearest points, with a cable's delay taken out."""
     slope = 1j * _phase_slope(known, values) if np.iscomplexobj(values) else 0.0
     count, at = min(4, len(known)), grid.clip(known[0], known[-1])
     near = (np.searchsorted(known, at) - count // 2).clip(0, len(known) - count) + np.arange(count)[:, None]
@@ -186,19 +183,15 @@ def _resampled(known: Floats, values: NDArray[Any], grid: Floats) -> NDArray[Any
     for other in range(1, count):
         others = np.roll(places, other, axis=0)
         weights *= (at - others) / (places - others)
-    still = values * np.exp(-slope * (known - known[0]))
-    return (weights * still[near]).sum(axis=0) * np.exp(slope * (grid - known[0]))
+    derotated = values * np.exp(-slope * (known - known[0]))
+    return (weights * derotated[near]).sum(axis=0) * np.exp(slope * (grid - known[0]))
 
 
 def _called(trace: Trace | TracePlan) -> str:
     return f"{trace.name} with no stated format" if trace.form == "as written" else trace.name
 
 
-def _unit_for(hertz: float) -> tuple[str, float]:
-    return next(((unit, size) for unit, size in _UNITS_HZ.items() if hertz >= size), ("Hz", 1.0))
-
-
-def _distinct(values: list[float], least_digits: int) -> list[str]:
-    """With the fewest digits that tell the values apart."""
+def _distinct_texts(values: list[float], least_digits: int) -> list[str]:
+    """The values as text, with the fewest digits that tell them apart."""
     spellings = ([f"{float(f'{value:.{digits}g}'):.15g}" for value in values] for digits in range(least_digits, 18))
     return next((texts for texts in spellings if len(set(texts)) == len(values)), list(map(repr, values)))

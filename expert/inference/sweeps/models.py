@@ -16,6 +16,7 @@ from expert.inference.sweeps.card import SweepCard, SweepRegressionCard
 from expert.inference.sweeps.features import RESONANCE_FREQUENCY
 from expert.inference.sweeps.parts import PART, PartReader, files_at, is_sweep_file, uploaded_files
 from expert.instruments.tiles.columns import reported_errors
+from expert.instruments.tiles.sources import source_name
 from expert.tables import ReadOptions, Table, as_table
 from expert.types import Row
 
@@ -33,17 +34,16 @@ class _TakesSweeps(Model[Any]):
 
     def read_paths(self, paths: Sequence[str], options: ReadOptions, calibration: str | None) -> Table:
         files = [file for path in paths for file in files_at(Path(path))]
-        return self._reader.table(files, paths[0] if len(paths) == 1 else f"the {len(files)} files", options)
+        return self._reader.table(files, source_name(paths, len(files)), options)
 
     def read_uploads(self, files: Sequence[tuple[str, bytes]], options: ReadOptions, calibration: str | None) -> Table:
-        source = files[0][0] if len(files) == 1 else f"the {len(files)} files"
-        return self._reader.table(uploaded_files(files), source, options)
+        return self._reader.table(uploaded_files(files), source_name([name for name, _ in files], len(files)), options)
 
     def read_rows(self, table: Table, calibration: str | None) -> Table:
         return self._reader.from_rows(table)
 
     def table_of(self, rows: Any) -> Table:
-        """From a file, a folder, a list of them, the points of one sweep, or rows of features."""
+        """The table of features for a file, a folder, a list of them, the points of one sweep, or rows of features."""
         paths = rows if isinstance(rows, list | tuple) else [rows]
         if paths and all(isinstance(path, str | os.PathLike) for path in paths):
             return self.read_paths([os.fspath(path) for path in paths], ReadOptions(), None)
@@ -67,11 +67,11 @@ class SweepInspector(_TakesSweeps, Classifier):
         return inspected._replace(results=_of_parts(inspected.results, table))
 
     def _input_words(self) -> Sequence[str]:
-        """Without the unit, which a reason gives after the value."""
+        """The inputs' names without their units, which a reason gives after the value."""
         return [each.name.removesuffix(f" ({each.unit})") for each in self.card.inputs]
 
     def _to_name(self, columns: list[int], values: Sequence[float]) -> list[int]:
-        """A resonance that has clearly moved comes first, since the levels and phases around it only follow it."""
+        """Put first a resonance that has clearly moved, since the levels and phases around it only follow it."""
         ranges = {column: self.card.sound_ranges[column] for column in self._resonances}
         moved = {
             column: max(low - values[column], values[column] - high) / max(high - low, 1e-9)
@@ -91,7 +91,7 @@ class SweepRegressor(_TakesSweeps, Surrogate):
 
 
 def _of_parts(results: list[Row], table: Table) -> list[Row]:
-    """With each part's name, and the reader's own reason where it could not use a file."""
+    """Add each part's name to its result, and put the reader's error in place of a file's that it couldn't use."""
     errors = reported_errors(table)
     results = [{"error": errors[row]} if row in errors else result for row, result in enumerate(results)]
     if not table.has(PART):

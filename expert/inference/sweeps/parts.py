@@ -4,15 +4,15 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import orjson
 
-from expert.errors import InputError, LimitError
+from expert.errors import InputError
+from expert.findings import Finding, note
 from expert.inference.sweeps.features import TraceFeatures
 from expert.instruments.analyser_files.reading import as_sweep, frequency_column, open_content, open_path
 from expert.instruments.feature_plan import FeaturePlan
-from expert.instruments.tiles.sources import MAX_FILES, is_data_file, natural_order
+from expert.instruments.tiles.sources import check_file_count, is_data_file, natural_order
 from expert.instruments.traces import SweepFile
 from expert.tables import ReadOptions, Table
 from expert.types import Row
@@ -47,18 +47,17 @@ def files_at(path: Path) -> list[PartFile]:
         raise InputError(f"Can't read {error.filename or path}: {error.strerror}.") from error
     if not files:
         raise InputError(f"There are no sweeps in {path}. Give Touchstone or CSV files, one for each part.")
-    if len(files) > MAX_FILES:
-        raise LimitError(f"{len(files):,} files are over the limit of {MAX_FILES:,}. Give them in several batches.")
+    check_file_count(len(files))
     return files
 
 
 def uploaded_files(files: Iterable[tuple[str, bytes]]) -> list[PartFile]:
-    """An upload's name may come with its folders, from any system."""
+    """Each upload as a `PartFile`. Its name may come with folders, in any system's spelling."""
     return [PartFile(name.replace("\\", "/"), content) for name, content in files]
 
 
 class PartReader:
-    """Reads files as one plan says."""
+    """Computes a plan's features from files."""
 
     def __init__(self, plan: FeaturePlan) -> None:
         self._statements = plan.statements
@@ -72,7 +71,7 @@ class PartReader:
     def table(self, files: Sequence[PartFile], source: str, read: ReadOptions | None) -> Table:
         """A row for each file, with `error` if any can't be used. A lone table of features is returned as it is."""
         rows: list[Row] = []
-        notes: list[str] = []
+        findings: list[Finding] = []
         for file in files:
             try:
                 opened = file.open(read)
@@ -80,18 +79,18 @@ class PartReader:
                     return opened
                 sweep = as_sweep(opened)
                 rows.append({PART: file.name} | self._cells(sweep))
-                notes += sweep.notes
+                findings += sweep.findings
             except InputError as error:
                 rows.append({PART: file.name, "error": str(error)})
-        return self._table(rows, source, notes)
+        return self._table(rows, source, findings)
 
     def from_rows(self, table: Table) -> Table:
-        """Rows that hold features stay as they are, and those with a frequency are the points of one sweep."""
+        """Compute the features of rows that are the points of one sweep. Any other table is returned as it is."""
         if self.holds_features(table) or frequency_column(table) is None:
             return table
         sweep = as_sweep(table)
         name = table.texts(PART, verbatim=True)[0] if table.has(PART) else None
-        return self._table([{PART: name} | self._cells(sweep)], table.source, list(sweep.notes))
+        return self._table([{PART: name} | self._cells(sweep)], table.source, sweep.findings)
 
     def _cells(self, sweep: SweepFile) -> Row:
         sweep = sweep.stated(self._statements)
@@ -100,15 +99,13 @@ class PartReader:
         drawing = orjson.dumps([features.drawing(trace) for features, trace in found]).decode()
         return dict(zip(self.names, values, strict=True)) | {DRAWING: drawing}
 
-    def _table(self, rows: list[Row], source: str, notes: list[str]) -> Table:
+    def _table(self, rows: list[Row], source: str, findings: Sequence[Finding]) -> Table:
         names = [PART, *self.names, DRAWING, *(["error"] if any("error" in row for row in rows) else [])]
-        columns: dict[str, Any] = {name: [row.get(name) for row in rows] for name in names}
-        if len(notes) > _MOST_NOTES:
-            notes = [
-                *notes[:_MOST_NOTES],
-                f"There are {len(notes) - _MOST_NOTES} more notes; `expert check` shows a file's.",
-            ]
-        return Table(columns, source, notes=notes)
+        kept = list(findings[:_MOST_NOTES])
+        if more := len(findings) - len(kept):
+            message = f"There are {more} more notes."
+            kept.append(note("more_file_notes", message, remedy="`expert check` shows a file's.", count=more))
+        return Table({name: [row.get(name) for row in rows] for name in names}, source, findings=kept)
 
 
 def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:

@@ -32,14 +32,13 @@ _PADDING = " \t,;"
 
 
 def analyser_format(start: str) -> str | None:
-    """The maker's format that a file with this start is in, if any."""
-    start = start.replace("\r\n", "\n").replace("\r", "\n")
+    """The name of the maker's format that a file's first lines match, if any."""
     return next((name for name, mark in _MARKS.items() if mark.search(start)), None)
 
 
 def parse_analyser_csv(text: str, source: str, file_format: str) -> SweepFile:
     """The traces in an analyser's CSV file. Raises InputError, with the line, if it is damaged."""
-    text = "\n" + ascii_marks(text).replace("\r\n", "\n").replace("\r", "\n").replace('"', "")
+    text = "\n" + ascii_marks(text).replace('"', "")
     blocks: list[list[Column]] = []
     for above, body, first_line in _blocks(text):
         separator = next((mark for mark in ";\t," if mark in body.partition("\n")[0].strip()), None)
@@ -47,7 +46,7 @@ def parse_analyser_csv(text: str, source: str, file_format: str) -> SweepFile:
             separator = None  # decimal commas, between spaces
         lines = [line.rstrip(_PADDING) for line in (body if separator == "," else body.replace(",", ".")).split("\n")]
         headings = _headings(above, separator, len(lines[0].split(separator)))
-        if kept := _beside_remarks(lines, separator):
+        if kept := _numeric_columns(lines, separator):
             lines = [(separator or " ").join(_picked(line.split(separator), kept)) for line in lines]
             headings = _picked(headings, kept)
         numbers = _numbers(lines, separator, source, first_line)
@@ -77,8 +76,8 @@ def _blocks(text: str) -> Iterator[tuple[list[str], str, int]]:
         start = after
 
 
-def _beside_remarks(lines: list[str], separator: str | None) -> list[int]:
-    """The columns to read, if others hold no number at all, as when someone has added remarks."""
+def _numeric_columns(lines: list[str], separator: str | None) -> list[int]:
+    """The columns to keep if others hold no number at all, as when someone has added remarks. Else empty."""
     if len(lines) < 2 or all(map(is_finite_number, lines[0].split(separator))):
         return []
     columns = zip_longest(*(line.split(separator) for line in lines), fillvalue="")

@@ -7,8 +7,10 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from expert.errors import InputError
+from expert.findings import as_notes, note
 from expert.instruments.analyser_files.reading import as_sweep, frequency_column
 from expert.instruments.analyser_files.trace_columns import names_parameter
+from expert.instruments.phasors import phasor_columns
 from expert.instruments.traces import SweepFile, Trace
 from expert.tables import Description, Table, describe
 from expert.tables.origin import Origin
@@ -36,15 +38,16 @@ def describe_file(opened: SweepFile | Table, outputs: Sequence[str] = (), label:
     if isinstance(opened, SweepFile):
         return {**describe(_as_table(opened), outputs, label), "traces": list(map(_summary, opened.traces))}
     description = cast(FileDescription, describe(opened, outputs, label))
-    if any(map(names_parameter, opened.names)) and frequency_column(opened) and not opened.has("tile"):
-        try:
-            sweep = as_sweep(opened)
-        except InputError as error:
-            description["notes"].append(f"It can't be used as a sweep. {error}")
-        else:
-            description["traces"] = list(map(_summary, sweep.traces))
-            description["notes"] = list(dict.fromkeys((*description["notes"], *sweep.notes)))
-    return description
+    if not (any(map(names_parameter, opened.names)) and frequency_column(opened)) or opened.has("tile"):
+        return description
+    findings = list(opened.findings)
+    try:
+        sweep = as_sweep(opened)
+        description["traces"] = list(map(_summary, sweep.traces))
+        findings += sweep.findings
+    except InputError as error:
+        findings.append(note("not_a_sweep", f"It can't be used as a sweep. {error}"))
+    return cast(FileDescription, {**description, **as_notes(findings)})
 
 
 def _as_table(sweep: SweepFile) -> Table:
@@ -53,13 +56,14 @@ def _as_table(sweep: SweepFile) -> Table:
     for trace in (trace for trace in sweep.traces if np.array_equal(trace.frequencies_hz, grid)):
         stem = trace.name.lower()
         if trace.form == "complex":
-            columns |= {f"{stem}_re": trace.values.real.copy(), f"{stem}_im": trace.values.imag.copy()}
+            columns |= phasor_columns(trace.values[:, None], [stem])
         else:
             columns[f"{stem}_db" if trace.form == "magnitude" else stem] = trace.levels
-    notes = list(sweep.notes)
+    findings = list(sweep.findings)
     if not all(trace.is_understood for trace in sweep.traces):
-        notes.append("The file doesn't say what each trace is. Training takes it as it is; `measure` needs --trace.")
-    return Table(columns, sweep.source, notes=notes, origin=Origin(sweep.format))
+        message = "The file doesn't say what each trace is."
+        findings.append(note("traces_unnamed", message, remedy="Training takes it as it is; `measure` needs --trace."))
+    return Table(columns, sweep.source, findings=findings, origin=Origin(sweep.format))
 
 
 def _summary(trace: Trace) -> TraceSummary:

@@ -15,7 +15,7 @@ from expert.instruments.analyser_files.trace_columns import (
     names_parameter,
     sweep_of_columns,
 )
-from expert.instruments.traces import PLACES, SweepFile, Trace, unmeasured
+from expert.instruments.traces import PLACES, SweepFile, Trace, fillers_note, unmeasured
 from expert.tables import ReadOptions, Table, read_bytes, read_table
 from expert.tables.limits import MAX_BYTES
 
@@ -33,7 +33,7 @@ def open_path(path: str | Path, read: ReadOptions | None = None) -> SweepFile | 
 
 
 def open_content(content: bytes, source: str, read: ReadOptions | None = None) -> SweepFile | Table:
-    """The sweep in an instrument's own format, or else the file as a table, which `as_sweep` may make one of."""
+    """Parse an instrument's own format as a sweep, and any other file as a table, which `as_sweep` may convert."""
     start = text_of(content[:_START_BYTES])
     has_options = any(line.lstrip()[:1] == "#" for line in start.splitlines())
     file_format = None if is_touchstone(source) else analyser_format(start)
@@ -49,7 +49,7 @@ def open_content(content: bytes, source: str, read: ReadOptions | None = None) -
             for name, (row, column) in PLACES.items()
             if max(row, column) < ports
         ]
-        return _without_fillers(SweepFile(source, "Touchstone", tuple(traces), sweep.notes))
+        return _without_fillers(SweepFile(source, "Touchstone", tuple(traces), sweep.findings))
     return read_bytes(content, source, read)
 
 
@@ -62,12 +62,11 @@ def frequency_column(table: Table) -> Column | None:
 
 
 def as_sweep(opened: SweepFile | Table) -> SweepFile:
-    """A table as a sweep. Without a header, its first column holds the frequencies."""
+    """Convert a table to a sweep. Without a header, its first column holds the frequencies."""
     if isinstance(opened, SweepFile):
         return opened
-    table, has_header = opened, opened.origin.header_row != 0
-    numeric = [name for name in table.names if table.is_numeric(name)]
-    stimulus = next((name for name in numeric if is_frequency(name) or not has_header), None)
+    table, numeric = opened, list(filter(opened.is_numeric, opened.names))
+    stimulus = next((name for name in numeric if is_frequency(name) or table.origin.header_row == 0), None)
     if stimulus is None or not len(table):
         raise InputError(
             f"{table.source} is not a sweep: it has no column of frequencies. Head one like 'Frequency (GHz)'.", "file"
@@ -75,18 +74,24 @@ def as_sweep(opened: SweepFile | Table) -> SweepFile:
     for name in table.names:
         if name not in numeric and names_parameter(name) and any(table.texts(name)):
             raise InputError(next(iter(table.numbers(name)[1].values())), name)
+    sweep = _without_fillers(sweep_of_columns(_blocks(table, numeric, stimulus), table.source, "table"))
+    return replace(sweep, findings=(*table.findings, *sweep.findings))
+
+
+def _blocks(table: Table, numeric: list[str], stimulus: str) -> list[list[Column]]:
+    """The `numeric` columns, in a block for each column of frequencies. One with bad cells is refused or skipped."""
     blocks: list[list[Column]] = []
-    before = [name for name in numeric[: numeric.index(stimulus)] if has_meaning(name)]
-    for name in (stimulus, *before, *numeric[numeric.index(stimulus) + 1 :]):
+    at = numeric.index(stimulus)
+    for name in (stimulus, *filter(has_meaning, numeric[:at]), *numeric[at + 1 :]):
         values, problems = table.numbers(name)
         if problems and (name == stimulus or has_meaning(name) or len(numeric) == 2):
             raise InputError(problems[min(problems)], name)
         if name == stimulus or is_frequency(name):
             blocks.append([])
         if not problems or not blocks[-1]:
-            blocks[-1].append(Column(f"{name} {table.unit(name) or ''}".strip() if has_header else "", values))
-    sweep = _without_fillers(sweep_of_columns(blocks, table.source, "table"))
-    return replace(sweep, notes=(*table.notes, *sweep.notes))
+            heading = "" if table.origin.header_row == 0 else f"{name} {table.unit(name) or ''}".strip()
+            blocks[-1].append(Column(heading, values))
+    return blocks
 
 
 def _has_heading(start: str) -> bool:
@@ -95,7 +100,7 @@ def _has_heading(start: str) -> bool:
 
 
 def _without_fillers(sweep: SweepFile) -> SweepFile:
-    """Without the parameters that a one-path analyser writes and does not measure."""
+    """Drop the parameters that a one-path analyser writes but does not measure."""
     found = {trace.name: trace for trace in sweep.traces if trace.is_understood}
     if len(found) < 2 or len({len(trace.values) for trace in found.values()}) > 1:
         return sweep
@@ -105,6 +110,5 @@ def _without_fillers(sweep: SweepFile) -> SweepFile:
     filled = unmeasured(matrices)
     if not (names := [name for name in found if filled[PLACES[name]]]):
         return sweep
-    note = f"{sweep.source} holds only a filler for {' and '.join(names)}, which the analyser did not measure."
     traces = tuple(trace for trace in sweep.traces if trace.name not in names)
-    return replace(sweep, traces=traces, notes=(*sweep.notes, note))
+    return replace(sweep, traces=traces, findings=(*sweep.findings, fillers_note(sweep.source, names)))

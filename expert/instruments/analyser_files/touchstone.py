@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from expert.errors import InputError, LimitError
+from expert.findings import note
 from expert.instruments.analyser_files.analyser_csv import is_finite_number
 from expert.instruments.sweep import Sweep
 from expert.instruments.traces import in_rising_order, trace_of
@@ -23,7 +24,7 @@ MAX_BYTES = 32 * 2**20
 
 _SUFFIX = re.compile(r"\.(?:s(\d{1,3})p|ts)$", re.IGNORECASE)
 # An option line that doesn't start with a unit could be a table's comment, so what follows it must fit too.
-_ANY_OPTIONS = r"#(?:[ \t]*(?:[kmg]?hz|[syzgh]|ma|db|ri|r[ \t]*[\d.]+)\b)*\s*(?:!|[\r\n][ \t]*\d\S*[ \t]+[-+.\d])"
+_ANY_OPTIONS = r"#(?:[ \t]*(?:[kmg]?hz|[syzgh]|ma|db|ri|r[ \t]*[\d.]+)\b)*\s*(?:!|\n[ \t]*\d\S*[ \t]+[-+.\d])"
 _OPENING = re.compile(rf"\s*(!|\[version\]|#\s*[kmg]?hz\s|{_ANY_OPTIONS})")
 _OPTIONS = (("ghz", "mhz", "khz", "hz"), ("s", "y", "z", "g", "h"), ("ma", "db", "ri"))  # the default comes first
 _OPTION_LINE = re.compile(r"^[ \t]*#(.*)", re.MULTILINE)
@@ -61,7 +62,7 @@ def parse_touchstone(content: bytes, source: str) -> Sweep:
     _check_keywords(text, keywords, ports, source)
     text = _without_noise(text.removesuffix("[end] "), keywords, ports)
     regular = None if "version" in keywords else _regular_sweep(text, ports, source)
-    return regular or _any_sweep(text, keywords, ports, source)
+    return regular or _by_scikit_rf(text, keywords, ports, source)
 
 
 def check_size(content: bytes, source: str) -> None:
@@ -71,10 +72,9 @@ def check_size(content: bytes, source: str) -> None:
 
 
 def _regular_sweep(text: str, ports: int, source: str) -> Sweep | None:
-    """A version 1 file with a point on each line, if it is one.
+    """Parse a version 1 file that has a point on each line. None for any other.
 
-    scikit-rf is several times slower, takes a point out of order for the start of noise data, and fails on surplus
-    columns.
+    scikit-rf is several times slower, takes a point out of order for the start of noise, and fails on surplus columns.
     """
     options = _OPTION_LINE.search(text)
     assert options is not None
@@ -87,11 +87,13 @@ def _regular_sweep(text: str, ports: int, source: str) -> Sweep | None:
     is_one_path = ports == 2 and found == _NUMBERS_OF_ONE_PATH and len(numbers) > 1
     if (found < expected and not is_one_path) or not np.isfinite(numbers).all():
         return None
-    frequencies, first, notes = in_rising_order(numbers[:, 0] * 1e3 ** (3 - _OPTIONS[0].index(unit)), source)
+    frequencies, first, findings = in_rising_order(numbers[:, 0] * 1e3 ** (3 - _OPTIONS[0].index(unit)), source)
     if found > expected:
-        notes += (f"{source} has {found} numbers a line, where {expected} make a point. The rest are left out.",)
+        message = f"{source} has {found} numbers a line, where {expected} make a point. The rest are left out."
+        findings.append(note("surplus_numbers", message, found=found, expected=expected))
     if is_one_path:
-        notes += (f"{source} has {found} numbers a line. They are taken as the frequency, S11 and S21.",)
+        message = f"{source} has {found} numbers a line. They are taken as the frequency, S11 and S21."
+        findings.append(note("one_path_sweep", message))
     values = np.zeros((len(first), ports**2), dtype=np.complex128)
     with np.errstate(all="ignore"):
         for element in range(min(found, expected) // 2):
@@ -99,10 +101,10 @@ def _regular_sweep(text: str, ports: int, source: str) -> Sweep | None:
             values[:, element] = trace_of("", _FORMS[form], frequencies, pair).values
     if not (np.abs(values) < 1e12).all():
         return None
-    return Sweep(source, frequencies, values.reshape(-1, ports, ports).transpose(0, 2, 1), notes)
+    return Sweep(source, frequencies, values.reshape(-1, ports, ports).transpose(0, 2, 1), tuple(findings))
 
 
-def _any_sweep(text: str, keywords: dict[str, str], ports: int, source: str) -> Sweep:
+def _by_scikit_rf(text: str, keywords: dict[str, str], ports: int, source: str) -> Sweep:
     from skrf.io.touchstone import Touchstone
 
     triangular = keywords.get("matrix format", "full") != "full"
@@ -117,25 +119,23 @@ def _any_sweep(text: str, keywords: dict[str, str], ports: int, source: str) -> 
     if not _is_whole(parsed, elements):
         raise _damaged(text, ports, elements, source)
     if parsed.frequency_nb not in (None, len(parsed.f)):
-        raise InputError(
-            f"{source} announces {parsed.frequency_nb} frequencies and holds {len(parsed.f)}. Save it again."
-        )
-    frequencies, first, notes = in_rising_order(parsed.f, source)
-    return Sweep(source, frequencies, parsed.s[first], notes)
+        fault = f"announces {parsed.frequency_nb} frequencies and holds {len(parsed.f)}"
+        raise InputError(f"{source} {fault}. Save it again.")
+    frequencies, first, findings = in_rising_order(parsed.f, source)
+    return Sweep(source, frequencies, parsed.s[first], tuple(findings))
 
 
 def text_of(content: bytes) -> str:
-    """An instrument's file as text, in whatever encoding it has."""
+    """An instrument's file as text, whatever its encoding and its line ends."""
     try:
-        return decode(content, "", None).utf8.decode()
+        text = decode(content, "", None).utf8.decode()
     except InputError:  # a stray byte is harmless in a comment, and is reported anywhere else
-        return content.decode("latin-1")
+        text = content.decode("latin-1")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def _tidy(text: str) -> str:
-    """The text without what isn't data. Every line keeps its number."""
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    """Strip comments and information blocks, and normalise case and marks. Every line keeps its number."""
     text = ascii_marks(re.sub(r"!.*", "", text)).lower()
     before, _, rest = text.partition("[begin information]")
     information, _, after = rest.partition("[end information]")
@@ -146,7 +146,7 @@ def _tidy(text: str) -> str:
 
 
 def _with_full_option_line(text: str, source: str) -> str:
-    """The format lets options come in any order or not at all, where scikit-rf reads them by position."""
+    """Rewrite the option line in full: the format allows any order and omissions, and scikit-rf reads by position."""
     line = _OPTION_LINE.search(text)
     if line is None:
         raise InputError(f"{source} is not a Touchstone file: it has no option line, such as '# GHz S MA R 50'.")
@@ -175,7 +175,7 @@ def _ports(text: str, keywords: dict[str, str], source: str) -> int:
 
 
 def _check_keywords(text: str, keywords: dict[str, str], ports: int, source: str) -> None:
-    """Given a word that it doesn't know, scikit-rf swaps two elements or leaves one unset, and says nothing."""
+    """Refuse the keywords that scikit-rf would silently misread, by swapping two elements or leaving one unset."""
     for keyword, choices in _CHOICES.items():
         if keywords.get(keyword, choices[0]) not in choices:
             raise InputError(f"{source}: [{keyword.title()}] must be {' or '.join(choices)}. Mend the line.")
@@ -188,7 +188,7 @@ def _check_keywords(text: str, keywords: dict[str, str], ports: int, source: str
 
 
 def _without_noise(text: str, keywords: dict[str, str], ports: int) -> str:
-    """In version 1, noise data may start at the sweep's last frequency, where scikit-rf looks for a lower one."""
+    """Cut off noise data. In version 1 it may start at the last frequency, where scikit-rf expects a lower one."""
     if "version" in keywords:
         return text.partition("[noise data]")[0]
     if ports == 1 or len(text.rstrip().rpartition("\n")[2].split()) != _NUMBERS_OF_NOISE:
@@ -204,7 +204,7 @@ def _without_noise(text: str, keywords: dict[str, str], ports: int) -> str:
 
 
 def _version_2_for_scikit_rf(text: str, elements: int, triangular: bool) -> str:
-    """The same sweep, without the valid forms that scikit-rf misreads."""
+    """Rewrite the valid forms of version 2 that scikit-rf misreads."""
     head, keyword, data = text.partition("[network data]")
     head = re.sub(r"\[version\]\s*2\.1", "[version] 2.0", head)  # scikit-rf 1.8 doesn't know 2.1
     head = _MODES.sub(lambda modes: " ".join(modes[0].split()) + "\n", head)
@@ -230,7 +230,7 @@ def _is_whole(parsed: Any, elements: int) -> bool:
 
 
 def _damaged(text: str, ports: int, elements: int, source: str) -> InputError:
-    """The first line at fault, which scikit-rf doesn't name."""
+    """An error that names the first line at fault, which scikit-rf doesn't."""
     expected, last_frequency = 1 + 2 * elements, -math.inf
     in_data = "[network data]" not in text
     for number, line in enumerate(text.split("\n"), start=1):

@@ -1,13 +1,14 @@
 """What the headings of a sweep's columns mean, in any maker's spelling, and the traces that the columns make."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from expert.errors import InputError, some_of
+from expert.findings import Finding, distinct, note
 from expert.instruments.traces import FORMATS, REFERENCE_OHM, SweepFile, Trace, in_rising_order, trace_of
 from expert.types import Floats
 
@@ -35,11 +36,6 @@ class Column(NamedTuple):
     values: Floats
 
 
-class _Meaning(NamedTuple):
-    parameter: str | None
-    part: str | None
-
-
 def is_frequency(heading: str) -> bool:
     """Whether a column so headed holds the frequency: "Freq(Hz)", "frequency_hz", "f / GHz" or "MHz"."""
     words = set(_words(heading))
@@ -48,7 +44,7 @@ def is_frequency(heading: str) -> bool:
 
 def names_parameter(heading: str) -> bool:
     """Whether a heading names a scattering parameter."""
-    return _meaning(heading).parameter is not None
+    return bool(_meaning(heading)[0])
 
 
 def has_meaning(heading: str) -> bool:
@@ -68,40 +64,62 @@ def hertz_of(column: Column) -> tuple[Floats, str | None]:
 
 def sweep_of_columns(blocks: Sequence[Sequence[Column]], source: str, file_format: str) -> SweepFile:
     """The traces in blocks of columns. Each block starts with its frequencies."""
-    notes: list[str] = []
+    findings: list[Finding] = []
     by_grid: dict[bytes, list[Column]] = {}
-    is_unit_assumed = False
     for stimulus, *columns in blocks:
         hertz, assumed = hertz_of(stimulus)
         if assumed:
-            is_unit_assumed = True
-            notes.append(
-                f"{source} gives no unit of frequency, and {assumed} is assumed. If not, add it to the heading."
-            )
+            message = f"{source} gives no unit of frequency, and {assumed} is assumed."
+            findings.append(note("no_frequency_unit", message, remedy="If not, add it to the heading.", unit=assumed))
         if hertz.min() < 0:
             raise InputError(f"{source} has a frequency below zero. Save a sweep over frequency.")
-        rising, first, remarks = in_rising_order(hertz, source)
+        rising, first, on_order = in_rising_order(hertz, source)
         if len(rising) <= len(hertz) / 2:
             raise InputError(f"{source} repeats its frequencies, so it is not one sweep. Save each in its own file.")
-        notes += remarks
+        findings += on_order
         by_grid.setdefault(rising.tobytes(), []).extend(Column(name, values[first]) for name, values in columns)
     traces: list[Trace] = []
     for grid, columns in by_grid.items():
-        for trace in _traces(np.frombuffer(grid), columns, source, notes):
+        for trace in _traces(np.frombuffer(grid), columns, source, findings):
             traces.append(replace(trace, name=_free_name(trace.name, traces)))
     if not traces:
         raise InputError(f"{source} has frequencies and no measured values. Save it again with a trace.")
     if strays := [trace.name for trace in traces if not np.isfinite(trace.values).all()]:
         raise InputError(f"{source}: {strays[0]} has values that no measurement gives. Check its heading.")
-    return SweepFile(source, file_format, tuple(traces), tuple(dict.fromkeys(notes)), is_unit_assumed)
+    return SweepFile(source, file_format, tuple(traces), tuple(distinct(findings)))
 
 
-def _traces(frequencies_hz: Floats, columns: list[Column], source: str, notes: list[str]) -> Iterator[Trace]:
-    groups: list[tuple[str | None, dict[str, Floats]]] = []
-    unexplained: list[Column] = []
+def _traces(frequencies_hz: Floats, columns: list[Column], source: str, findings: list[Finding]) -> list[Trace]:
+    """The traces of one grid. Columns that make no known format are kept as written, or left out with a finding."""
+    groups, unexplained = _by_parameter(columns)
+    traces = []
+    for parameter, parts in groups:
+        written_as = next((name for name, needed in FORMATS.items() if parts.keys() >= {*needed}), None)
+        if written_as is None:
+            unexplained += [Column(f"{parameter} {part}".strip(), values) for part, values in parts.items()]
+            continue
+        if written_as == "ohm":
+            message = f"{source}: the Smith chart's ohms are taken as relative to {REFERENCE_OHM:g} ohms."
+            findings.append(note("impedance_assumed", message, ohms=REFERENCE_OHM))
+        with np.errstate(all="ignore"):
+            traces.append(trace_of(parameter, written_as, frequencies_hz, [parts[key] for key in FORMATS[written_as]]))
+    # An analyser pads a trace of one number a point with a column of zeros.
+    kept = [column for column in unexplained if column.values.any()]
+    if traces and (strays := [heading for heading, _ in kept if not names_parameter(heading)]):
+        listed = some_of(list(map(repr, strays)), 5)
+        message = f"{source}: left out {listed}, which is no part of a scattering parameter."
+        findings.append(note("not_parameters", message, columns=strays[:5]))
+        kept = [column for column in kept if column.heading not in strays]
+    return traces + [Trace(_written_name(heading), "as written", frequencies_hz, values) for heading, values in kept]
+
+
+def _by_parameter(columns: list[Column]) -> tuple[list[tuple[str, dict[str, Floats]]], list[Column]]:
+    """Group the columns into each parameter's parts, such as "re" and "im". Also return those that name no part."""
+    groups: list[tuple[str, dict[str, Floats]]] = []
+    unexplained = []
     for heading, values in columns:
         parameter, part = _meaning(heading)
-        if part is None or _contradicts(parameter, part, values):
+        if not part or _contradicts(parameter, part, values):
             unexplained.append(Column(heading, values))
             continue
         if part == "rad":
@@ -110,42 +128,25 @@ def _traces(frequencies_hz: Floats, columns: list[Column], source: str, notes: l
         if parts is None:
             groups.append((parameter, parts := {}))
         parts[part] = values
-    understood = False
-    for parameter, parts in groups:
-        written_as = next((name for name, needed in FORMATS.items() if parts.keys() >= {*needed}), None)
-        if written_as is None:
-            unexplained += [Column(f"{parameter or ''} {part}".strip(), values) for part, values in parts.items()]
-            continue
-        if written_as == "ohm":
-            notes.append(f"{source}: the Smith chart's ohms are taken as relative to {REFERENCE_OHM:g} ohms.")
-        understood = True
-        with np.errstate(all="ignore"):
-            trace = trace_of(parameter or "", written_as, frequencies_hz, [parts[part] for part in FORMATS[written_as]])
-        yield trace
-    # An analyser pads a trace of one number a point with a column of zeros.
-    unexplained = [column for column in unexplained if column.values.any()]
-    kept = [column for column in unexplained if not understood or names_parameter(column.heading)]
-    if left_out := [repr(each.heading) for each in unexplained if understood and not names_parameter(each.heading)]:
-        notes.append(f"{source}: left out {some_of(left_out, 5)}, which is no part of a scattering parameter.")
-    for heading, values in kept:
-        yield Trace(_written_name(heading), "as written", frequencies_hz, values)
+    return groups, unexplained
 
 
-def _meaning(heading: str) -> _Meaning:
+def _meaning(heading: str) -> tuple[str, str]:
+    """The parameter that a heading names, such as "S21", and which part of it, such as "db". Either may be empty."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", heading).casefold()
     found = _PARAMETER.search(text)
     words = set(_words(_PARAMETER.sub(" ", text)))
-    parameter = f"S{found[1]}{found[2]}" if found else None
-    if parameter is None and "loss" in words:
-        parameter = "S11" if "return" in words else "S21" if "insertion" in words else None
-    part = next((part for part, spellings in _PARTS.items() if words & spellings), None)
+    parameter = f"S{found[1]}{found[2]}" if found else ""
+    if not parameter and "loss" in words:
+        parameter = "S11" if "return" in words else "S21" if "insertion" in words else ""
+    part = next((part for part, spellings in _PARTS.items() if words & spellings), "")
     if words & {"ohm", "ohms", "ω"} and not words & {"mem", "memory"}:
-        return _Meaning(parameter, {"re": "resistance", "im": "reactance"}.get(part or ""))
-    return _Meaning(parameter, None if words & _OTHER_QUANTITIES else part)
+        return parameter, {"re": "resistance", "im": "reactance"}.get(part, "")
+    return parameter, "" if words & _OTHER_QUANTITIES else part
 
 
-def _contradicts(parameter: str | None, part: str, values: Floats) -> bool:
-    """A magnitude below zero may be in decibels, and a reflection above 0 dB throughout may be a return loss."""
+def _contradicts(parameter: str, part: str, values: Floats) -> bool:
+    """Whether the values belie their heading: a negative magnitude, or a reflection above 0 dB throughout."""
     lowest = values.min()
     return bool(lowest < 0 if part in ("mag", "swr") else part == "db" and parameter in ("S11", "S22") and lowest > 1)
 
@@ -153,11 +154,11 @@ def _contradicts(parameter: str | None, part: str, values: Floats) -> bool:
 def _written_name(heading: str) -> str:
     parameter, part = _meaning(heading)
     is_bare = not set(_words(_PARAMETER.sub(" ", heading.casefold()))) - {"trc"}
-    return "" if parameter is None else parameter if is_bare or part in ("mag", "db") else heading.strip()
+    return parameter if not parameter or is_bare or part in ("mag", "db") else heading.strip()
 
 
 def _free_name(name: str, traces: Sequence[Trace]) -> str:
-    """A trace with no name is numbered, and so is the second of one name."""
+    """`name`, with a number if it is empty or one of the `traces` has it."""
     taken = {trace.name for trace in traces}
     if name and name not in taken:
         return name

@@ -1,11 +1,12 @@
 """`expert measure`: from a sweep or a table to scattering matrices, and on to one result a row."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from expert.errors import InputError, LimitError
+from expert.findings import Finding, as_notes, note
 from expert.instruments.analyser_files.reading import as_sweep, frequency_column, open_content, open_path
 from expert.instruments.analyser_files.trace_columns import hertz_of
 from expert.instruments.calibration import holds_readings, read_readings
@@ -15,34 +16,27 @@ from expert.instruments.measurement.quantities import STEP, derive
 from expert.instruments.measurement.sweep_measurement import measure_sweep
 from expert.instruments.phasors import ELEMENTS, has_phasor, read_phasors
 from expert.instruments.setup import Setup
-from expert.instruments.traces import PLACES, SweepFile, unmeasured
+from expert.instruments.traces import PLACES, SweepFile, fillers_note, unmeasured
 from expert.tables import ReadOptions, Table, as_table
 from expert.types import Complexes, Problems, Row
 
 MAX_ROWS = 10_000
 
 
-class _Measured(NamedTuple):
-    frequency_hz: float
-    matrices: Complexes
-    disturbed: list[Complexes]  # the matrices again, a step off, for each of the instrument's errors
-    names: dict[str, list[Any]]
-    problems: Problems
-    notes: list[str]
-
-
 def measure(source: Any, setup: Setup, read: ReadOptions | None = None) -> Row:
-    """S and the material's quantities, as `{"results": [...], "notes": [...]}`.
+    """S and the material's quantities, as `results` with their `notes` and `findings`.
 
     `source` is a path, a sweep, which gives one result, or a table of raw readings or of S, which gives one a row.
     """
     opened = open_path(source, read) if isinstance(source, str | Path) else source
     with np.errstate(all="ignore"):  # a metal plate has no finite permittivity, which is reported as null
         if isinstance(opened, SweepFile) or _is_sweep(opened := as_table(opened)):
-            return measure_sweep(as_sweep(opened), setup)
-        if setup.curve:
+            results, findings = measure_sweep(as_sweep(opened), setup)
+        elif setup.curve:
             raise InputError(f"{opened.source} is not a sweep, so it has no curve over frequency.", "curve")
-        return _measure_rows(opened, setup)
+        else:
+            results, findings = _measure_rows(opened, setup)
+    return {"results": results, **as_notes(findings)}
 
 
 def measure_upload(name: str, content: bytes, setup: Setup, read: ReadOptions | None = None) -> Row:
@@ -60,45 +54,64 @@ def _is_sweep(table: Table) -> bool:
     return is_one_sample and len(np.unique(column.values)) > len(table) / 2
 
 
-def _measure_rows(table: Table, setup: Setup) -> Row:
-    """Where the table has a column of frequencies, each row is at its own, and a stated one picks the rows."""
+def _measure_rows(table: Table, setup: Setup) -> tuple[list[Row], list[Finding]]:
+    """A result for each row, at its own frequency if the table gives one. A frequency in `setup` then selects rows."""
     if len(table) > MAX_ROWS:
         raise LimitError(f"{table.source} has {len(table):,} rows, over the limit of {MAX_ROWS:,}. Split it.", "rows")
-    if not len(table) or (column := frequency_column(table)) is None:
-        return _answer(_from_table(table, setup), setup)
+    if not len(table):
+        raise InputError(f"{table.source} has no rows.", "rows")
+    if (column := frequency_column(table)) is None:
+        return _at_one_frequency(table, setup)
     hertz, assumed = hertz_of(column)
     if len(gaps := np.flatnonzero(~(hertz > 0))):
         raise InputError(f"{table.where(int(gaps[0]))}: the frequency is missing or not positive. Mend the cell.")
-    notes = []
+    findings = []
     if setup.frequency_hz is not None:
         hertz = np.where(np.abs(hertz / setup.frequency_hz - 1) <= 1e-6, setup.frequency_hz, np.nan)
         at = frequency_text(setup.frequency_hz)
         if np.isnan(hertz).all():
             raise InputError(f"{table.source} has no row at {at}. Give one of its own frequencies.", "frequency")
-        if np.isnan(hertz).any():
-            notes.append(f"Left out the {np.isnan(hertz).sum()} rows that are not at {at}.")
+        if count := int(np.isnan(hertz).sum()):
+            findings.append(note("other_frequencies", f"Left out the {count} rows that are not at {at}.", count=count))
     elif assumed:
         raise InputError(f"{table.source} gives no unit of frequency. Head the column like 'Frequency ({assumed})'.")
     by_row: dict[int, Row] = {}
     for frequency_hz in np.unique(hertz[~np.isnan(hertz)]).tolist():
-        rows, there = np.flatnonzero(hertz == frequency_hz), setup.model_copy(update={"frequency_hz": frequency_hz})
-        answer = _answer(_from_table(table.take(rows), there), there)
-        by_row |= zip(rows.tolist(), answer["results"], strict=True)
-        notes += answer["notes"]
-    return {"results": [by_row[row] for row in sorted(by_row)], "notes": list(dict.fromkeys((*table.notes, *notes)))}
+        rows = np.flatnonzero(hertz == frequency_hz)
+        results, found = _at_one_frequency(table.take(rows), setup.model_copy(update={"frequency_hz": frequency_hz}))
+        by_row |= zip(rows.tolist(), results, strict=True)
+        findings += found
+    return [by_row[row] for row in sorted(by_row)], [*table.findings, *findings]
 
 
-def _from_table(table: Table, setup: Setup) -> _Measured:
-    if not len(table):
-        raise InputError(f"{table.source} has no rows.", "rows")
-    names, notes = _names(table), list(table.notes)
+def _at_one_frequency(table: Table, setup: Setup) -> tuple[list[Row], list[Finding]]:
+    """A result for each row. One that can't be read has an `error` in place of its values, unless all have."""
+    names, findings = _names(table), list(table.findings)
     if holds_readings(table):
         calibration = load_calibration(setup.calibration, setup.frequency_hz)
         readings, problems = read_readings(table)
-        if calibration.errors_assumed:
-            notes.append("The calibration's errors are assumed ones. Calibrate with repeated readings, or state them.")
+        frequency_hz, matrices = calibration.frequency_hz, calibration.matrices(readings)
         disturbed = list(calibration.disturbed_matrices(readings, STEP))
-        return _Measured(calibration.frequency_hz, calibration.matrices(readings), disturbed, names, problems, notes)
+        if calibration.errors_assumed:
+            message = "The calibration's errors are assumed ones."
+            findings.append(note("errors_assumed", message, remedy="Calibrate with repeated readings, or state them."))
+    else:
+        frequency_hz, matrices, problems = _read_matrices(table, setup, findings)
+        disturbed = []
+    if len(problems) == len(table):
+        raise InputError(problems[0])
+    usable = [row for row in range(len(table)) if row not in problems]
+    derived, found = derive(matrices[usable], [each[usable] for each in disturbed], frequency_hz, setup)
+    by_row = dict(zip(usable, derived, strict=True)) | {row: {"error": text} for row, text in problems.items()}
+    if problems:
+        message = f"Rows that can't be read, and have an error in place of values: {len(problems)}."
+        found.append(note("rows_unmeasured", message, count=len(problems)))
+    results = [{name: cells[row] for name, cells in names.items()} | by_row[row] for row in sorted(by_row)]
+    return results, findings + found
+
+
+def _read_matrices(table: Table, setup: Setup, findings: list[Finding]) -> tuple[float, Complexes, Problems]:
+    """The frequency, S as (rows, ports, ports), and the bad rows. Fillers become NaN, and add to `findings`."""
     if not has_phasor(table, ELEMENTS[0]):
         raise InputError(
             f"{table.source} holds no measurements. It needs the columns s11_re ... s22_im, or else the raw readings "
@@ -113,9 +126,8 @@ def _from_table(table: Table, setup: Setup) -> _Measured:
     filled = unmeasured(np.delete(matrices, list(problems), axis=0))
     if filled.any():
         matrices[:, filled] = complex(np.nan, np.nan)
-        fillers = " and ".join(name for name, place in PLACES.items() if filled[place])
-        notes.append(f"{table.source} holds only a filler for {fillers}, which the analyser did not measure.")
-    return _Measured(setup.frequency_hz, matrices, [], names, problems, notes)
+        findings.append(fillers_note(table.source, [name for name, place in PLACES.items() if filled[place]]))
+    return setup.frequency_hz, matrices, problems
 
 
 def _names(table: Table) -> dict[str, list[Any]]:
@@ -125,17 +137,3 @@ def _names(table: Table) -> dict[str, list[Any]]:
         degrees, problems = table.numbers("rotation")
         names["rotation"] = [None if row in problems else angle for row, angle in enumerate(degrees.tolist())]
     return names
-
-
-def _answer(measured: _Measured, setup: Setup) -> Row:
-    """A row that can't be read has an `error` in place of its values, unless that is true of all."""
-    if len(measured.problems) == len(measured.matrices):
-        raise InputError(measured.problems[0])
-    usable = [row for row in range(len(measured.matrices)) if row not in measured.problems]
-    disturbed = [matrices[usable] for matrices in measured.disturbed]
-    derived, notes = derive(measured.matrices[usable], disturbed, measured.frequency_hz, setup)
-    by_row = dict(zip(usable, derived, strict=True)) | {row: {"error": text} for row, text in measured.problems.items()}
-    results = [{name: cells[row] for name, cells in measured.names.items()} | by_row[row] for row in sorted(by_row)]
-    if measured.problems:
-        notes.append(f"Rows that can't be read, and have an error in place of values: {len(measured.problems)}.")
-    return {"results": results, "notes": measured.notes + notes}

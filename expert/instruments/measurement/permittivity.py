@@ -1,12 +1,13 @@
-"""A slab's permittivity from a whole sweep: which parameters to fit, how sure the fit is, and what to say of it."""
+"""A slab's permittivity from a whole sweep: the parameters to fit, the fit's uncertainty, and its findings."""
 
 import cmath
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from expert.findings import Finding, note
 from expert.formulas.microwave import LIGHT_SPEED_M_S
 from expert.formulas.microwave_fit import TRANSMISSIONS, SlabFit, SlabSweep, fit_slab, permittivity_curve, refit
 from expert.instruments.frequency import frequency_text
@@ -23,29 +24,29 @@ _DISPERSION = 0.02
 _NO_ANSWER = {"permittivity": None, "loss_tangent": None}
 
 
-def fit_permittivity(traces: Mapping[str, Trace], frequency_hz: float, setup: Setup) -> tuple[Row, list[str]]:
-    """The result's fields, and notes. `traces` are complex and share their frequencies, and `setup` has a thickness."""
+def fit_permittivity(traces: Mapping[str, Trace], frequency_hz: float, setup: Setup) -> tuple[Row, list[Finding]]:
+    """Fit a slab, and return the result's fields. `traces` are complex, on one grid, and `setup` has a thickness."""
     whole = _at_faces(traces, setup)
     reflections = {name: values for name, values in whole.measured.items() if name not in TRANSMISSIONS}
     highest = setup.permittivity_range[1] if "permittivity_range" in setup.model_fields_set else _HIGHEST_PERMITTIVITY
     sweep = whole.thinned(_MOST_POINTS)
-    found = fit_slab(sweep, setup.permittivity_range, highest) if whole.measured else None
-    notes = []
-    if _may_be_cross_polar(whole, setup) and not (found and reflections.keys() <= found.best.shifts_m.keys()):
-        notes.append("S21 is faint and is not this slab's transmission, so only the reflections are fitted.")
+    fits = fit_slab(sweep, setup.permittivity_range, highest) if whole.measured else []
+    findings = []
+    if _may_be_cross_polar(whole, setup) and not (fits and reflections.keys() <= fits[0].shifts_m.keys()):
+        message = "S21 is faint and is not this slab's transmission, so only the reflections are fitted."
+        findings.append(note("cross_polar_echo", message))
         whole = replace(whole, measured=reflections)
-        found = fit_slab(sweep := whole.thinned(_MOST_POINTS), setup.permittivity_range, highest)
-    if found is None:
-        return dict(_NO_ANSWER), [
-            *notes,
-            f"No slab {setup.thickness_mm:g} mm thick, with one permittivity up to {highest:g}, fits this sweep. "
-            "Check the thickness, the offsets, the waveguide and the analyser's calibration.",
-        ]
-    fit = found.best
-    if found.rivals:
-        listed = ", ".join(f"{each:.4g}" for each in sorted(each.permittivity for each in (fit, *found.rivals)))
-        advice = "Sweep a wider band, or narrow the permittivity range."
-        return dict(_NO_ANSWER), [*notes, f"Permittivities of {listed} fit about equally well. {advice}"]
+        fits = fit_slab(sweep := whole.thinned(_MOST_POINTS), setup.permittivity_range, highest)
+    if not fits:
+        message = f"No slab {setup.thickness_mm:g} mm thick, with one permittivity up to {highest:g}, fits this sweep."
+        remedy = "Check the thickness, the offsets, the waveguide and the analyser's calibration."
+        return dict(_NO_ANSWER), [*findings, note("no_slab_fits", message, remedy=remedy)]
+    if len(fits) > 1:
+        values = sorted(each.permittivity for each in fits)
+        message = f"Permittivities of {', '.join(f'{value:.4g}' for value in values)} fit about equally well."
+        remedy = "Sweep a wider band, or narrow the permittivity range."
+        return dict(_NO_ANSWER), [*findings, note("ambiguous_fit", message, remedy=remedy, permittivities=values)]
+    (fit,) = fits
     sds = _sds(sweep, fit, setup)
     fields: Row = {
         "permittivity": fit.permittivity,
@@ -62,7 +63,7 @@ def fit_permittivity(traces: Mapping[str, Trace], frequency_hz: float, setup: Se
             | ({"permittivity": at.real, "loss_tangent": -at.imag / at.real} if cmath.isfinite(at) else _NO_ANSWER)
             for hertz, at in zip(whole.frequencies_hz.tolist(), curve.tolist(), strict=True)
         ]
-    return fields, [*notes, *_remarks(whole, fit), *_dispersion(whole, fit, curve, frequency_hz)]
+    return fields, [*findings, *_fit_notes(whole, fit), *_dispersion(whole, fit, curve, frequency_hz)]
 
 
 def _at_faces(traces: Mapping[str, Trace], setup: Setup) -> SlabSweep:
@@ -86,7 +87,7 @@ def _may_be_cross_polar(sweep: SlabSweep, setup: Setup) -> bool:
 
 
 def _sds(sweep: SlabSweep, fit: SlabFit, setup: Setup) -> tuple[float, float]:
-    """The fit's own errors, with how far it moves for each stated error. The noise of S is in its residual."""
+    """The standard deviations of the permittivity and the loss tangent: the fit's own, with the stated errors'."""
     moved = []
     if setup.thickness_sd_mm:
         moved.append(refit(replace(sweep, thickness_m=sweep.thickness_m + setup.thickness_sd_mm / 1e4), fit))
@@ -103,29 +104,33 @@ def _sds(sweep: SlabSweep, fit: SlabFit, setup: Setup) -> tuple[float, float]:
     )
 
 
-def _remarks(sweep: SlabSweep, fit: SlabFit) -> list[str]:
-    band = band_text(sweep.frequencies_hz[0], sweep.frequencies_hz[-1])
-    notes = [f"The permittivity and loss tangent are one fit to {', '.join(fit.shifts_m)}, from {band}."]
-    if left_out := [name for name in sweep.measured if name not in fit.shifts_m]:
-        notes.append(f"Left out of the fit, since that slab does not explain it: {' and '.join(left_out)}.")
+def _fit_notes(sweep: SlabSweep, fit: SlabFit) -> Iterator[Finding]:
+    """Which parameters were fitted, and where the fit moved their reference planes."""
+    band, fitted = band_text(sweep.frequencies_hz[0], sweep.frequencies_hz[-1]), list(fit.shifts_m)
+    message = f"The permittivity and loss tangent are one fit to {', '.join(fitted)}, from {band}."
+    yield note("slab_fitted", message, parameters=fitted)
+    if left_out := [name for name in sweep.measured if name not in fitted]:
+        message = f"Left out of the fit, since that slab does not explain it: {' and '.join(left_out)}."
+        yield note("parameters_not_fitted", message, parameters=left_out)
     for name, shift_m in fit.shifts_m.items():
         if abs(shift_m) * sweep.wavenumbers.mean() < math.radians(2):
             continue
         if name not in TRANSMISSIONS:
-            notes.append(f"The fit puts the face {500 * shift_m:+.3g} mm from the stated reference plane of {name}.")
+            message = f"The fit puts the face {500 * shift_m:+.3g} mm from the stated reference plane of {name}."
+            yield note("plane_shifted", message, parameter=name, mm=500 * shift_m)
         elif fit.is_plane_fitted:
-            notes.append(f"The fit finds {1000 * shift_m:+.3g} mm of air in the path of {name}, beyond the offsets.")
+            message = f"The fit finds {1000 * shift_m:+.3g} mm of air in the path of {name}, beyond the offsets."
+            yield note("air_in_path", message, parameter=name, mm=1000 * shift_m)
         else:
-            notes.append(f"{name} fits as a ratio to the empty fixture, and is taken so.")
-    return notes
+            message = f"{name} fits as a ratio to the empty fixture, and is taken so."
+            yield note("normalised_to_fixture", message, parameter=name)
 
 
-def _dispersion(sweep: SlabSweep, fit: SlabFit, curve: Complexes, frequency_hz: float) -> list[str]:
+def _dispersion(sweep: SlabSweep, fit: SlabFit, curve: Complexes, frequency_hz: float) -> Iterator[Finding]:
+    """A note if the permittivity near this frequency differs from the whole band's."""
     near = curve.real[np.abs(sweep.frequencies_hz - frequency_hz).argsort()[: max(len(curve) // 10, 1)]]
     if sweep.lead not in TRANSMISSIONS or not np.isfinite(near).any():
-        return []
-    if abs((local := np.nanmedian(near)) / fit.permittivity - 1) <= _DISPERSION:
-        return []
-    return [
-        f"Near {frequency_text(frequency_hz)}, {sweep.lead} alone gives a permittivity of {local:.4g}. See --curve."
-    ]
+        return
+    if abs((local := float(np.nanmedian(near))) / fit.permittivity - 1) > _DISPERSION:
+        message = f"Near {frequency_text(frequency_hz)}, {sweep.lead} alone gives a permittivity of {local:.4g}."
+        yield note("dispersion", message, remedy="See --curve.", permittivity=local)

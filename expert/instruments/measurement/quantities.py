@@ -13,6 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from expert.errors import InputError
+from expert.findings import Finding, note
 from expert.formulas import microwave
 from expert.formulas.microwave_slab import LOSS_TANGENTS, Line, newton_step, slab_roots
 from expert.instruments.frequency import frequency_text
@@ -31,7 +32,7 @@ _Columns: TypeAlias = dict[str, Floats]
 
 @dataclass(frozen=True)
 class _Sample:
-    """All that is measured, and so may be in error."""
+    """The measured values, each of which may be in error."""
 
     matrices: Complexes  # (rows, ports, ports)
     offsets_m: Floats  # (ports,)
@@ -47,7 +48,7 @@ class _Sample:
 
 def derive(
     matrices: Complexes, disturbed: list[Complexes], frequency_hz: float, setup: Setup
-) -> tuple[list[Row], list[str]]:
+) -> tuple[list[Row], list[Finding]]:
     """A result for each of the `matrices`, (rows, ports, ports), and notes on them.
 
     `disturbed` holds the matrices again, one `STEP` off, for each of the instrument's own errors.
@@ -63,13 +64,14 @@ def derive(
         by_port |= _with_sd(lambda one: _half_space(one, line), sample, others)
         best = _with_sd(lambda one: _of_both_ports(_half_space(one, line)), sample, others)
         roots: list[list[Row]] = []
-        notes = ["The sample is taken as a half-space. For a slab, such as a tile, give its thickness."]
+        message = "The sample is taken as a half-space."
+        findings = [note("half_space", message, remedy="For a slab, such as a tile, give its thickness.")]
     else:
         candidates, best = _slab(sample, others, line, setup.permittivity_range)
         counts = np.isfinite(candidates["permittivity"]).sum(axis=-1)
         by_port |= {name: np.where(counts == 1, values[..., 0], np.nan) for name, values in candidates.items()}
         roots = _root_lists(candidates, counts.ravel().tolist())
-        notes = _root_notes(set(counts[np.isfinite(sample.reflections(line))].tolist()), setup)
+        findings = list(_root_notes(set(counts[np.isfinite(sample.reflections(line))].tolist()), setup))
     columns |= best
     for port in range(ports):
         columns |= {_at_port(name, port): values[:, port] for name, values in by_port.items()}
@@ -77,12 +79,13 @@ def derive(
         columns |= _with_sd(lambda one: _ellipse(one, line, setup.incident), sample, others)
 
     if (by_port["loss_factor"] < -1e-9).any():
-        notes.append("No material has a loss below zero. Where one is shown, it is a measure of the error.")
+        message = "No material has a loss below zero. Where one is shown, it is a measure of the error."
+        findings.append(note("negative_loss", message))
 
     results = _rows(columns)
     for index, found in enumerate(roots):
         results[index // ports][_at_port("roots", index % ports)] = found
-    return results, notes
+    return results, findings
 
 
 def _line(frequency_hz: float, setup: Setup) -> Line:
@@ -110,7 +113,7 @@ def _stated_errors(sample: _Sample, setup: Setup) -> Iterator[_Sample]:
 
 
 def _with_sd(quantities: Callable[[_Sample], _Columns], sample: _Sample, others: list[_Sample]) -> _Columns:
-    """The quantities, and then an `_sd` for each, if any error is known."""
+    """The quantities of `sample`, and an `_sd` for each from the perturbed `others`, if there are any."""
     values = quantities(sample)
     variances = {f"{name}_sd": np.zeros_like(value) for name, value in values.items() if others}
     for other in others:
@@ -166,30 +169,24 @@ def _ellipse(sample: _Sample, line: Line, incident: complex) -> _Columns:
 
 
 def _root_lists(candidates: _Columns, counts: list[int]) -> list[list[Row]]:
-    """The roots of each row's first port, then its second, and so on."""
+    """A list of roots for each port of each row, in that order."""
     found = np.isfinite(candidates["permittivity"])
     roots = iter(_rows({name: values[found] for name, values in candidates.items()}))
     return [[next(roots) for _ in range(count)] for count in counts]
 
 
-def _root_notes(counts: set[int], setup: Setup) -> list[str]:
+def _root_notes(counts: set[int], setup: Setup) -> Iterator[Finding]:
     span = "a permittivity from {:g} to {:g}".format(*setup.permittivity_range)
-    notes = []
     if 0 in counts:
-        notes.append(
-            f"Where the roots are empty, no slab with {span} gives that reflection. "
-            "Check the thickness and the offsets, or widen the permittivity range."
-        )
+        message = f"Where the roots are empty, no slab with {span} gives that reflection."
+        yield note("no_root", message, remedy="Check the thickness and the offsets, or widen the permittivity range.")
     if max(counts, default=0) > 1:
-        notes.append(
-            f"Several slabs with {span} give the same reflection, so all are listed as roots and none is chosen. "
-            "To get one, narrow the permittivity range."
-        )
-    return notes
+        message = f"Several slabs with {span} give the same reflection, so all are listed as roots and none is chosen."
+        yield note("several_roots", message, remedy="To get one, narrow the permittivity range.")
 
 
 def _at_port(name: str, port: int) -> str:
-    """`permittivity_1`, and its `permittivity_1_sd`."""
+    """A field's name with its port's number, as in `permittivity_1` and `permittivity_1_sd`."""
     stem = name.removesuffix("_sd")
     return f"{stem}_{port + 1}{name.removeprefix(stem)}"
 

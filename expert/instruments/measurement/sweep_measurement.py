@@ -1,8 +1,12 @@
 """`expert measure` for a sweep: its values at one frequency, and the material from the whole band."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from expert.errors import InputError
+from expert.findings import Finding, note
+from expert.formulas.microwave_fit import TRANSMISSIONS
 from expert.instruments.measurement.permittivity import FAINT_TRANSMISSION, fit_permittivity
 from expert.instruments.measurement.quantities import derive
 from expert.instruments.setup import Setup
@@ -13,83 +17,93 @@ from expert.types import Row
 _BEST_SDS = ("permittivity_sd", "loss_tangent_sd")
 
 
-def measure_sweep(sweep: SweepFile, setup: Setup) -> Row:
-    """One result, with notes. A slab needs no frequency: its matrix is then given at the middle of the sweep."""
+def measure_sweep(sweep: SweepFile, setup: Setup) -> tuple[list[Row], list[Finding]]:
+    """The sweep's one result. A slab needs no frequency: its matrix is then given at the middle of the sweep."""
     sweep = sweep.stated(setup.trace)
     traces = _understood(sweep)
     frequency_hz = _frequency(sweep, next(iter(traces.values())), setup)
-    values, notes = _values_at(sweep, traces, frequency_hz)
+    values, findings = _values_at(sweep, traces, frequency_hz)
     phased = {name: traces[name] for name in values if traces[name].form == "complex"}
+    findings += _unusable_traces(sweep, [name for name in values if name not in phased])
     ports = 1 + max(max(PLACES[name]) for name in values)
     matrix = np.full((1, ports, ports), complex(np.nan, np.nan))
     for name in phased:
         matrix[0, *PLACES[name]] = values[name]
-    (result,), remarks = derive(matrix, [], frequency_hz, setup)
+    (result,), on_material = derive(matrix, [], frequency_hz, setup)
     for name, value in values.items():
         result |= _magnitudes(name, abs(value))
-    if unphased := [name for name in values if name not in phased]:
-        notes.append(
-            f"{sweep.source} has no phase for {' and '.join(unphased)}. The impedance and the permittivity need one: "
-            "save the real and imaginary parts, or a Touchstone file."
-        )
     if phased and setup.thickness_mm is not None:
-        grid = next(iter(phased.values())).frequencies_hz
-        alike = {name: trace for name, trace in phased.items() if np.array_equal(trace.frequencies_hz, grid)}
-        fields, fit_notes = fit_permittivity(alike, frequency_hz, setup)
+        fields, on_fit = fit_permittivity(_on_first_grid(phased), frequency_hz, setup)
         result = {name: value for name, value in result.items() if name not in _BEST_SDS} | fields
-        notes += fit_notes
         # Once the band has settled the material, what one port's reflection leaves open needs no remedy.
-        remarks = remarks if fields["permittivity"] is None else []
-    elif any(abs(values.get(name, 0)) > FAINT_TRANSMISSION for name in ("S21", "S12")):
-        result |= {name: None for name in ("permittivity", "loss_tangent", *_BEST_SDS) if name in result}
-        remarks = [
-            "The wave passes through the sample, so it is no half-space. For its permittivity, give its thickness."
-        ]
-    return {"results": [result], "notes": [*sweep.notes, *notes, *(remarks if phased else ())]}
+        on_material = on_fit + on_material if fields["permittivity"] is None else on_fit
+    elif any(abs(values.get(name, 0)) > FAINT_TRANSMISSION for name in TRANSMISSIONS):
+        result |= dict.fromkeys(result.keys() & {"permittivity", "loss_tangent", *_BEST_SDS})
+        message = "The wave passes through the sample, so it is no half-space."
+        on_material = [note("not_a_half_space", message, remedy="For its permittivity, give its thickness.")]
+    return [result], [*sweep.findings, *findings, *(on_material if phased else ())]
 
 
 def _understood(sweep: SweepFile) -> dict[str, Trace]:
+    """The traces whose parameter and format are known. Raises InputError if there are none."""
     if traces := {trace.name: trace for trace in sweep.traces if trace.is_understood}:
         return traces
     first = sweep.traces[0]
     if first.form != "as written":
-        raise InputError(f"{sweep.source} doesn't say which parameter it holds. Say so, as in --trace S21.", "trace")
+        message = f"{sweep.source} doesn't say which parameter it holds."
+        raise InputError(message, "trace", code="parameter_unknown", remedy="Say so, as in --trace S21.")
     example = f"{first.name if first.name in PLACES else 'S11'}:{'ri' if len(sweep.traces) > 1 else 'db'}"
     raise InputError(
-        f"{sweep.source} doesn't say what its numbers are. Give the parameter and the format that the analyser "
-        f"showed, as in --trace {example}. The formats are {', '.join(FORMATS)}.",
+        f"{sweep.source} doesn't say what its numbers are.",
         "trace",
+        code="trace_format_unknown",
+        remedy=f"Give the parameter and the format that the analyser showed, as in --trace {example}. "
+        f"The formats are {', '.join(FORMATS)}.",
+        example=example,
     )
 
 
 def _frequency(sweep: SweepFile, trace: Trace, setup: Setup) -> float:
     if setup.frequency_hz is not None:
         return setup.frequency_hz
-    if (setup.thickness_mm is None and len(trace.values) > 1) or sweep.is_unit_assumed:
-        extent = _alone(sweep, trace).extent
+    is_unit_assumed = any(each["code"] == "no_frequency_unit" for each in sweep.findings)
+    if (setup.thickness_mm is None and len(trace.values) > 1) or is_unit_assumed:
+        extent = _one_port(sweep, trace).extent
         raise InputError(f"Give a frequency to read {sweep.source} at. Its sweep {extent}.", "frequency")
     return float(trace.frequencies_hz[len(trace.values) // 2])
 
 
-def _values_at(sweep: SweepFile, traces: dict[str, Trace], frequency_hz: float) -> tuple[dict[str, complex], list[str]]:
+def _values_at(sweep: SweepFile, traces: dict[str, Trace], hertz: float) -> tuple[dict[str, complex], list[Finding]]:
     """Each trace's value. Channels may sweep different bands, so one that misses the frequency is only noted."""
-    values, missed = {}, []
+    values, missed = {}, {}
     for name, trace in traces.items():
         try:
-            values[name] = complex(_alone(sweep, trace).at(frequency_hz)[0, 0])
+            values[name] = complex(_one_port(sweep, trace).at(hertz)[0, 0])
         except InputError as error:
-            if trace.frequencies_hz[0] < frequency_hz < trace.frequencies_hz[-1]:
+            if trace.frequencies_hz[0] < hertz < trace.frequencies_hz[-1]:
                 raise
-            missed.append((name, error))
+            missed[name] = error
     if not values:
-        raise missed[0][1]
-    notes = [f"Left out {name}. {error}" for name, error in missed]
+        raise next(iter(missed.values()))
+    return values, [note("outside_band", f"Left out {name}. {error}", parameter=name) for name, error in missed.items()]
+
+
+def _unusable_traces(sweep: SweepFile, unphased: list[str]) -> Iterator[Finding]:
     if unused := [trace.name for trace in sweep.traces if not trace.is_understood]:
-        notes.append(f"{sweep.source}: left out {', '.join(unused)}. If it is a parameter, name it with --trace.")
-    return values, notes
+        message = f"{sweep.source}: left out {', '.join(unused)}."
+        yield note("traces_left_out", message, remedy="If it is a parameter, name it with --trace.", traces=unused)
+    if unphased:
+        message = f"{sweep.source} has no phase for {' and '.join(unphased)}."
+        remedy = "The impedance and the permittivity need one: save the real and imaginary parts, or a Touchstone file."
+        yield note("no_phase", message, remedy=remedy, parameters=unphased)
 
 
-def _alone(sweep: SweepFile, trace: Trace) -> Sweep:
+def _on_first_grid(traces: dict[str, Trace]) -> dict[str, Trace]:
+    grid = next(iter(traces.values())).frequencies_hz
+    return {name: trace for name, trace in traces.items() if np.array_equal(trace.frequencies_hz, grid)}
+
+
+def _one_port(sweep: SweepFile, trace: Trace) -> Sweep:
     return Sweep(sweep.source, trace.frequencies_hz, trace.values.astype(np.complex128).reshape(-1, 1, 1))
 
 

@@ -1,38 +1,47 @@
-"""Labels that are kept apart from the measurements, as they must be for an analyser's files."""
+"""Joining a table of labels to tiles, for an analyser's files, which can't hold labels themselves."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from expert.errors import InputError, some_of
+from expert.findings import Finding, note
 from expert.instruments.tiles.columns import CHARACTERISTICS, LABEL
 from expert.tables import Table, match_key
 
 
-def label_columns(tiles: list[str | None], labels: Table) -> tuple[dict[str, Any], list[str]]:
+def label_columns(tiles: list[str | None], labels: Table) -> tuple[dict[str, Any], list[Finding]]:
     """The label columns for rows that name these `tiles`, and notes on what didn't pair up."""
-    columns: dict[str, list[Any]] = {LABEL: labels.texts(LABEL)}
-    for name in filter(labels.has, CHARACTERISTICS):
-        values, problems = labels.numbers(name)
-        written = labels.texts(name)
-        if faults := [fault for row, fault in problems.items() if written[row]]:
-            raise InputError(faults[0], name)
-        columns[name] = [None if row in problems else value for row, value in enumerate(values.tolist())]
+    columns = {LABEL: labels.texts(LABEL)} | {key: _numbers(labels, key) for key in CHARACTERISTICS if labels.has(key)}
     row_of = _rows_by_tile(labels, list(zip(*columns.values(), strict=True)))
-    measured = dict.fromkeys(tile for tile in tiles if tile)
+    measured = dict.fromkeys(filter(None, tiles))
     loosely = {_loose(tile): row for tile, row in row_of.items() if tile not in measured}
-    found: dict[str | None, int | None] = {tile: row_of.get(tile, loosely.get(_loose(tile))) for tile in measured}
-    if measured and all(row is None for row in found.values()):
-        raise InputError(
-            f"{labels.source} labels none of the tiles. Their names are like {next(iter(measured))!r}.",
-            "labels",
-        )
+    found = {tile: row for tile in measured if (row := row_of.get(tile, loosely.get(_loose(tile)))) is not None}
+    if measured and not found:
+        first = next(iter(measured))
+        raise InputError(f"{labels.source} labels none of the tiles. Their names are like {first!r}.", "labels")
     used = set(found.values())
-    unpaired = {
-        "Measured, but not labelled in": [str(tile) for tile, row in found.items() if row is None],
-        "Not measured, but labelled in": [tile for tile, row in row_of.items() if row not in used],
-    }
-    notes = [f"{what} {labels.source}: {some_of(names, 5)}." for what, names in unpaired.items() if names]
-    rows = [found.get(tile) for tile in tiles]
-    return {name: [None if row is None else cells[row] for row in rows] for name, cells in columns.items()}, notes
+    unlabelled = [tile for tile in measured if tile not in found]
+    findings = unpaired_notes(labels.source, unlabelled, [tile for tile, row in row_of.items() if row not in used])
+    joined = {key: [cells[found[tile]] if tile in found else None for tile in tiles] for key, cells in columns.items()}
+    return joined, list(findings)
+
+
+def unpaired_notes(source: str, unlabelled: list[str], unmeasured: list[str]) -> Iterator[Finding]:
+    """Notes on the items that the table of labels `source` lacks, and on those that only it has."""
+    if unlabelled:
+        message = f"Measured, but not labelled in {source}: {some_of(unlabelled, 5)}."
+        yield note("not_labelled", message, items=unlabelled[:5], count=len(unlabelled))
+    if unmeasured:
+        message = f"Not measured, but labelled in {source}: {some_of(unmeasured, 5)}."
+        yield note("not_measured", message, items=unmeasured[:5], count=len(unmeasured))
+
+
+def _numbers(labels: Table, name: str) -> list[Any]:
+    """A column of numbers, with None for an empty cell. Raises InputError for any other text."""
+    (values, problems), written = labels.numbers(name), labels.texts(name)
+    if faults := [fault for row, fault in problems.items() if written[row]]:
+        raise InputError(faults[0], name)
+    return [None if row in problems else value for row, value in enumerate(values.tolist())]
 
 
 def _rows_by_tile(labels: Table, entries: list[tuple[Any, ...]]) -> dict[str, int]:
@@ -47,5 +56,5 @@ def _rows_by_tile(labels: Table, entries: list[tuple[Any, ...]]) -> dict[str, in
 
 
 def _loose(tile: str) -> str:
-    """A spreadsheet turns the name 007 into 7, and Windows ignores the case of file names."""
+    """A key that ignores leading zeros, which a spreadsheet drops, and letter case, which Windows ignores."""
     return tile.lstrip("0") if tile.isdecimal() else match_key(tile)

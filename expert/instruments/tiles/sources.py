@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from expert.errors import InputError, LimitError
+from expert.findings import Finding, note
 from expert.instruments.analyser_files.touchstone import is_touchstone, parse_touchstone, read_touchstone
 from expert.instruments.calibration import READINGS, holds_readings, read_readings
 from expert.instruments.calibration_store import load_calibration
@@ -47,7 +48,7 @@ class _Rows:
     cells: dict[str, list[Any]]
     matrices: Complexes  # (rows, 4)
     problems: Problems
-    notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
 
 def tile_file(name: str) -> tuple[str, int] | None:
@@ -60,8 +61,8 @@ def as_tile_table(table: Table, calibration: str | None = None) -> Table:
     """`table` with S in it: unchanged if it has S, and converted by the stored calibration if it has raw readings."""
     if not holds_readings(table):
         return table
-    rows = _table_rows(table, None, calibration)
-    return Table(_columns([rows]), table.source, table.row_numbers, notes=table.notes)
+    rows = _Reader(None, None, calibration).table_rows(table)
+    return Table(_columns([rows]), table.source, table.row_numbers, findings=table.findings)
 
 
 def read_tiles(
@@ -74,13 +75,11 @@ def read_tiles(
 ) -> Table:
     """Read files and folders as one tile table: files in the order given, and a folder's in natural order of name.
 
-    Only Touchstone files need the frequency. `labels` is a table of `tile` and `defect`, and perhaps `defect_size` and
-    `defect_place`.
+    Only Touchstone files need the frequency. `labels` is a table of `tile`, `defect` and any `CHARACTERISTICS`.
     """
     label_table = None if labels is None else read_table(labels, read)
     files = [file for path in paths for file in _files_at(Path(path))]
-    source = str(paths[0]) if len(paths) == 1 else f"the {len(files)} files"
-    return _gather(files, source, frequency_hz, read, calibration, label_table)
+    return _Reader(frequency_hz, read, calibration).table(files, source_name(paths, len(files)), label_table)
 
 
 def tiles_from_uploads(
@@ -91,8 +90,18 @@ def tiles_from_uploads(
     calibration: str | None = None,
 ) -> Table:
     """Like `read_tiles`, for each upload's name and content."""
-    source = files[0][0] if len(files) == 1 else f"the {len(files)} files"
-    return _gather([_File(*file) for file in files], source, frequency_hz, read, calibration, None)
+    source = source_name([name for name, _ in files], len(files))
+    return _Reader(frequency_hz, read, calibration).table([_File(*file) for file in files], source)
+
+
+def source_name(given: Sequence[str | Path], file_count: int) -> str:
+    """What messages call the files: the one path that was `given`, or else their number."""
+    return str(given[0]) if len(given) == 1 else f"the {file_count} files"
+
+
+def check_file_count(count: int) -> None:
+    if count > MAX_FILES:
+        raise LimitError(f"{count:,} files are over the limit of {MAX_FILES:,}. Give them in several batches.")
 
 
 def _files_at(path: Path) -> Iterator[_File]:
@@ -120,84 +129,76 @@ def natural_order(path: Path) -> tuple[list[str | int], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
 
 
-def _gather(
-    files: list[_File],
-    source: str,
-    frequency_hz: float | None,
-    read: ReadOptions | None,
-    calibration: str | None,
-    labels: Table | None,
-) -> Table:
-    if len(files) > MAX_FILES:
-        raise LimitError(f"{len(files):,} files are over the limit of {MAX_FILES:,}. Give them in several batches.")
-    if len(files) == 1 and not files[0].in_folder and not is_touchstone(files[0].name):
-        table = files[0].table(read)
-        if labels is None and not holds_readings(table):
-            return table
-        parts, row_numbers = [_table_rows(table, frequency_hz, calibration)], table.row_numbers
-    else:
-        parts, row_numbers = _read_each(files, frequency_hz, read, calibration), None
-    if not any(len(part.matrices) for part in parts):
-        raise InputError(f"There are no tiles in {source}. Give tile tables, or files named like T1_0.s2p.")
-    columns = _columns(parts)
-    notes = [note for part in parts for note in part.notes]
-    if labels is not None:
-        joined, unpaired = label_columns(columns["tile"], labels)
-        columns, notes = columns | joined, notes + unpaired
-    return Table(columns, source, row_numbers, notes=notes)
+@dataclass(frozen=True)
+class _Reader:
+    """Reads files into one tile table. `calibration` names a stored one, for raw readings."""
 
+    frequency_hz: float | None
+    read: ReadOptions | None
+    calibration: str | None
 
-def _read_each(
-    files: list[_File], frequency_hz: float | None, read: ReadOptions | None, calibration: str | None
-) -> list[_Rows]:
-    parts, frequency_faults = [], []
-    for file in files:
-        try:
-            if is_touchstone(file.name):
-                parts.append(_touchstone_rows(file, frequency_hz))
-                continue
-            table = file.table(read)
-            if file.in_folder and not holds_readings(table) and not has_phasor(table, ELEMENTS[0]):
-                parts.append(_Rows({}, _NOT_READ[:0], {}, (f"Left out {file.name}, which holds no measurements.",)))
-            else:
-                parts.append(_table_rows(table, frequency_hz, calibration))
-        except InputError as error:
-            if error.field == "calibration":
-                raise
-            tile, rotation = tile_file(file.name) or (_base_name(file.name), None)
-            parts.append(_Rows({"tile": [tile], "rotation": [rotation]}, _NOT_READ, {0: str(error)}))
-            frequency_faults += [error] if error.field == "frequency" else []
-    # A frequency that suits no file is the caller's mistake, and not each tile's.
-    if frequency_faults and all(len(part.problems) == len(part.matrices) for part in parts):
-        raise frequency_faults[0]
-    return parts
+    def table(self, files: list[_File], source: str, labels: Table | None = None) -> Table:
+        check_file_count(len(files))
+        if len(files) == 1 and not files[0].in_folder and not is_touchstone(files[0].name):
+            table = files[0].table(self.read)
+            if labels is None and not holds_readings(table):
+                return table
+            parts, row_numbers = [self.table_rows(table)], table.row_numbers
+        else:
+            parts, row_numbers = self._read_each(files), None
+        if not any(len(part.matrices) for part in parts):
+            raise InputError(f"There are no tiles in {source}. Give tile tables, or files named like T1_0.s2p.")
+        columns, findings = _columns(parts), [finding for part in parts for finding in part.findings]
+        joined, unpaired = ({}, []) if labels is None else label_columns(columns["tile"], labels)
+        return Table(columns | joined, source, row_numbers, findings=findings + unpaired)
 
+    def table_rows(self, table: Table) -> _Rows:
+        if holds_readings(table):
+            readings, problems = read_readings(table)
+            with np.errstate(invalid="ignore"):  # rows with a problem hold NaN
+                matrices = load_calibration(self.calibration, self.frequency_hz).matrices(readings).reshape(-1, 4)
+        else:
+            matrices, problems = read_phasors(table, ELEMENTS)
+        rotations, faults = table.numbers("rotation")
+        cells = {"tile": table.texts("tile", verbatim=True), "rotation": rotations.tolist(), **_other_cells(table)}
+        return _Rows(cells, matrices, problems | faults | reported_errors(table), table.findings)
 
-def _touchstone_rows(file: _File, frequency_hz: float | None) -> _Rows:
-    position = tile_file(file.name)
-    if position is None:
-        raise InputError(f"{file.name}: name it <tile>_<rotation>.s2p, where the rotation is 0, 90, 180 or 270.")
-    if frequency_hz is None:
-        raise InputError(f"{file.name} is a sweep. Give the frequency to read it at, such as 10GHz.", "frequency")
-    sweep = read_touchstone(file.name) if file.content is None else parse_touchstone(file.content, file.name)
-    matrix = sweep.at(frequency_hz)
-    if matrix.shape != (2, 2):
-        raise InputError(f"{file.name} has one port. A tile needs two, one for each polarisation.")
-    if unmeasured(sweep.matrices).diagonal().any():
-        raise InputError(f"{file.name} was measured from one port only. A tile needs all four parameters.")
-    return _Rows({"tile": [position[0]], "rotation": [position[1]]}, matrix.reshape(1, 4), {}, sweep.notes)
+    def _read_each(self, files: list[_File]) -> list[_Rows]:
+        parts, frequency_faults = [], []
+        for file in files:
+            try:
+                if is_touchstone(file.name):
+                    parts.append(self._touchstone_rows(file))
+                    continue
+                table = file.table(self.read)
+                if file.in_folder and not holds_readings(table) and not has_phasor(table, ELEMENTS[0]):
+                    message = f"Left out {file.name}, which holds no measurements."
+                    parts.append(_Rows({}, _NOT_READ[:0], {}, (note("no_measurements", message, file=file.name),)))
+                else:
+                    parts.append(self.table_rows(table))
+            except InputError as error:
+                if error.field == "calibration":
+                    raise
+                tile, rotation = tile_file(file.name) or (_base_name(file.name), None)
+                parts.append(_Rows({"tile": [tile], "rotation": [rotation]}, _NOT_READ, {0: str(error)}))
+                frequency_faults += [error] if error.field == "frequency" else []
+        # A frequency that suits no file is the caller's mistake, and not each tile's.
+        if frequency_faults and all(len(part.problems) == len(part.matrices) for part in parts):
+            raise frequency_faults[0]
+        return parts
 
-
-def _table_rows(table: Table, frequency_hz: float | None, calibration: str | None) -> _Rows:
-    if holds_readings(table):
-        readings, problems = read_readings(table)
-        with np.errstate(invalid="ignore"):  # rows with a problem hold NaN
-            matrices = load_calibration(calibration, frequency_hz).matrices(readings).reshape(-1, 4)
-    else:
-        matrices, problems = read_phasors(table, ELEMENTS)
-    rotations, faults = table.numbers("rotation")
-    cells = {"tile": table.texts("tile", verbatim=True), "rotation": rotations.tolist(), **_other_cells(table)}
-    return _Rows(cells, matrices, problems | faults | reported_errors(table), table.notes)
+    def _touchstone_rows(self, file: _File) -> _Rows:
+        if (position := tile_file(file.name)) is None:
+            raise InputError(f"{file.name}: name it <tile>_<rotation>.s2p, where the rotation is 0, 90, 180 or 270.")
+        if self.frequency_hz is None:
+            raise InputError(f"{file.name} is a sweep. Give the frequency to read it at, such as 10GHz.", "frequency")
+        sweep = read_touchstone(file.name) if file.content is None else parse_touchstone(file.content, file.name)
+        matrix = sweep.at(self.frequency_hz)
+        if matrix.shape != (2, 2):
+            raise InputError(f"{file.name} has one port. A tile needs two, one for each polarisation.")
+        if unmeasured(sweep.matrices).diagonal().any():
+            raise InputError(f"{file.name} was measured from one port only. A tile needs all four parameters.")
+        return _Rows({"tile": [position[0]], "rotation": [position[1]]}, matrix.reshape(1, 4), {}, sweep.findings)
 
 
 def _other_cells(table: Table) -> dict[str, list[Any]]:
@@ -228,5 +229,5 @@ def _columns(parts: list[_Rows]) -> dict[str, Any]:
 
 
 def _base_name(name: str) -> str:
-    """An upload's name may come with a folder, from any system."""
+    """A file's name without its folders, which an upload may have in any system's spelling."""
     return re.split(r"[/\\]", name)[-1]

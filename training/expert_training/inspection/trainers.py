@@ -1,4 +1,4 @@
-"""Classifiers and tile inspectors, as training sees them."""
+"""The trainers of classifiers and of tile inspectors."""
 
 from pathlib import Path
 from typing import cast
@@ -29,18 +29,19 @@ class TileTrainer(Trainer):
         return fit_tiles(recipe, table, progress)
 
     def read(self, recipe: Recipe, path: Path) -> Table:
-        """A tile table, an instrument's readings, or a folder of Touchstone files."""
+        """Read a tile table, an instrument's readings, or a folder of Touchstone files."""
         return read_tiles(
             [path], recipe.frequency_hz, read=recipe.read, calibration=recipe.calibration, labels=recipe.labels
         )
 
     def read_uploads(self, task: Training | Retraining, files: Files, card: Card | None) -> list[Table]:
-        """The uploads make one table together, with the labels of the last file in the field `labels`."""
+        """Read all the uploads as one table, with the labels of the last file in the field `labels`."""
         if not (uploads := files.get("file")):
             return []
         frequency_hz = cast(TileCard | Training, card or task).frequency_hz
         table = tiles_from_uploads(uploads, frequency_hz, read=task.read, calibration=task.calibration)
         for name, content in files.get("labels", [])[-1:]:
             labels, unpaired = label_columns(table.texts("tile", verbatim=True), read_bytes(content, name))
-            table = Table(table.to_columns() | labels, table.source, table.row_numbers, notes=[*table.notes, *unpaired])
+            columns = table.to_columns() | labels
+            table = Table(columns, table.source, table.row_numbers, findings=[*table.findings, *unpaired])
         return [table]

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 
 from expert.errors import InputError, some_of
+from expert.findings import Finding, note
 from expert.inference.sweeps.parts import PartFile
+from expert.instruments.tiles.labels import unpaired_notes
 from expert.jobs.training_options import TrainingOptions
 from expert.tables import Table, match_key
 
@@ -33,20 +35,21 @@ class Labelled:
     groups: list[str | None] = field(default_factory=list)
     group_column: str = GROUP
     unit: str | None = None
-    notes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
 
 def label_files(files: list[PartFile], table: Table | None, options: TrainingOptions, source: str) -> Labelled:
-    """The files that have a label. `table` names files and gives their labels; without it, folders do."""
+    """Label the files from `table`, or without one by their folders. Those that get no label are left out."""
     labelled = _by_folder(files, options, source) if table is None else _by_table(files, table, options)
     if match_key(options.group or "") == "none" or options.group == "":
         labelled.groups = []
     elif not labelled.groups:
         labelled.groups = _repeats(labelled, is_by_folder=table is None)
     if 0 < (count := len(set(labelled.groups))) < len(labelled.files):
-        labelled.notes.append(
-            f"The {len(labelled.files)} files are taken as repeats of {count} parts, and each part's stay in one fold. "
-            "If every file is a part of its own, give --group none."
+        taken = f"The {len(labelled.files)} files are taken as repeats of {count} parts"
+        message = f"{taken}, and each part's stay in one fold."
+        labelled.findings.append(
+            note("files_grouped", message, remedy="If every file is a part of its own, give --group none.", parts=count)
         )
     return labelled
 
@@ -56,22 +59,49 @@ def _by_folder(files: list[PartFile], options: TrainingOptions, source: str) -> 
     column = options.label or next(iter(options.outputs), LABEL)
     sound = next(iter(options.sounds), None)
     if not inside and sound:
-        return Labelled(
-            files, column, [sound] * len(files), False, notes=[f"All files in {source} are taken as sound."]
-        )
+        finding = note("all_files_sound", f"All files in {source} are taken as sound.")
+        return Labelled(files, column, [sound] * len(files), False, findings=[finding])
     if not inside:
         raise InputError(
-            f"{source} has no folder for each class. Sort the files into folders, or give --labels with a table of "
-            "each file's label. If all the parts are sound, give --sound good.",
+            f"{source} has no folder for each class.",
             "labels",
+            code="no_class_folders",
+            remedy="Sort the files into folders, or give --labels with a table of each file's label. "
+            "If all the parts are sound, give --sound good.",
         )
     labelled = _from_column(inside, Table({column: [file.name.partition("/")[0] for file in inside]}), column, options)
     if loose:
-        labelled.notes.append(f"Left out, since they are in no class's folder: {some_of(loose, 5)}.")
+        message = f"Left out, since they are in no class's folder: {some_of(loose, 5)}."
+        labelled.findings.append(note("files_without_class", message, files=loose[:5], count=len(loose)))
     return labelled
 
 
 def _by_table(files: list[PartFile], table: Table, options: TrainingOptions) -> Labelled:
+    naming, named = _naming_column(files, table)
+    group = _group_column(table, naming, options)
+    column = _label_column(table, [name for name in table.names if name not in (naming, group)], options)
+    texts, row_of = table.texts(column), dict[int, int]()
+    for row, indices in enumerate(named):
+        if len({PurePosixPath(files[index].name).parent for index in indices}) > 1:
+            fault = f"several folders have this file. Write {files[indices[0]].name!r}."
+            raise InputError(f"{table.where(row, naming)}: {fault}", "labels")
+        for index in indices if texts[row] else ():
+            if texts[row_of.setdefault(index, row)] != texts[row]:
+                fault = f"{files[index].name} has another label in an earlier row. Keep one."
+                raise InputError(f"{table.where(row)}: {fault}", "labels")
+    kept = sorted(row_of)
+    rows = table.take([row_of[index] for index in kept])
+    labelled = _from_column([files[index] for index in kept], rows, column, options)
+    if group:
+        labelled.groups, labelled.group_column = rows.texts(group), GROUP if match_key(group) == "part" else group
+    unlabelled = [file.name for index, file in enumerate(files) if index not in row_of]
+    unmeasured = [name for name, indices in zip(table.texts(naming), named, strict=True) if name and not indices]
+    labelled.findings += unpaired_notes(table.source, unlabelled, unmeasured)
+    return labelled
+
+
+def _naming_column(files: list[PartFile], table: Table) -> tuple[str, list[list[int]]]:
+    """The column in which the most rows name a file, and for each row the indices of the files that it names."""
     by_key: dict[str, list[int]] = defaultdict(list)
     for index, file in enumerate(files):
         for key in _keys(file.name):
@@ -83,38 +113,10 @@ def _by_table(files: list[PartFile], table: Table, options: TrainingOptions) -> 
 
     preferred = [table.find(name) for name in (*_FILE_COLUMNS, *_PART_COLUMNS) if table.has(name)]
     naming = max(dict.fromkeys((*preferred, *table.names)), key=lambda column: sum(map(bool, matches(column))))
-    found = matches(naming)
-    if not any(found):
-        raise InputError(
-            f"{table.source} names none of the files. Add a column 'file', with names like {files[0].name!r}.", "labels"
-        )
-    group = _group_column(table, naming, options)
-    column = _label_column(table, [name for name in table.names if name not in (naming, group)], options)
-    texts, row_of = table.texts(column), dict[int, int]()
-    for row, indices in enumerate(found):
-        if len({PurePosixPath(files[index].name).parent for index in indices}) > 1:
-            raise InputError(
-                f"{table.where(row, naming)}: several folders have this file. Write {files[indices[0]].name!r}.",
-                "labels",
-            )
-        for index in indices if texts[row] else ():
-            if texts[row_of.setdefault(index, row)] != texts[row]:
-                raise InputError(
-                    f"{table.where(row)}: {files[index].name} has another label in an earlier row. Keep one.", "labels"
-                )
-    kept = sorted(row_of)
-    rows = table.take([row_of[index] for index in kept])
-    labelled = _from_column([files[index] for index in kept], rows, column, options)
-    if group:
-        labelled.groups, labelled.group_column = rows.texts(group), GROUP if match_key(group) == "part" else group
-    unpaired = {
-        "Measured, but not labelled in": [file.name for index, file in enumerate(files) if index not in row_of],
-        "Not measured, but labelled in": [
-            name for name, at in zip(table.texts(naming), found, strict=True) if name and not at
-        ],
-    }
-    labelled.notes += [f"{what} {table.source}: {some_of(names, 5)}." for what, names in unpaired.items() if names]
-    return labelled
+    if not any(named := matches(naming)):
+        remedy = f"Add a column 'file', with names like {files[0].name!r}."
+        raise InputError(f"{table.source} names none of the files. {remedy}", "labels")
+    return naming, named
 
 
 def _keys(name: str, *, whole: bool = False) -> list[str]:
@@ -130,9 +132,8 @@ def _keys(name: str, *, whole: bool = False) -> list[str]:
 def _group_column(table: Table, naming: str, options: TrainingOptions) -> str | None:
     if options.group and options.group != GROUP and match_key(options.group) != "none":
         return table.find(options.group)
-    return next(
-        (table.find(name) for name in (GROUP, *_PART_COLUMNS) if table.has(name) and table.find(name) != naming), None
-    )
+    present = map(table.find, filter(table.has, (GROUP, *_PART_COLUMNS)))
+    return next((column for column in present if column != naming), None)
 
 
 def _label_column(table: Table, others: list[str], options: TrainingOptions) -> str:
@@ -142,7 +143,10 @@ def _label_column(table: Table, others: list[str], options: TrainingOptions) -> 
     usual = [table.find(name) for name in _LABEL_COLUMNS if table.has(name)]
     if len(choices := usual[:1] or others) != 1:
         raise InputError(
-            f"Say with --label which column of {table.source} holds the labels: {', '.join(table.names)}.", "label"
+            f"It is unclear which column of {table.source} holds the labels: {', '.join(table.names)}.",
+            "label",
+            code="label_column_unclear",
+            remedy="Say which with --label.",
         )
     return choices[0]
 
@@ -161,14 +165,18 @@ def _from_column(files: list[PartFile], table: Table, column: str, options: Trai
         return Labelled(files, column, table.texts(column), False)
     if problems:
         raise InputError(problems[min(problems)], column)
-    note = f"{column!r} is taken as a quantity. If its numbers name classes, give --categorical {column!r}."
-    return Labelled(
-        files, column, values.tolist(), True, unit=table.unit(column), notes=[] if options.outputs else [note]
+    finding = note(
+        "label_is_quantity",
+        f"{column!r} is taken as a quantity.",
+        remedy=f"If its numbers name classes, give --categorical {column!r}.",
+        column=column,
     )
+    findings = [] if options.outputs else [finding]
+    return Labelled(files, column, values.tolist(), True, unit=table.unit(column), findings=findings)
 
 
 def _repeats(labelled: Labelled, *, is_by_folder: bool) -> list[str | None]:
-    """By a folder for each part within its class's, or else by the files' names, if that leaves enough parts."""
+    """Each file's part, by its folder within its class's or else by its name. Empty if that leaves too few parts."""
     paths = [PurePosixPath(file.name) for file in labelled.files]
     by_name = [str(path.with_name(_part_of(path.stem))) for path in paths]
     by_folder = [
@@ -182,10 +190,12 @@ def _repeats(labelled: Labelled, *, is_by_folder: bool) -> list[str | None]:
         if len(set(groups)) < len(groups) and min(map(len, of_class.values())) >= _FEWEST_GROUPS:
             return list(groups)
     if len(set(by_folder)) < len(paths):
-        labelled.notes.append(
+        message = (
             f"Some files are named like repeats of one part, but a class would then have fewer than {_FEWEST_GROUPS} "
-            "parts, so each file counts as a part. If they are repeats, the figures are too hopeful: add parts."
+            "parts, so each file counts as a part."
         )
+        remedy = "If they are repeats, the figures are too hopeful: add parts."
+        labelled.findings.append(note("repeats_not_grouped", message, remedy=remedy))
     return []
 
 

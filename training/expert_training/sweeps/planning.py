@@ -22,13 +22,13 @@ _MOST_TRACES = 8
 # Levels, phases and resonances for all traces together. A smooth function of a number needs fewer than classes do.
 _FOR_CLASSES, _FOR_A_NUMBER = (32, 4, 6), (6, 2, 2)
 _PROMINENCE = 0.1  # of the trace's whole range
-_NOISES = 8
+_NOISE_SDS = 8  # the least prominence, in standard deviations of the noise
 
 
 def plan_features(
     files: Sequence[PartFile], read: ReadOptions, statements: Sequence[str], is_number: bool
 ) -> FeaturePlan:
-    """For the traces and the grid that most of the files have."""
+    """Plan the features for the traces and the grid that most of the sampled files have."""
     sweeps, faults = [], []
     for index in np.unique(np.linspace(0, len(files) - 1, _SAMPLE).round().astype(int)).tolist():
         try:
@@ -42,7 +42,8 @@ def plan_features(
     named = {statement.partition(":")[0] for statement in statements}
     if absent := named - {trace.name for trace in sweeps[0].traces}:
         held = ", ".join(trace.name for trace in sweeps[0].traces)
-        raise InputError(f"{sweeps[0].source} holds {held}, and no {min(absent)}. Mend --trace.", "trace")
+        message = f"{sweeps[0].source} holds {held}, and no {min(absent)}."
+        raise InputError(message, "trace", code="trace_absent", remedy="Mend --trace.", parameter=min(absent))
     chosen = [index for index, trace in enumerate(sweeps[0].traces) if trace.name in named or not named][:_MOST_TRACES]
     if (points := min(len(sweeps[0].traces[index].values) for index in chosen)) < _FEWEST_POINTS:
         raise InputError(f"{sweeps[0].source} has only {points} frequencies. Put such values in a table, a row a part.")
@@ -79,7 +80,7 @@ def _resonances(trace: Trace, levels: Floats, most: int) -> tuple[Resonance, ...
     """The most prominent dips, or the peaks if they are sharper. Each one's window ends where the next begins."""
     levels = smoothed(levels, len(levels) // 2000)
     noise = np.median(np.abs(np.diff(levels, 3))) / 3 if len(levels) > 30 else 0.0
-    least = max(_PROMINENCE * np.ptp(levels), _NOISES * noise, 1e-9)
+    least = max(_PROMINENCE * np.ptp(levels), _NOISE_SDS * noise, 1e-9)
     found = {sign: find_peaks(sign * levels, prominence=least, width=0) for sign in (-1, 1)}
     sharpness = {sign: (each["prominences"] ** 2 / each["widths"]).max(initial=0) for sign, (_, each) in found.items()}
     sign = -1 if trace.name in ("S11", "S22") or sharpness[-1] >= sharpness[1] else 1

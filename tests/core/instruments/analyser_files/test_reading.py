@@ -7,6 +7,7 @@ from expert.instruments.measurement.measurement import measure, measure_upload
 from expert.instruments.setup import Setup
 from expert.instruments.tiles.sources import tiles_from_uploads
 from tests.cases import MICROWAVE
+from tests.findings import codes, fields
 
 S11 = -0.557732 - 0.136320j
 AT = Setup(frequency_hz=10e9)
@@ -14,25 +15,27 @@ PNA = "!CSV A.01.01\r\n\r\nBEGIN CH1_DATA\r\nFreq(Hz),{}\r\n1000000000,{}\r\n200
 
 
 @pytest.mark.parametrize(
-    ("name", "note"),
+    ("name", "noted"),
     [
-        ("sweep_table.csv", ""),
-        ("pna.csv", ""),
-        ("rs.csv", ""),
-        ("ena.csv", ""),
-        ("one_path.s2p", "filler for S12 and S22"),
-        ("five_columns.s1p", "5 numbers a line"),
-        ("late_point.s2p", "9.5 GHz is out of order"),
+        ("sweep_table.csv", {}),
+        ("pna.csv", {}),
+        ("rs.csv", {}),
+        ("ena.csv", {}),
+        ("one_path.s2p", {"parameters_unmeasured": {"parameters": ["S12", "S22"]}}),
+        ("five_columns.s1p", {"surplus_numbers": {"found": 5, "expected": 3}}),
+        ("late_point.s2p", {"points_sorted": {"frequency_hz": 9.5e9}}),
     ],
 )
 @pytest.mark.parametrize("is_named", [True, False])
-def test_every_format_gives_the_one_slab(name, note, is_named):
+def test_every_format_gives_the_one_slab(name, noted, is_named):
     setup = Setup(frequency_hz=10e9, thickness_mm=3, trace="s11:RI")
     answer = measure_upload(name if is_named else "body", (MICROWAVE / name).read_bytes(), setup)
     (result,) = answer["results"]
     assert complex(result["s11_re"], result["s11_im"]) == pytest.approx(S11, abs=1e-4)
     assert (result["permittivity"], result["loss_tangent"]) == pytest.approx((4, 0.02), abs=1e-3)
-    assert note in " ".join(answer["notes"])
+    if name == "five_columns.s1p" and not is_named:  # only the suffix says that it has one port
+        noted = {"one_path_sweep": {}}
+    assert {code: fields(answer, code) for code in noted} == noted
 
 
 @pytest.mark.parametrize(
@@ -94,7 +97,8 @@ def test_magnitudes_alone():
     (result,) = answer["results"]
     assert (result["s11_db"], result["s21_db"]) == pytest.approx((-4.82, -1.89), abs=0.005)
     assert (result["s11_re"], result["permittivity"]) == (None, None)
-    assert "no phase" in answer["notes"][0]
+    assert codes(answer) == ["no_phase"]
+    assert fields(answer, "no_phase") == {"parameters": ["S11", "S21"]}
 
 
 def test_tiles_keep_their_own_frequencies():

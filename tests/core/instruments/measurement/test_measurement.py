@@ -5,6 +5,7 @@ from expert.errors import InputError, LimitError
 from expert.instruments.measurement.measurement import MAX_ROWS, measure
 from expert.instruments.setup import Setup
 from tests.core.instruments.monte_carlo import stated_over_simulated
+from tests.findings import codes
 
 SLAB = {"s11_mag": 0.091002, "s11_deg": 143.771}
 
@@ -34,7 +35,7 @@ def test_of_several_roots_none_is_chosen_until_the_range_decides():
     (result,) = answer["results"]
     assert result["permittivity_1"] is None
     assert [round(root["permittivity"]) for root in result["roots_1"]] == [1, 6]
-    assert "narrow the permittivity range" in answer["notes"][0]
+    assert codes(answer)[0] == "several_roots"
     (result,) = measured([SLAB], thickness_mm=6, permittivity_range="3..10")["results"]
     assert (result["permittivity_1"], result["loss_factor_1"]) == pytest.approx((6, 0.3), abs=1e-4)
 
@@ -42,7 +43,7 @@ def test_of_several_roots_none_is_chosen_until_the_range_decides():
 def test_no_root_is_said_so():
     answer = measured([SLAB], thickness_mm=6, permittivity_range="10..12")
     assert answer["results"][0]["roots_1"] == []
-    assert "no slab" in answer["notes"][0]
+    assert codes(answer)[0] == "no_root"
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from expert.instruments.measurement.measurement import measure
 from expert.instruments.setup import Setup
 from expert.instruments.traces import PLACES, SweepFile, Trace
 from tests.cases import MICROWAVE
+from tests.findings import fields
 
 
 def slab(permittivity, tangent, mm, band=(8, 12), points=101, air_mm=(0, 0), names=PLACES, noise=0.003, seed=0):
@@ -22,7 +23,7 @@ def slab(permittivity, tangent, mm, band=(8, 12), points=101, air_mm=(0, 0), nam
 
 def fitted(sweep, **settings):
     answer = measure(sweep, Setup(**settings))
-    return answer["results"][0], " ".join(answer["notes"])
+    return answer["results"][0], answer["findings"]
 
 
 @pytest.mark.parametrize(
@@ -46,10 +47,11 @@ def test_the_slab_is_found(permittivity, tangent, mm, options):
 
 
 def test_a_reflections_plane_that_is_off_does_no_harm():
-    result, notes = fitted(MICROWAVE / "slab_w_band.s2p", thickness_mm=2, curve=True)
+    result, findings = fitted(MICROWAVE / "slab_w_band.s2p", thickness_mm=2, curve=True)
     assert (result["permittivity"], result["loss_tangent"]) == pytest.approx((2.8, 0.01), abs=1e-4)
     assert [point["permittivity"] for point in result["curve"]] == pytest.approx([2.8] * 31, abs=1e-4)
-    assert "+0.1 mm" in notes
+    shifts_mm = [each["fields"]["mm"] for each in findings if each["code"] == "plane_shifted"]
+    assert pytest.approx(0.1, abs=5e-4) in shifts_mm
 
 
 def test_the_stated_error_is_the_scatter():
@@ -66,9 +68,9 @@ def test_the_thickness_error_is_carried():
 
 
 def test_a_band_too_narrow_to_tell_the_branch_gives_no_answer():
-    result, notes = fitted(slab(2.1, 0.3, 30, band=(10, 10.001), names=["S21"]), thickness_mm=30)
+    result, findings = fitted(slab(2.1, 0.3, 30, band=(10, 10.001), names=["S21"]), thickness_mm=30)
     assert result["permittivity"] is None
-    assert "equally well" in notes
+    assert len(fields(findings, "ambiguous_fit")["permittivities"]) > 1
 
 
 def test_a_cross_polar_echo_is_no_transmission():

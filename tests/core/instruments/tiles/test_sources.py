@@ -20,6 +20,7 @@ from tests.core.instruments.fakes import (
     touchstone,
     write_csv,
 )
+from tests.findings import fields
 
 ROTATIONS = [0, 90, 180, 270]
 
@@ -132,7 +133,7 @@ def test_labels_are_joined_by_tile(folder):
     table = read_tiles([folder], 10e9, labels=labels)
     found = [(row["defect"], row["defect_size"]) for row in table.to_rows()]
     assert found == [("sound", None)] * 4 + [("chip", 0.25)] * 4 + [(None, None)] * 4
-    assert [note.rpartition(": ")[2] for note in table.notes[-2:]] == ["B_10.", "C."]
+    assert [fields(table, code)["items"] for code in ("not_labelled", "not_measured")] == [["B_10"], ["C"]]
 
 
 @pytest.mark.parametrize(
