@@ -61,9 +61,7 @@ def _unpack(source: Path) -> tuple[_Manifest, Bundle, bytes | None]:
     try:
         with zipfile.ZipFile(source) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-                raise LimitError(
-                    f"{source} unpacks to more than {MAX_UNPACKED_BYTES // 2**20} MB, which no model does."
-                )
+                raise LimitError(f"{source} unpacks to more than {MAX_UNPACKED_BYTES >> 20} MB, which no model does.")
 
             def read(name: str) -> bytes:
                 with archive.open(name) as member:

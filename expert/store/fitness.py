@@ -1,35 +1,33 @@
 """Whether a model's live version is unfit for use, as its last retraining found. `unfit.json` lies beside `live.json`.
 
-The finding names its version, so it follows a renaming and stops applying when another version goes live.
+The file names its version, so it follows a renaming and stops applying when another version goes live.
 """
 
+from contextlib import suppress
 from pathlib import Path
 
 from pydantic import Field
 
-from expert.errors import BundleError, ExpertError, NewerFormatError, unavailable
+from expert.errors import ExpertError, unavailable
 from expert.store.model_store import ModelStore, check_name
 from expert.system.files import write_file
-from expert.system.versioned import read_versioned
+from expert.system.versioned import read_versioned, suppress_damage
 from expert.types import Frozen
 
 FORMAT_VERSION = 1
 
 
-class _Finding(Frozen):
+class _Unfit(Frozen):
     format_version: int = Field(default=FORMAT_VERSION, le=FORMAT_VERSION)
     version: int
     reason: str
 
 
 def why_unfit(store: ModelStore, name: str) -> str | None:
-    """The cause and the remedy, or None if nothing stands against the live version. It reads two small files.
-
-    A finding that can't be read vouches for nothing, so its error is the answer.
-    """
+    """Why the live version is unfit and what to do, or None if it is not. An unreadable file counts as a reason."""
     try:
-        finding = read_versioned(_path(store, name), _Finding, FORMAT_VERSION, f"Run `expert retrain {name}`.")
-        return finding.reason if finding.version == store.live_version(name) else None
+        unfit = read_versioned(_path(store, name), _Unfit, FORMAT_VERSION, f"Run `expert retrain {name}`.")
+        return unfit.reason if unfit.version == store.live_version(name) else None
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
@@ -44,16 +42,12 @@ def record_fitness(store: ModelStore, name: str, version: int, reason: str | Non
         if version != store.live_version(name) or reason == why_unfit(store, name):
             return
         path = _path(store, name)
-        try:
-            read_versioned(path, _Finding, FORMAT_VERSION, "")
-        except NewerFormatError:
-            raise
-        except (BundleError, FileNotFoundError):
-            pass  # A damaged finding is replaced, and a later release's is left as it is.
+        with suppress_damage(), suppress(FileNotFoundError):  # raises for a later release's file
+            read_versioned(path, _Unfit, FORMAT_VERSION, "")
         if reason is None:
             path.unlink(missing_ok=True)
         else:
-            write_file(path, _Finding(version=version, reason=reason).model_dump_json(indent=1).encode())
+            write_file(path, _Unfit(version=version, reason=reason).model_dump_json(indent=1).encode())
 
 
 def _path(store: ModelStore, name: str) -> Path:

@@ -20,7 +20,6 @@ from expert.errors import (
     BundleError,
     ConflictError,
     InputError,
-    NewerFormatError,
     NotFoundError,
     UnavailableError,
     did_you_mean,
@@ -31,7 +30,7 @@ from expert.inference.kinds import open_model, read_bundle
 from expert.inference.model import Model
 from expert.system.files import check_portable, move, remove_folder, write_file, write_folder
 from expert.system.home import home
-from expert.system.versioned import read_versioned
+from expert.system.versioned import read_versioned, suppress_damage
 from expert.types import Frozen
 
 FORMAT_VERSION = 1
@@ -59,8 +58,7 @@ def check_name(name: str) -> str:
     """Return `name`, or raise if it can't serve as a folder, a part of a URL and an MLflow name."""
     if not _NAME.fullmatch(name):
         raise InputError(
-            f"{name!r} can't name a model. Use up to 64 letters, digits and '_', with '-' or '.' between them.",
-            "name",
+            f"{name!r} can't name a model. Use up to 64 letters, digits and '_', with '-' or '.' between them.", "name"
         )
     return name
 
@@ -121,12 +119,9 @@ class ModelStore:
 
     def usable_history(self, name: str) -> tuple[Promotion, ...]:
         """Like `history`, but empty if the file is damaged: for a step that is about to say what is live."""
-        try:
+        with suppress_damage():
             return self.history(name)
-        except NewerFormatError:
-            raise
-        except BundleError:
-            return ()
+        return ()
 
     def live_version(self, name: str) -> int:
         """The version that answers. Raises if the model has none."""
@@ -150,7 +145,7 @@ class ModelStore:
         return self._version_folder(name, version) / REPORT_FILE
 
     def fingerprint(self, name: str, version: int) -> frozenset[tuple[str, int, int, int]]:
-        """Changes whenever a version's files do, without reading them. It is empty once they are gone."""
+        """A value that changes whenever a version's files do, found without reading them. Empty once they are gone."""
         files = set()
         for path in (self._folder(name) / str(version)).glob("*"):
             with suppress(FileNotFoundError):
@@ -173,16 +168,11 @@ class ModelStore:
         check_distinct(name, self.names())
         folder = self._folder(name) / str(version)
         if folder.exists():
-            try:
-                stored = read_bundle(folder)
-            except NewerFormatError:
-                raise
-            except BundleError:
-                remove_folder(folder)
-            else:
-                if stored.to_files() == bundle.to_files():
+            with suppress_damage():
+                if read_bundle(folder).to_files() == bundle.to_files():
                     return
                 raise ConflictError(f"A different version {version} of {name!r} is already stored. Use another name.")
+            remove_folder(folder)
         write_folder(folder, bundle.to_files() | ({REPORT_FILE: report} if report else {}))
 
     def set_live(self, name: str, version: int, reason: str, *, rollback: bool = False) -> None:
@@ -214,11 +204,11 @@ class ModelStore:
             move(self._folder(name), self._folder(new_name))
 
     def lock(self, name: str) -> AbstractContextManager[None]:
-        """One writer at a time for a model, across processes. It is held while MLflow is asked. Readers take none."""
+        """The lock for a model's one writer, across processes. It is held while MLflow is asked. Readers take none."""
         return self._locked(name, "")
 
     def live_lock(self, name: str) -> AbstractContextManager[None]:
-        """Held only while the live version changes, so that a rollback never queues behind MLflow."""
+        """The lock that is held only while the live version changes, so that a rollback never queues behind MLflow."""
         return self._locked(name, "+live")
 
     @contextmanager

@@ -1,1 +1,1 @@
-"""What the rest asks of the machine: the home folder, durable files, logs and progress."""
+"""The operating system: the home folder, durable files, logs and progress."""

@@ -1,4 +1,4 @@
-"""How long work reports its progress, whoever is watching."""
+"""The callback by which long work reports its progress."""
 
 from collections.abc import Callable, Collection, Iterator
 from typing import TypeAlias, TypeVar

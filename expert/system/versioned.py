@@ -2,13 +2,14 @@
 
 import codecs
 import json
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from expert.errors import BundleError, check_format, invalid
+from expert.errors import BundleError, NewerFormatError, check_format, invalid
 from expert.system.files import read_file
 
 M = TypeVar("M", bound=BaseModel)
@@ -26,3 +27,13 @@ def read_versioned(path: Path, schema: type[M], known_version: int, remedy: str)
         return schema.model_validate_json(content)
     except ValidationError as error:
         raise BundleError(f"{invalid(error, str(path))}. It is damaged. {remedy}") from error
+
+
+@contextmanager
+def suppress_damage() -> Iterator[None]:
+    """Suppress a `BundleError`, unless it is for a later release's file, which must be left as it is."""
+    try:
+        yield
+    except BundleError as error:
+        if isinstance(error, NewerFormatError):
+            raise
