@@ -14,7 +14,7 @@ from expert.inference.kinds import open_model
 from expert.journal import Journal, RunQuery
 from expert.journal.production.reports import read_reports
 from expert.monitoring.drift import WINDOW
-from expert.monitoring.run_drift import check_runs, findings
+from expert.monitoring.run_drift import check_runs, run_finding
 from expert.tables import Table
 from expert_training import Recipe
 from expert_training.pipelines import fit
@@ -86,20 +86,20 @@ class Line:
             settings = self._random.choice(self._products, count)
         return simulate(self._process, settings, self._random, change)
 
-    def alarms(self, rows: list[dict], folder: Path, start: int = 0) -> Iterator[tuple[int, str]]:
-        """Record the rows, and give the number of runs and the first finding wherever the monitor raises an alarm."""
+    def alarms(self, rows: list[dict], folder: Path, start: int = 0) -> Iterator[int]:
+        """Record the rows, and yield the number of runs after `start` wherever the monitor raises an alarm."""
         reports = read_reports(self.model, Table.from_rows(rows), "line", are_results=True, id_column=None, key=None)
         with closing(Journal(folder / f"{self._random.integers(2**62)}.db")) as journal:
             journal.record_runs(reports)
             runs = journal.runs.latest(RunQuery(), len(rows))
         for count in range(start + ASKED_EVERY, len(runs) + 1, ASKED_EVERY):
             window = runs[-count:][:WINDOW]
-            if finding := next(findings(check_runs(self.model.card, window, window)), None):
-                yield count - start, finding
+            if run_finding(check_runs(self.model.card, window, window))["severity"] == "warning":
+                yield count - start
 
     def runs_to_alarm(self, change: Change, folder: Path) -> float:
         rows = self.produce(RUNS_BEFORE) + self.produce(RUNS_AFTER, change)
-        return next(self.alarms(rows, folder, RUNS_BEFORE), (np.inf,))[0]
+        return next(self.alarms(rows, folder, RUNS_BEFORE), np.inf)
 
 
 def main() -> None:

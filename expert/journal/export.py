@@ -2,10 +2,11 @@
 
 import codecs
 import os
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 import orjson
 
@@ -18,11 +19,6 @@ _BLOCK_ROWS = 2048
 _SHEET_ROWS = 1_048_576
 
 Blocks = Iterable[list[Row]]
-
-
-class _Contents(NamedTuple):
-    names: list[str]
-    is_ascii: bool
 
 
 def export_rows(read: Callable[[], Iterable[Row]], path: Path) -> int:
@@ -40,27 +36,26 @@ def export_rows(read: Callable[[], Iterable[Row]], path: Path) -> int:
 
     with draft_of(path) as draft, draft.open("xb") as file:
         if suffix == ".jsonl":
-            file.writelines(
-                orjson.dumps(row, option=orjson.OPT_APPEND_NEWLINE) for row in chain.from_iterable(blocks())
-            )
+            file.writelines(orjson.dumps(row) + b"\n" for row in chain.from_iterable(blocks()))
         elif suffix == ".json":
             _write_json(file, blocks())
         elif suffix == ".xlsx":
-            _write_sheet(file, _scan(blocks()).names, blocks(), path.parent)
+            _write_sheet(file, _scan(blocks())[0], blocks(), path.parent)
         else:
-            _write_csv(file, _scan(blocks()), blocks(), "\t" if suffix == ".tsv" else ",")
+            _write_csv(file, *_scan(blocks()), blocks(), "\t" if suffix == ".tsv" else ",")
         file.flush()
         os.fsync(file.fileno())
     return count
 
 
-def _scan(blocks: Blocks) -> _Contents:
+def _scan(blocks: Blocks) -> tuple[list[str], bool]:
+    """The columns' names, with `error` last, and whether all the text is ASCII."""
     names: dict[str, None] = {}
     is_ascii = True
     for block in blocks:
         names |= dict.fromkeys(chain.from_iterable(dict.fromkeys(map(tuple, block))))
         is_ascii = is_ascii and orjson.dumps(block).isascii()
-    return _Contents(sorted(names, key=lambda name: name == "error"), is_ascii)
+    return sorted(names, key=lambda name: name == "error"), is_ascii
 
 
 def _write_json(file: BinaryIO, blocks: Blocks) -> None:
@@ -69,17 +64,15 @@ def _write_json(file: BinaryIO, blocks: Blocks) -> None:
     file.write(b"]\n")
 
 
-def _write_csv(file: BinaryIO, contents: _Contents, blocks: Blocks, separator: str) -> None:
-    header = csv_bytes([], contents.names, separator=separator)
-    if not contents.is_ascii or header.startswith(b"ID"):  # as `csv_bytes` marks a file for Excel
+def _write_csv(file: BinaryIO, names: list[str], is_ascii: bool, blocks: Blocks, separator: str) -> None:
+    header = csv_bytes([], names, separator=separator)
+    if not is_ascii or header.startswith(b"ID"):  # as `csv_bytes` marks a file for Excel
         file.write(codecs.BOM_UTF8)
     file.write(header)
-    file.writelines(csv_bytes(block, contents.names, separator=separator)[len(header) :] for block in blocks)
+    file.writelines(csv_bytes(block, names, separator=separator)[len(header) :] for block in blocks)
 
 
 def _write_sheet(file: BinaryIO, names: list[str], blocks: Blocks, beside: Path) -> None:
-    import tempfile
-
     import xlsxwriter
 
     lines = chain([names], (map(row.get, names) for row in chain.from_iterable(blocks)))

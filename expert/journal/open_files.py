@@ -27,7 +27,7 @@ class OpenFiles:
         return all(known and _identity(file) == known for file, known in self._identities.items())
 
     def unlink_companions(self) -> None:
-        """SQLite would apply the former database's log to whichever one is at the path."""
+        """Delete the former database's log and index, which SQLite would apply to whichever one is at the path."""
         for file in companions(self._path):
             if _identity(file) == self._identities[file]:
                 file.unlink(missing_ok=True)
@@ -42,7 +42,7 @@ class OpenFiles:
         return stamp != self._stamp
 
     def accept(self) -> None:
-        """Vouch for the database as it is now, to every writer. Call this under the write lock."""
+        """Stamp the database as sound in its present state, for every writer. Call this under the write lock."""
         self._stamp = self._current_stamp()
         with suppress(UnavailableError):  # the others then check it for themselves
             write_file(self._stamp_file, self._stamp)

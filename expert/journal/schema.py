@@ -14,46 +14,6 @@ _RELEASE_SECONDS = 2
 LOG_BYTES = 8 * 2**20
 """The write-ahead log is moved into the file when it passes this size."""
 
-_RUNS = """
-    CREATE TABLE runs (                        -- a surrogate's production runs
-        id INTEGER PRIMARY KEY AUTOINCREMENT,
-        time TEXT NOT NULL,
-        station TEXT NOT NULL,
-        model TEXT NOT NULL,
-        version INTEGER NOT NULL,
-        simulated INTEGER NOT NULL,
-        name TEXT,                             -- the plant's own, such as a batch number
-        request BLOB,                          -- a digest of the station, the idempotency key and the row's number
-        fingerprint BLOB NOT NULL,             -- a digest of the row as it first came
-        settings TEXT NOT NULL,                -- JSON, by input
-        units TEXT NOT NULL,                   -- JSON, by input and then by output
-        other_columns TEXT NOT NULL,           -- JSON: the rest of the row, as text
-        prediction TEXT NOT NULL,              -- JSON, as answered
-        novelty REAL NOT NULL,
-        measured TEXT,                         -- JSON, by output
-        measured_by TEXT,
-        measured_time TEXT,
-        withdrawn INTEGER NOT NULL DEFAULT FALSE
-    );
-    CREATE INDEX runs_by_version ON runs (model, version);
-    CREATE INDEX runs_measured ON runs (model, version) WHERE measured IS NOT NULL;
-    CREATE INDEX runs_by_name ON runs (model, name) WHERE name IS NOT NULL;
-    CREATE INDEX runs_by_request ON runs (model, request) WHERE request IS NOT NULL;
-    CREATE INDEX runs_by_fingerprint ON runs (model, fingerprint);
-"""
-
-_STATIONS = """
-    CREATE TABLE stations (                    -- each model's state at each station
-        model TEXT NOT NULL,
-        station TEXT NOT NULL,
-        counts TEXT NOT NULL,                  -- JSON, by outcome; pruning does not lower them
-        latest TEXT NOT NULL,                  -- JSON: the latest request
-        alarm TEXT NOT NULL,                   -- JSON: the sensor's fault, or null
-        history BLOB NOT NULL,                 -- the latest items' readings, for the checks of the sensor
-        UNIQUE (model, station)
-    );
-"""
-
 # Step n takes a file from version n to n + 1. A released step is never edited.
 _MIGRATIONS = (
     """
@@ -100,8 +60,44 @@ _MIGRATIONS = (
         PRIMARY KEY (model, digest)
     ) WITHOUT ROWID;
     """,
-    _RUNS,
-    _STATIONS,
+    """
+    CREATE TABLE runs (                        -- a surrogate's production runs
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        time TEXT NOT NULL,
+        station TEXT NOT NULL,
+        model TEXT NOT NULL,
+        version INTEGER NOT NULL,
+        simulated INTEGER NOT NULL,
+        name TEXT,                             -- the plant's own, such as a batch number
+        request BLOB,                          -- a digest of the station, the idempotency key and the row's number
+        fingerprint BLOB NOT NULL,             -- a digest of the row as it first came
+        settings TEXT NOT NULL,                -- JSON, by input
+        units TEXT NOT NULL,                   -- JSON, by input and then by output
+        other_columns TEXT NOT NULL,           -- JSON: the rest of the row, as text
+        prediction TEXT NOT NULL,              -- JSON, as answered
+        novelty REAL NOT NULL,
+        measured TEXT,                         -- JSON, by output
+        measured_by TEXT,
+        measured_time TEXT,
+        withdrawn INTEGER NOT NULL DEFAULT FALSE
+    );
+    CREATE INDEX runs_by_version ON runs (model, version);
+    CREATE INDEX runs_measured ON runs (model, version) WHERE measured IS NOT NULL;
+    CREATE INDEX runs_by_name ON runs (model, name) WHERE name IS NOT NULL;
+    CREATE INDEX runs_by_request ON runs (model, request) WHERE request IS NOT NULL;
+    CREATE INDEX runs_by_fingerprint ON runs (model, fingerprint);
+    """,
+    """
+    CREATE TABLE stations (                    -- each model's state at each station
+        model TEXT NOT NULL,
+        station TEXT NOT NULL,
+        counts TEXT NOT NULL,                  -- JSON, by outcome; pruning does not lower them
+        latest TEXT NOT NULL,                  -- JSON: the latest request
+        alarm TEXT NOT NULL,                   -- JSON: the sensor's fault, or null
+        history BLOB NOT NULL,                 -- the latest items' readings, for the checks of the sensor
+        UNIQUE (model, station)
+    );
+    """,
 )
 SCHEMA_VERSION = len(_MIGRATIONS)
 
@@ -109,7 +105,7 @@ SCHEMA_VERSION = len(_MIGRATIONS)
 def connect(path: Path, oldest_version: int = SCHEMA_VERSION) -> sqlite3.Connection:
     """A connection in autocommit mode whose commits survive a power cut. A file older than asked for is migrated."""
     if not path.exists():
-        _clear_the_way(path)
+        _remove_stale_log(path)
     elif _has_foreign_log(path):
         _await_release(path)
     connection = sqlite3.connect(path, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False)
@@ -142,19 +138,19 @@ def connect_to_read(path: Path) -> sqlite3.Connection:
 
 
 def companions(path: Path) -> tuple[Path, Path]:
-    """The write-ahead log and its index."""
+    """The paths of the write-ahead log and its index."""
     return Path(f"{path}-wal"), Path(f"{path}-shm")
 
 
 def opening_lock(path: Path) -> AbstractContextManager[object]:
-    """Held while the journal's files are created or taken away."""
+    """The lock that is held while the journal's files are created or deleted."""
     from filelock import FileLock
 
     return FileLock(f"{path}.lock")
 
 
-def _clear_the_way(path: Path) -> None:
-    """A process may still have a deleted journal's log open, and a new journal must not share it."""
+def _remove_stale_log(path: Path) -> None:
+    """Delete the log of a deleted journal: a process may still have it open, and a new journal must not share it."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with opening_lock(path):
         if not path.exists():
@@ -188,7 +184,7 @@ def _has_foreign_log(path: Path) -> bool:
 
 
 def _await_release(path: Path) -> None:
-    """The file was replaced, and a running writer is about to take its log away. If none does, the home was copied."""
+    """Wait for a running writer to remove the log of a replaced file. If none does, the home was only copied."""
     deadline = time.monotonic() + _RELEASE_SECONDS
     while _has_foreign_log(path) and time.monotonic() < deadline:
         time.sleep(0.02)

@@ -8,24 +8,24 @@ from pathlib import Path
 
 from expert.journal.columns import timestamp
 from expert.journal.open_files import OpenFiles
-from expert.journal.schema import BUSY_SECONDS, LOG_BYTES, connect, note_opened, opening_lock
+from expert.journal.schema import BUSY_SECONDS, LOG_BYTES, companions, connect, note_opened, opening_lock
 from expert.system.logs import log
 
 
 class BusyError(Exception):
-    """A transaction that was not to wait would have had to."""
+    """A transaction with `wait=False` would have had to wait."""
 
 
 class Writer:
-    """Threads may share it. It writes only to the journal that is at its path, whatever is done to the files."""
+    """Writes only to the journal that is at its path, whatever is done to the files. Threads may share it."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._log = Path(f"{path}-wal")
+        self._log = companions(path)[0]
         self._turn = threading.Lock()
         self._open: tuple[sqlite3.Connection, OpenFiles] | None = None
         self.replaced = ""
-        """When the files were last found to be others than those that were open."""
+        """When the open files were last found to have been deleted, moved or replaced."""
 
     def close(self) -> None:
         self.release_if_moved()
@@ -40,7 +40,7 @@ class Writer:
         return opened is not None and opened[1].are_in_place() and not opened[1].is_written_by_others()
 
     def release_if_moved(self) -> None:
-        """Let go of a journal that was deleted, moved or replaced. The next write opens what is at the path."""
+        """Close a journal that was deleted, moved or replaced. The next write opens what is at the path."""
         if (opened := self._open) and not opened[1].are_in_place():
             with self._turn:
                 if self._open is opened:
@@ -48,7 +48,7 @@ class Writer:
 
     @contextmanager
     def transaction(self, *, wait: bool = True) -> Iterator[sqlite3.Connection]:
-        """On disk once the block ends. Without `wait`, it raises `BusyError` where it would wait for anything else."""
+        """A transaction that is on disk once the block ends. Without `wait`, it raises `BusyError` if blocked."""
         if not self._turn.acquire(blocking=wait):
             raise BusyError
         try:
@@ -59,7 +59,7 @@ class Writer:
                 self._checkpoint(*self._open)
             connection, files = self._open
             with _locked(connection, wait=wait):
-                _check_whole(connection, files, wait=wait)
+                _check_integrity(connection, files, wait=wait)
                 yield connection
             if not files.are_in_place():
                 raise sqlite3.OperationalError("its files were deleted or replaced during the write")
@@ -93,7 +93,7 @@ class Writer:
         self._open = None
 
     def _is_log_full(self) -> bool:
-        """SQLite cuts the write-ahead log back to this size each time that it starts it afresh."""
+        """Whether the write-ahead log is past `LOG_BYTES`, to which SQLite cuts it back at each restart."""
         try:
             return self._log.stat().st_size > LOG_BYTES
         except FileNotFoundError:
@@ -104,7 +104,7 @@ class Writer:
         # "WAL-reset bug"). So they are turned off, and this one holds the write lock. It waits for no reader.
         if self._is_log_full():
             with _locked(connection):
-                _check_whole(connection, files, wait=True)
+                _check_integrity(connection, files, wait=True)
                 try:
                     with closing(connect(self._path)) as other:
                         other.execute("PRAGMA wal_checkpoint(PASSIVE)")
@@ -112,8 +112,8 @@ class Writer:
                     files.accept()
 
 
-def _check_whole(connection: sqlite3.Connection, files: OpenFiles, *, wait: bool) -> None:
-    """A copy over the open file mixes two journals' pages. Another program's checkpoint looks the same at first."""
+def _check_integrity(connection: sqlite3.Connection, files: OpenFiles, *, wait: bool) -> None:
+    """Check a file that changed under us. It may be another program's checkpoint, or a copy that mixed two journals."""
     if not files.is_written_by_others():
         return
     if not wait:

@@ -1,6 +1,5 @@
 """A model in production, for Python callers: its runs, their measured results, and drift."""
 
-import os
 from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
@@ -10,7 +9,7 @@ from expert.inference.model import Model
 from expert.journal import Journal
 from expert.journal.production.runs import Run
 from expert.monitoring import drift, runs
-from expert.tables import ReadOptions, Table, as_table
+from expert.tables import as_table
 
 
 def record_runs(model: Model[Any], rows: Any, *, id_column: str | None = None, station: str = "local") -> runs.Receipt:
@@ -19,7 +18,7 @@ def record_runs(model: Model[Any], rows: Any, *, id_column: str | None = None, s
     `id_column` holds the plant's own name for each run, by which its results can be sent later.
     """
     with closing(Journal()) as journal:
-        return runs.record_runs(journal, model, _settings(model, rows), station, id_column)
+        return runs.record_runs(journal, model, model.table_of(rows), station, id_column)
 
 
 def record_results(
@@ -42,10 +41,3 @@ def check_drift(model: Model[Any], *, window: int = drift.WINDOW, station: str |
         raise InputError(f"The window is {window}. Give {drift.MIN_WINDOW} to {drift.MAX_WINDOW}.", "window")
     with closing(Journal()) as journal:
         return drift.check_drift(journal, model, window, station)
-
-
-def _settings(model: Model[Any], rows: Any) -> Table:
-    """Read as the model's kind reads them: a model of sweeps takes an analyser's file, or a folder."""
-    if isinstance(rows, str | os.PathLike):
-        return model.read_paths([os.fspath(rows)], ReadOptions(), None)
-    return rows if isinstance(rows, Table) else model.read_rows(as_table(rows), None)

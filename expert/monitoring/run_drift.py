@@ -6,7 +6,7 @@ away. So each test allows for the number of training rows, or a steady process w
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -15,8 +15,11 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from expert.errors import some_of
+from expert.findings import Finding, note, warning
 from expert.inference.surrogate.card import COVERAGE, SurrogateCard
+from expert.inference.surrogate.model import Surrogate
 from expert.inference.variables import Variable
+from expert.journal import Journal, RunQuery
 from expert.journal.production.runs import Run
 from expert.types import Bools, Floats
 
@@ -84,6 +87,13 @@ class _Errors(NamedTuple):
     outside: Bools
 
 
+def check_latest_runs(journal: Journal, model: Surrogate, window: int, station: str | None) -> RunDrift:
+    """`check_runs` on the journal's latest `window` runs of this version, and on as many measured ones."""
+    query = RunQuery(model=model.name, version=model.version, station=station)
+    measured = query.model_copy(update={"measured": True})
+    return check_runs(model.card, journal.runs.latest(query, window), journal.runs.latest(measured, window))
+
+
 def check_runs(card: SurrogateCard, latest: Sequence[Run], measured: Sequence[Run]) -> RunDrift:
     """Test the settings of the `latest` runs, and the results of the latest `measured` ones. Both are newest first."""
     names = [variable.name for variable in (*card.inputs, *card.outputs)]
@@ -109,38 +119,43 @@ def check_runs(card: SurrogateCard, latest: Sequence[Run], measured: Sequence[Ru
     )
 
 
-def findings(found: RunDrift) -> Iterator[str]:
-    """A clause for each alarm."""
+def run_finding(found: RunDrift) -> Finding:
+    """One warning that sums up every alarm, or else a note that there is none."""
+    clauses, outside_interval, mean_errors = [], [], {}
     for output in found["outputs"]:
         name, outside, bias = output["output"], output["outside_interval"], output["bias"]
         if outside and outside["raised"]:
-            yield f"{name} left its {COVERAGE:.0%} interval in {outside['count']} of the last {outside['runs']} results"
+            outside_interval.append(name)
+            share = f"{outside['count']} of the last {outside['runs']}"
+            clauses.append(f"{name} left its {COVERAGE:.0%} interval in {share} results")
         if bias and bias["raised"]:
-            error = bias["mean_error"]
-            yield (
-                f"{name} has shifted: the last {bias['runs']} results average {abs(error):.3g} "
-                f"{'above' if error > 0 else 'below'} the prediction"
-            )
+            mean_errors[name] = error = bias["mean_error"]
+            offset = f"{abs(error):.3g} {'above' if error > 0 else 'below'}"
+            clauses.append(f"{name} has shifted: the last {bias['runs']} results average {offset} the prediction")
     if (outside := found["outside_data"]) and outside["raised"]:
         inputs = some_of(found["inputs_outside"], 3) or "an untried combination"
-        yield f"{outside['count']} of the last {outside['runs']} runs were set outside the training data ({inputs})"
+        share = f"{outside['count']} of the last {outside['runs']}"
+        clauses.append(f"{share} runs were set outside the training data ({inputs})")
+    message = f"Drift: {'; '.join(clauses)}."
+    if outside_interval or mean_errors:
+        return warning(
+            "results_drifted",
+            message,
+            remedy="Check the gauge, then the process; if it has changed for good, retrain with --process-changed.",
+            outside_interval=outside_interval,
+            mean_errors=mean_errors,
+        )
+    if clauses:
+        remedy = "Measure those runs, and retrain."
+        return warning("settings_drifted", message, remedy=remedy, inputs=found["inputs_outside"][:3])
+    return _no_alarm(found["count"], max(output["results"] for output in found["outputs"]))
 
 
-def message(found: RunDrift) -> str:
-    """What was found, and what to do about it."""
-    if alarms := list(findings(found)):
-        errs = any(
-            test and test["raised"] for each in found["outputs"] for test in (each["outside_interval"], each["bias"])
-        )
-        remedy = "Check the gauge, then the process; if it has changed for good, retrain with --process-changed."
-        return f"Drift: {'; '.join(alarms)}. {remedy if errs else 'Measure those runs, and retrain.'}"
-    results = max(output["results"] for output in found["outputs"])
-    if results < MIN_RUNS:
-        return (
-            f"This version has {found['count']} recorded runs, and {results} new results within its training data. "
-            f"At least {MIN_RUNS} results are needed to judge its errors."
-        )
-    return f"The latest {results} results show no drift."
+def _no_alarm(runs: int, results: int) -> Finding:
+    if results >= MIN_RUNS:
+        return note("no_drift", f"The latest {results} results show no drift.", count=results)
+    had = f"This version has {runs} recorded runs, and {results} new results within its training data."
+    return note("too_few_results", f"{had} At least {MIN_RUNS} results are needed to judge its errors.", count=results)
 
 
 def _check_output(card: SurrogateCard, column: int, runs: Sequence[Run], n_training: float) -> OutputDrift:
@@ -148,19 +163,19 @@ def _check_output(card: SurrogateCard, column: int, runs: Sequence[Run], n_train
     runs = [run for run in runs if output.name in run["measured"]]
     if not runs:
         return OutputDrift(output=output.name, results=0, rmse=None, outside_interval=None, bias=None)
-    is_chance = {row[len(card.inputs) + column] for row in card.measured} - {None} == {0, 1}
-    errors = _errors(card, output, runs, is_chance=is_chance)
+    is_binary = {row[len(card.inputs) + column] for row in card.measured} - {None} == {0, 1}
+    errors = _errors(card, output, runs, is_binary=is_binary)
     false_alarm = _FALSE_ALARM / len(card.outputs)
     return OutputDrift(
         output=output.name,
         results=len(runs),
         rmse=math.sqrt(np.mean(errors.errors**2)),
-        outside_interval=None if is_chance else _excess(errors.outside.tolist(), 1 - COVERAGE, n_training, false_alarm),
+        outside_interval=None if is_binary else _excess(errors.outside.tolist(), 1 - COVERAGE, n_training, false_alarm),
         bias=_bias(card, errors, n_training),
     )
 
 
-def _errors(card: SurrogateCard, output: Variable, runs: Sequence[Run], *, is_chance: bool) -> _Errors:
+def _errors(card: SurrogateCard, output: Variable, runs: Sequence[Run], *, is_binary: bool) -> _Errors:
     value, low, high = np.array(
         [[run["prediction"][output.name + end] for run in runs] for end in ("", "_low", "_high")]
     )
@@ -170,7 +185,7 @@ def _errors(card: SurrogateCard, output: Variable, runs: Sequence[Run], *, is_ch
     negligible = _NEGLIGIBLE_SHARE_OF_SD * (output.sd or 1)
     # The wider side, since the other may be cut short by a bound such as zero.
     sd = np.maximum(np.maximum(high - value, value - low) / _HALF_WIDTH_SDS, negligible)
-    if is_chance:
+    if is_binary:
         sd = np.sqrt(np.maximum(value * (1 - value), 0.09))  # so that one rare outcome is never over 3.3 sd
     standardised = (measured - value) / sd
     for row in np.flatnonzero(sides).tolist():
@@ -189,20 +204,20 @@ def _excess(outside: Sequence[bool], usual_share: float, n_training: float, fals
     lengths = [length for power in range(11) if (length := MIN_RUNS * 2**power) < len(outside)]
     tests = []
     for runs in (len(outside), *reversed(lengths)):
-        count, limit = sum(outside[:runs]), _most_by_chance(runs, usual_share, n_training, false_alarm)
+        count, limit = sum(outside[:runs]), _count_limit(runs, usual_share, n_training, false_alarm)
         tests.append(Excess(count=count, runs=runs, limit=limit, raised=count > limit))
     return max(tests, key=lambda test: test["count"] / (test["limit"] + 1))
 
 
 @lru_cache(maxsize=1024)
-def _most_by_chance(runs: int, share: float, n_training: float, false_alarm: float) -> int:
+def _count_limit(runs: int, share: float, n_training: float, false_alarm: float) -> int:
     """The upper quantile of a beta-binomial count: the coverage of a conformal interval has a beta distribution."""
     a, b = share * (n_training + 1), (1 - share) * (n_training + 1)
     below = np.arange(runs)
-    ratios = (runs - below) * (below + a) / ((below + 1) * (runs - below - 1 + b))  # of each chance to the one before
+    ratios = (runs - below) * (below + a) / ((below + 1) * (runs - below - 1 + b))  # pmf(k + 1) / pmf(k)
     logs = np.concatenate([[0], np.log(ratios).cumsum()])
-    chances = np.exp(logs - logs.max())
-    return int(np.searchsorted(chances.cumsum() / chances.sum(), 1 - false_alarm))
+    weights = np.exp(logs - logs.max())
+    return int(np.searchsorted(weights.cumsum() / weights.sum(), 1 - false_alarm))
 
 
 def _bias(card: SurrogateCard, errors: _Errors, n_training: float) -> Bias | None:
@@ -220,7 +235,7 @@ def _bias(card: SurrogateCard, errors: _Errors, n_training: float) -> Bias | Non
     precision = np.linalg.inv(covariance + 1 / n_training)
     information = precision.cumsum(axis=0).cumsum(axis=1).diagonal()[MIN_RUNS - 1 :]
     offsets = (precision @ z).cumsum()[MIN_RUNS - 1 :] / information
-    # Results may scatter more than the intervals say. That is the other test's finding, and must not pass for a bias.
+    # Results may scatter more than the intervals say. That is for the other test, and must not pass for a bias.
     variances = np.maximum((z @ precision @ z - offsets**2 * information) / (len(z) - 1), 1)
     limits = np.maximum(_STANDARD_ERRORS * np.sqrt(variances / information), _SMALLEST_BIAS_SDS)
     severities = np.abs(offsets) / limits
@@ -251,7 +266,7 @@ def _row(card: SurrogateCard, run: Run) -> list[float | None]:
 
 
 def _number(variable: Variable, cell: Any) -> float | None:
-    """A level's index, or a bound's limit."""
+    """A cell as a number: a level's index, the limit of a bound such as "<0.1", or the cell itself."""
     if not isinstance(cell, str):
         return cell
     if words := variable.levels or variable.outcomes:

@@ -18,7 +18,7 @@ _UNEVEN = 5.0
 
 
 class SavedFile(NamedTuple):
-    """`position` is its place among its item's files, such as a tile's rotation."""
+    """One file of an item. `position` is its place among the item's files, such as a tile's rotation."""
 
     position: int
     name: str
@@ -27,14 +27,14 @@ class SavedFile(NamedTuple):
 
 
 class Timing(NamedTuple):
-    """How long the files must stay unchanged, and why they are then still not to be judged, if so."""
+    """How long an item's files must stay unchanged, and any `fault` that denies them a verdict even then."""
 
     wait_seconds: float
     fault: str | None = None
 
 
 def timing_of(files: Sequence[SavedFile], *, seen_afresh: bool) -> Timing:
-    """For all of an item's files, in order of position.
+    """Judge the times at which an item's files, all of them in order of position, were saved.
 
     `seen_afresh` says that the watch saw each of them come, and that they never stood complete with others.
     """
@@ -57,7 +57,7 @@ def timing_of(files: Sequence[SavedFile], *, seen_afresh: bool) -> Timing:
 
 
 def look_whole(contents: Sequence[bytes]) -> bool:
-    """The sweeps of one analyser have the same number of lines, and each ends with a whole one."""
+    """Whether the files look complete: one analyser's sweeps have equally many lines, and end with a line break."""
     return len({len(content.splitlines()) for content in contents}) == 1 and all(
         content.endswith((b"\n", b"\r")) for content in contents
     )

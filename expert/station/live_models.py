@@ -20,7 +20,7 @@ class _LoadFailure(NamedTuple):
 
 
 class LiveModels:
-    """A new version is loaded whole and then swapped in. One that won't load leaves the old one serving.
+    """A cache of the live models. A new version is swapped in once loaded; if it won't load, the old one serves.
 
     What is deleted from the store stops answering, and what is replaced there is loaded again.
     """
@@ -49,7 +49,7 @@ class LiveModels:
         return list(self._models.values())
 
     def load_failure(self, name: str) -> str | None:
-        """Why the store's live version is not the one that answers."""
+        """Why the store's live version could not be loaded, or None if it could."""
         failure = self._failures.get(name)
         return failure.reason if failure else None
 

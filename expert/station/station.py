@@ -6,8 +6,9 @@ from typing import Any, Self
 
 from expert.errors import ConflictError, ExpertError, UnansweredError
 from expert.inference.model import Answer, Heading, Model, once_answered
-from expert.journal import Batch, Journal, JournalError, batches_of, refusal_of
+from expert.journal import Journal, JournalError
 from expert.journal.columns import timestamp
+from expert.journal.inspections.batches import Batch, batches_of, refusal_of
 from expert.journal.inspections.stations import LatestRequest, SensorAlarm
 from expert.monitoring.drift import DriftAlarms
 from expert.station.live_models import LiveModels
@@ -47,7 +48,7 @@ class Station:
         self.journal.close()
 
     def refresh(self) -> None:
-        """Follow the model store and the journal's files."""
+        """Catch up with changes to the model store and to the journal's files."""
         self.models.refresh()
         self.journal.release_if_moved()
 
@@ -59,7 +60,7 @@ class Station:
         key: str | None = None,
         ahead: Callable[[Iterator[Batch]], Iterator[Batch]] = iter,
     ) -> Iterator[Answer]:
-        """The recorded answer, in parts. If no item can be judged, all are recorded and the first error is raised.
+        """Judge and record the items, and yield the answer in parts. If none can be judged, raise the first error.
 
         `ahead` may judge the next parts while one is being recorded.
         """
@@ -67,7 +68,7 @@ class Station:
 
     @contextmanager
     def attempt(self, model: Model[Any], station: str, key: str | None = None) -> Iterator[None]:
-        """Around the reading and judging of a measurement, so that one which fails is recorded with its cause."""
+        """Wrap the reading and judging of a measurement in this, so that a failure is recorded with its cause."""
         try:
             yield
         except Exception as error:
@@ -82,7 +83,7 @@ class Station:
                 self.journal.record(refusal_of(model, cause, station, key))
 
     def status(self, model: Model[Any], station: str | None = None) -> Status:
-        """Of one station, or of whichever inspected last."""
+        """The latest request and the sensor's alarms, for one station or by default over all of them."""
         states = self.journal.stations(model.name, station)
         requests = (state.latest for state in states if state.latest)
         return Status(

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from expert.errors import InputError, UnavailableError
 from expert.inference.model import Answer, is_error
-from expert.journal import Batch, batch_of, refusal_of
+from expert.journal.inspections.batches import Batch, batch_of, refusal_of
 from expert.station.file_sets import PATIENCE_SECONDS, SETTLE_SECONDS, SavedFile, look_whole, timing_of
 from expert.station.station import Station
 from expert.tables import ReadOptions
@@ -36,7 +36,7 @@ class _Item:
 
 
 class FolderWatch:
-    """Each `poll` inspects the items that have become ready. The journal remembers which files are used up."""
+    """Watches a folder: each `poll` inspects the items that are ready. The journal remembers the files it has had."""
 
     def __init__(
         self, station: Station, model: str, folder: Path, name: str, clock: Callable[[], float] = time.monotonic
@@ -62,7 +62,7 @@ class FolderWatch:
         for item in sorted((item for item in items if not item.is_done), key=lambda item: max(item.saved_ns)):
             if (waited := now - item.unchanged_since) < SETTLE_SECONDS:
                 continue
-            batch = None if item.is_partial else self._take(item, waited)
+            batch = None if item.is_partial else self._batch_if_due(item, waited)
             # A pause may be long, so files are given up only once a later item has been measured from start to end.
             if item.is_partial and max(item.saved_ns) < latest_begun:
                 batch = self._refusal(item, f"only some of its {self.watched.per_item} files were saved")
@@ -102,7 +102,7 @@ class FolderWatch:
         self._items = items
         return list(items.values())
 
-    def _take(self, item: _Item, waited: float) -> Batch | None:
+    def _batch_if_due(self, item: _Item, waited: float) -> Batch | None:
         """The batch to record for an item that has all its files, or None if it must wait or needs none."""
         if (contents := self._read(item)) is None:
             return self._refusal(item, "its files can't be opened") if waited >= PATIENCE_SECONDS else None
@@ -114,8 +114,8 @@ class FolderWatch:
         if any(used := [not known.isdisjoint(pair) for pair in zip(judged, failed, strict=True)]):
             item.is_done, item.is_partial = all(used), not all(used)
             return None
-        timing, is_patient = timing_of(item.files, seen_afresh=item.seen_afresh), waited < PATIENCE_SECONDS
-        if waited < timing.wait_seconds or (is_patient and not look_whole([content for _, content in contents])):
+        timing, may_wait = timing_of(item.files, seen_afresh=item.seen_afresh), waited < PATIENCE_SECONDS
+        if waited < timing.wait_seconds or (may_wait and not look_whole([content for _, content in contents])):
             return None
         if timing.fault:
             return self._refusal(item, f"its files {timing.fault}, so they may be from two measurements")
@@ -124,10 +124,10 @@ class FolderWatch:
             batch.files = tuple(judged)
             return batch
         batch.files = tuple(failed)
-        return None if is_patient else batch
+        return None if may_wait else batch
 
     def _read(self, item: _Item) -> list[tuple[str, bytes]] | None:
-        """None if a file is locked or gone, or has changed since the folder was listed."""
+        """Each file's name and content. None if one is locked or gone, or has changed since the folder was listed."""
         try:
             contents = [(file.name, (self._folder / file.name).read_bytes()) for file in item.files]
         except OSError:
@@ -145,7 +145,7 @@ class FolderWatch:
             return refusal_of(model, str(error), self._name, item=item.name)
 
     def _refusal(self, item: _Item, cause: str) -> Batch:
-        """Its key keeps a restart from recording the same files' failure twice."""
+        """The record of an item that gets no verdict. Its key keeps a restart from recording it twice."""
         key = hashlib.sha256(ascii(item.files).encode()).hexdigest()
         message = f"{item.name!r} has no verdict: {cause}. Measure it again, and save every file."
         return refusal_of(self._station.models.get(self._model), message, self._name, key, item.name)

@@ -1,4 +1,4 @@
-"""What goes into the journal."""
+"""Inspecting a table, and packing its results and measurements as batches for the journal."""
 
 import hashlib
 from collections.abc import Callable, Iterator
@@ -25,24 +25,25 @@ class Batch:
 
     heading: Heading
     label_column: str
+    name_field: str
+    """The field of a result that names its item. Empty if items have no names."""
     results: list[Row]
     parameters: Floats
     measurements: list[bytes]
     """For each result, a JSON list of the column names and then its rows."""
     request_rows: int
-    """Of the whole request, which may be several batches."""
+    """The number of rows in the whole request, which may make several batches."""
     station: str
     key: str | None = None
     """A batch whose key was seen before gets the earlier answer, and no new record."""
     files: tuple[bytes, ...] = ()
     """Digests of the watched files that this batch deals with."""
     check_sensor: Callable[[bytes], tuple[list[Row | None], bytes]] | None = None
-    """`SensorMonitor.check` for these items, which the journal calls with the station's history. None if none of
-    them could be judged."""
+    """`SensorMonitor.check` for these items, to be called with the station's history. None if none was judged."""
     tally: Tally = field(default_factory=Tally)
 
     def size(self) -> int:
-        """The bytes of its records, without the database's own."""
+        """About how many bytes its records take, without the database's overhead."""
         return sum(map(len, self.measurements)) + len(orjson.dumps(self.results)) + self.parameters.nbytes
 
     def fingerprint(self) -> bytes:
@@ -62,7 +63,8 @@ def batch_of(
         measurements = [orjson.dumps([table.names, *map(rows.__getitem__, item)], default=str) for item in items]
     except orjson.JSONEncodeError as error:
         raise InputError(f"{table.source} has a cell that can't be recorded: {error}.", "rows") from error
-    batch = Batch(model.heading(), inspector.card.label, results, parameters, measurements, len(table), station, key)
+    columns = inspector.card.label, inspector.card.name_field or ""
+    batch = Batch(model.heading(), *columns, results, parameters, measurements, len(table), station, key)
     if measured := inspector.sensor.measured(table, results, parameters, key):
         batch.check_sensor = partial(inspector.sensor.check, measured)
     else:
@@ -82,16 +84,16 @@ def batches_of(model: Model[Any], table: Table, station: str, key: str | None = 
 
 def refusal_of(model: Model[Any], cause: str, station: str, key: str | None = None, item: str | None = None) -> Batch:
     """The record of a measurement that could not be read at all. `item` is its name, if that is known."""
-    inspector = as_inspector(model)
+    card = as_inspector(model).card
     result = {"error": cause[:_LONGEST_CAUSE].encode(errors="replace").decode()}
-    if item is not None and inspector.watched_files:
-        result = {inspector.watched_files.fields[0]: item.encode(errors="replace").decode()} | result
-    nothing = np.empty((1, 0)), [b"[[], []]"]
-    return Batch(model.heading(), inspector.card.label, [result], *nothing, 0, station, _key_of_errors(key, [result]))
+    if item is not None and card.name_field:
+        result = {card.name_field: item.encode(errors="replace").decode()} | result
+    columns, nothing = (card.label, card.name_field or ""), (np.empty((1, 0)), [b"[[], []]"])
+    return Batch(model.heading(), *columns, [result], *nothing, 0, station, _key_of_errors(key, [result]))
 
 
 def _key_of_errors(key: str | None, results: list[Row]) -> str | None:
-    """A retry makes no second record of a failure, and the client's own key stays free for the mended request."""
+    """A failure's own key: a retry then records nothing, and the client's key stays free for the mended request."""
     return key and f"{key}\n{hashlib.sha256(orjson.dumps(results)).hexdigest()}"
 
 

@@ -1,13 +1,12 @@
-"""What comes out of the journal, and how it is asked for."""
+"""An inspection as the journal lists it, and the query that selects inspections."""
 
-from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import Field, with_config
 from typing_extensions import TypedDict
 
-from expert.journal.columns import MAX_ID, timestamp
-from expert.types import Frozen, Row
+from expert.journal.columns import MAX_ID, Filter
+from expert.types import Row
 
 
 @with_config(extra="allow")
@@ -33,34 +32,20 @@ class Entry(TypedDict):
     measurement: list[Row]
 
 
-class Query(Frozen):
+class Query(Filter):
     """Which inspections to list. Every condition that is given must hold."""
 
-    model: str | None = None
-    version: int | None = Field(default=None, ge=0, le=MAX_ID)
-    station: str | None = None
+    table = "inspections"
+
     tile: str | None = None
     verdict: Literal["accept", "reject", "review", "error"] | None = Field(default=None, description="`error`: none.")
     confirmed: bool | None = None
-    since: datetime | None = None
-    until: datetime | None = None
-    before: int | None = Field(default=None, ge=0, le=MAX_ID, description="Ids below this one: the next page.")
     after: int | None = Field(default=None, ge=0, le=MAX_ID, description="Ids above this one: what is new.")
 
-    def where(self) -> tuple[str, list[Any]]:
-        """An SQL condition and its parameters."""
-        tests = {
-            "model = ?": self.model,
-            "version = ?": self.version,
-            "station = ?": self.station,
+    def _tests(self) -> dict[str, Any]:
+        return super()._tests() | {
             "tile = ?": self.tile,
-            "verdict = ?": None if self.verdict == "error" else self.verdict,
-            "time >= ?": self.since and timestamp(self.since),
-            "time < ?": self.until and timestamp(self.until),
-            "id < ?": self.before,
+            "label IS NULL" if self.verdict == "error" else "verdict = ?": self.verdict,
+            "confirmed_label IS NOT NULL" if self.confirmed else "confirmed_label IS NULL": self.confirmed,
             "id > ?": self.after,
         }
-        given = {test: value for test, value in tests.items() if value is not None}
-        confirmed = {None: "TRUE", True: "confirmed_label IS NOT NULL", False: "confirmed_label IS NULL"}
-        unanswered = ["label IS NULL"] * (self.verdict == "error")
-        return " AND ".join([*given, *unanswered, confirmed[self.confirmed]]), list(given.values())

@@ -1,4 +1,4 @@
-"""A batch's rows in the journal, and the answer that a retry gets. Call these inside a transaction."""
+"""Writing batches of inspections, and recalling the answer for a retry. Call these inside a transaction."""
 
 import sqlite3
 from collections.abc import Sequence
@@ -36,13 +36,13 @@ def record_batches(connection: sqlite3.Connection, batches: Sequence[Batch]) -> 
         time, owner = timestamp(), (batch.heading["model"], batch.station)
         state = states[owner] = states.get(owner) or StationState.read(connection, *owner)
         if answer:
-            state.note_refusal(str(answer), time)
+            state.add_refusal(str(answer), time)
         else:
             if batch.check_sensor:
                 faults, state.history = batch.check_sensor(state.history)
-                state.note_faults(faults, time)
+                state.add_faults(faults, time)
             answer = _insert(connection, batch, time)
-            state.note_results(batch.results, batch.tally, time)
+            state.add_results(batch.results, batch.tally, time)
         answers.append(answer)
     for state in states.values():
         state.write(connection)
@@ -81,8 +81,7 @@ def _recall(connection: sqlite3.Connection, batch: Batch) -> Answer | ConflictEr
         return None
     if earlier["fingerprint"] != batch.fingerprint() and batch.check_sensor:
         return ConflictError(
-            "This Idempotency-Key was used for another measurement. Use a new key for each request.",
-            "Idempotency-Key",
+            "This Idempotency-Key was used for another measurement. Use a new key for each request.", "Idempotency-Key"
         )
     rows = connection.execute(
         "SELECT id, version, simulated, result FROM inspections WHERE id BETWEEN ? AND ? ORDER BY id",
@@ -96,8 +95,8 @@ def _rows(batch: Batch, time: str) -> list[tuple[object, ...]]:
     heading, parameters = batch.heading, batch.parameters.astype("<f8", copy=False)
     shared = time, batch.station, heading["model"], heading["version"], int(heading["simulated"]), batch.label_column
     columns = (
-        [result.get("tile", result.get("part")) for result in batch.results],  # one column finds either by name
-        *([result.get(name) for result in batch.results] for name in ("label", "verdict")),
+        # The column `tile` holds the name of an item of any kind.
+        *([result.get(name) for result in batch.results] for name in (batch.name_field, "label", "verdict")),
         map(np.ndarray.tobytes, parameters),
         map(bytes.decode, map(orjson.dumps, batch.results)),
         map(bytes.decode, batch.measurements),

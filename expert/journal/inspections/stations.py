@@ -18,7 +18,7 @@ ALARM_ITEMS = 5
 
 
 class SensorAlarm(TypedDict):
-    """The latest fault of a station's sensor. `held` items have had one `since` then, and `passed` after the last."""
+    """A sensor's latest fault. `held` items had a fault `since` the alarm began, and `passed` after the last one."""
 
     station: str
     fault: str
@@ -51,7 +51,7 @@ class Tally:
     outcomes: Counter[str] = field(default_factory=Counter)
 
     def add(self, results: list[Row]) -> dict[str, int]:
-        """Count recorded results in, and give their own outcomes."""
+        """Add recorded results to the tally, and return the counts of their own outcomes."""
         self.first_id = self.first_id or results[0]["id"]
         self.outcomes.update(counted := outcomes(results))
         return counted
@@ -61,17 +61,17 @@ class Tally:
 class StationState:
     model: str
     station: str
-    counts: dict[str, int] = field(default_factory=dict)
+    counts: Counter[str] = field(default_factory=Counter)
     """By outcome. They only rise, even when inspections are pruned."""
     latest: LatestRequest | None = None
     alarm: SensorAlarm | None = None
     history: bytes = b""
-    """For the `SensorMonitor`."""
+    """The latest items' readings, as the `SensorMonitor` packs them."""
 
     @classmethod
     def of(cls, row: sqlite3.Row) -> "StationState":
         counts, latest, alarm = map(orjson.loads, (row["counts"], row["latest"], row["alarm"]))
-        return cls(row["model"], row["station"], counts, latest, alarm, row["history"])
+        return cls(row["model"], row["station"], Counter(counts), latest, alarm, row["history"])
 
     @classmethod
     def read(cls, connection: sqlite3.Connection, model: str, station: str) -> "StationState":
@@ -86,27 +86,23 @@ class StationState:
         """
         connection.execute(sql, (self.model, self.station, *values))
 
-    def note_results(self, results: list[Row], tally: Tally, time: str) -> None:
-        """`results` have just been recorded."""
-        self._count(tally.add(results))
+    def add_results(self, results: list[Row], tally: Tally, time: str) -> None:
+        """Count results that have just been recorded, and make their request the latest."""
+        self.counts.update(tally.add(results))
+        first_id, last_id, counted = tally.first_id, results[-1]["id"], dict(tally.outcomes)
         self.latest = LatestRequest(
-            station=self.station,
-            time=time,
-            first_id=tally.first_id,
-            last_id=results[-1]["id"],
-            outcomes=dict(tally.outcomes),
-            error=None,
+            station=self.station, time=time, first_id=first_id, last_id=last_id, outcomes=counted, error=None
         )
 
-    def note_refusal(self, error: str, time: str) -> None:
-        """A request got no verdict, and no record either."""
-        self._count(counted := {"error": 1})
+    def add_refusal(self, error: str, time: str) -> None:
+        """Count a request that got no verdict and no record, and make it the latest."""
+        self.counts.update(counted := {"error": 1})
         self.latest = LatestRequest(
             station=self.station, time=time, first_id=None, last_id=None, outcomes=counted, error=error
         )
 
-    def note_faults(self, faults: list[Row | None], time: str) -> None:
-        """From each item's fault, in order."""
+    def add_faults(self, faults: list[Row | None], time: str) -> None:
+        """Raise, extend or end the sensor's alarm, given each item's fault or None, in order."""
         for fault in faults:
             if fault:
                 since, held = (self.alarm["since"], self.alarm["held"]) if self.alarm else (time, 0)
@@ -116,7 +112,3 @@ class StationState:
                 self.alarm["passed"] += 1
                 if self.alarm["passed"] >= ALARM_ITEMS:
                     self.alarm = None
-
-    def _count(self, counted: dict[str, int]) -> None:
-        for outcome, count in counted.items():
-            self.counts[outcome] = self.counts.get(outcome, 0) + count

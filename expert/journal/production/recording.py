@@ -36,7 +36,7 @@ class RunRecorder:
         self._first_place: dict[tuple[int, str | None], str] = {}
 
     def record(self, connection: sqlite3.Connection, report: RunReport) -> Recorded:
-        """Call this inside a transaction. A row that can't be used changes nothing."""
+        """Write one row, inside the caller's transaction. A row that can't be used changes nothing."""
         if report.fault:
             return Recorded(error=report.fault)
         if self._reports.are_results and not report.measured:
@@ -93,11 +93,10 @@ class RunRecorder:
         if is_error(report.prediction):
             raise InputError(report.prediction["error"])
         _check_measured(report, report.prediction)
-        time, station, heading = timestamp(), self._reports.station, self._reports.heading
-        cells = {
-            "time": time,
-            "station": station,
-            **heading,
+        cells: Row = {
+            "time": timestamp(),
+            "station": self._reports.station,
+            **self._reports.heading,
             "name": report.name,
             "request": report.request,
             "fingerprint": report.fingerprint,
@@ -108,7 +107,7 @@ class RunRecorder:
             "novelty": report.novelty,
         }
         if report.measured:
-            cells |= {"measured": _json(report.measured), "measured_by": station, "measured_time": time}
+            cells |= self._measured_cells(report.measured, cells["time"])
         sql = f"INSERT INTO runs ({', '.join(cells)}) VALUES ({', '.join('?' * len(cells))})"
         number = connection.execute(sql, list(cells.values())).lastrowid
         assert number is not None
@@ -116,7 +115,7 @@ class RunRecorder:
         return Recorded(find_run(connection, "id = ?", number), "recorded")
 
     def _update(self, connection: sqlite3.Connection, report: RunReport, run: Run) -> Recorded:
-        """A later result replaces an earlier one of the same output. A withdrawn one stays so until it is changed."""
+        """Add a row's results to its run, in place of earlier ones. A withdrawn result stays so until it is changed."""
         _check_measured(report, run["prediction"])
         self._check_once(report, run["journal_id"])
         earlier = run["measured"]
@@ -126,33 +125,28 @@ class RunRecorder:
         if not changed:
             return Recorded(run, "withdrawn" if run["withdrawn"] else "unchanged")
         measured = report.measured if run["withdrawn"] else earlier | report.measured
-        connection.execute(
-            "UPDATE runs SET measured = ?, measured_by = ?, measured_time = ?, withdrawn = FALSE, other_columns = ? "
-            "WHERE id = ?",
-            (
-                _json(measured),
-                self._reports.station,
-                timestamp(),
-                _json(report.other_columns | run["other_columns"]),
-                run["journal_id"],
-            ),
-        )
+        cells = self._measured_cells(measured, timestamp())
+        cells |= {"withdrawn": False, "other_columns": _json(report.other_columns | run["other_columns"])}
+        sql = f"UPDATE runs SET {', '.join(f'{name} = ?' for name in cells)} WHERE id = ?"
+        connection.execute(sql, [*cells.values(), run["journal_id"]])
         status: Status = "corrected" if earlier.keys() & changed else "recorded"
         return Recorded(find_run(connection, "id = ?", run["journal_id"]), status)
 
+    def _measured_cells(self, measured: Row, time: str) -> Row:
+        return {"measured": _json(measured), "measured_by": self._reports.station, "measured_time": time}
+
     def _check_once(self, report: RunReport, number: int) -> None:
-        """In one table, a second result for a run is more likely a replicate or a wrong id than a correction."""
+        """Refuse a run's second result in one table, which is more likely a replicate or a wrong id than a fix."""
         keys: list[tuple[int, str | None]] = [(number, output) for output in report.measured] or [(number, None)]
         for key in keys:
             if key in self._first_place:
-                raise InputError(
-                    f"{report.place}: this is the same run as {self._first_place[key]}. Give each run its own id."
-                )
+                first = self._first_place[key]
+                raise InputError(f"{report.place}: this is the same run as {first}. Give each run its own id.")
         self._first_place |= dict.fromkeys(keys, report.place)
 
 
 def _check_measured(report: RunReport, prediction: Row) -> None:
-    """A model must not be judged by its own predictions, nor learn from them. No gauge gives them to nine digits."""
+    """Refuse a result that equals the prediction to nine digits, which no gauge gives. It would flatter the model."""
     for name, cell in report.measured.items():
         is_round = isinstance(cell, float) and float(f"{cell:.7g}") == cell
         if not is_round and _is_same(cell, prediction[name], _RESULT_TOLERANCE):

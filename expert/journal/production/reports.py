@@ -11,6 +11,7 @@ import numpy as np
 import orjson
 
 from expert.errors import InputError, some_of
+from expert.findings import Finding
 from expert.inference.model import Heading, Model, check_rows, is_error
 from expert.inference.surrogate.model import SUFFIXES, Surrogate
 from expert.inference.variables import Variable, check_own_columns, encode, level_indices, too_large, without_gaps
@@ -36,9 +37,9 @@ class RunReport:
     request: bytes | None = None
     fingerprint: bytes = b""
     settings: Row = field(default_factory=dict)
-    """Those that the row gives. With a `prediction`, all of them."""
+    """The settings that the row gives, or all of them if it has a `prediction`."""
     prediction: Row = field(default_factory=dict)
-    """Or an `error`, which matters only for a new run."""
+    """The model's result for the settings. An `error` in it matters only for a new run."""
     novelty: float = 0.0
     measured: Row = field(default_factory=dict)
     other_columns: Row = field(default_factory=dict)
@@ -52,14 +53,14 @@ class RunReports:
     units: dict[str, str | None]
     station: str
     rows: list[RunReport]
-    notes: tuple[str, ...]
+    findings: tuple[Finding, ...]
     are_results: bool
     may_be_resent: bool
     """Whether a row that was seen before is the same run again. A lone row that is typed or posted is a replicate."""
 
 
 def as_surrogate(model: Model[Any]) -> Surrogate:
-    """Raise `InputError` unless the model predicts numbers."""
+    """The model as a `Surrogate`. Raises `InputError` unless it predicts numbers."""
     if not isinstance(model, Surrogate):
         raise InputError(
             f"{model.name!r} labels items, so it has inspections and no runs. "
@@ -88,38 +89,39 @@ def read_reports(
     _read_settings(table, model, reports, are_needed=not (has_ids or (id_column and are_results)))
     _read_other_columns(table, model, reports, key and f"{station}\n{key}")
     units = {variable.name: variable.unit for variable in (*card.inputs, *card.outputs)}
-    notes = tuple(dict.fromkeys((*table.notes, *results.notes)))
+    findings = (*table.findings, *results.findings)
     may_be_resent = are_results and (len(table) > 1 or table.origin.format != "rows")
-    return RunReports(model.heading(), units, station, reports, notes, are_results, may_be_resent)
+    return RunReports(model.heading(), units, station, reports, findings, are_results, may_be_resent)
 
 
-def _note_faults(reports: Sequence[RunReport], faults: Problems) -> None:
+def _add_faults(reports: Sequence[RunReport], faults: Problems) -> None:
     for row, fault in faults.items():
         reports[row].fault = reports[row].fault or fault
 
 
 def _read_ids(table: Table, reports: Sequence[RunReport]) -> None:
     numbers, faults = table.numbers(JOURNAL_ID)
-    _note_faults(reports, without_gaps(table, JOURNAL_ID, faults))
+    _add_faults(reports, without_gaps(table, JOURNAL_ID, faults))
     for row, number in enumerate(numbers.tolist()):
         if number.is_integer() and 0 < number < MAX_ID:
             reports[row].journal_id = int(number)
         elif row not in faults:
-            _note_faults(reports, {row: f"{table.where(row, JOURNAL_ID)}: {number:g} is not the id of a run."})
+            _add_faults(reports, {row: f"{table.where(row, JOURNAL_ID)}: {number:g} is not the id of a run."})
 
 
 def _read_names(table: Table, column: str, reports: Sequence[RunReport]) -> None:
     for row, (report, name) in enumerate(zip(reports, table.texts(column, verbatim=True), strict=True)):
         report.name = name
         if name is None and report.journal_id is None:
-            _note_faults(reports, {row: f"{table.where(row, column)}: the cell is empty. Name the run."})
+            _add_faults(reports, {row: f"{table.where(row, column)}: the cell is empty. Name the run."})
 
 
 def _result_columns(table: Table, model: Surrogate) -> Table:
-    """The columns of results, by the outputs' names. In a sheet from `predict`, those names are the predictions'."""
+    """The measured results, under the outputs' names. In a sheet from `predict`, those names hold predictions."""
     outputs, sources = model.card.outputs, {}
     variables = {variable.name for variable in (*model.card.inputs, *outputs)}
-    marked = {_MEASURED.sub("", name).strip(" _"): name for name in table.names if _is_marked(name, variables)}
+    others = (name for name in table.names if name not in variables)
+    marked = {_MEASURED.sub("", name).strip(" _"): name for name in others if _MEASURED.search(name)}
     unmarked = _renamed(table, marked)
     for output in outputs:
         if column := unmarked.column_for(output.name, output.unit):
@@ -135,10 +137,6 @@ def _result_columns(table: Table, model: Surrogate) -> Table:
     results = _renamed(table, sources)
     check_own_columns(results, {output.name: output.unit for output in outputs})
     return results
-
-
-def _is_marked(column: str, variables: set[str]) -> bool:
-    return column not in variables and bool(_MEASURED.search(column))
 
 
 def _holds_predictions(table: Table, output: Variable) -> bool:
@@ -163,7 +161,7 @@ def _read_results(results: Table, output: Variable, reports: Sequence[RunReport]
     else:
         numbers, faults = results.numbers(output.name, output.unit or unit_in_name(output.name))
         sides = results.censoring(column).tolist()
-    _note_faults(reports, without_gaps(results, column, faults) | too_large(results, [column], numbers[:, None]))
+    _add_faults(reports, without_gaps(results, column, faults) | too_large(results, [column], numbers[:, None]))
     for row, (number, side) in enumerate(zip(numbers.tolist(), sides, strict=True)):
         if row not in faults:
             cell = f"{'<' if side < 0 else '>'}{number!r}" if side else number
@@ -171,7 +169,7 @@ def _read_results(results: Table, output: Variable, reports: Sequence[RunReport]
 
 
 def _read_settings(table: Table, model: Surrogate, reports: Sequence[RunReport], *, are_needed: bool) -> None:
-    """Rows that name their runs need no settings. Those that they give are checked against the record."""
+    """Read each row's settings and predict for them. Rows that name their runs may leave them out."""
     inputs = model.card.inputs
     given = [each for each in inputs if table.column_for(each.name, each.unit)]
     lacking = [each.name for each in inputs if each not in given and each.default is None and not each.gap_share]
@@ -220,7 +218,7 @@ def _read_other_columns(table: Table, model: Surrogate, reports: Sequence[RunRep
 
 
 def _digest(parts: list[Any]) -> bytes:
-    """Journals store these, so this must not change."""
+    """A BLAKE2 digest of `parts`. Journals store these, so it must not change."""
     try:
         return hashlib.blake2b(orjson.dumps(parts, option=orjson.OPT_SORT_KEYS), digest_size=16).digest()
     except orjson.JSONEncodeError as error:

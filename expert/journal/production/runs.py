@@ -1,32 +1,30 @@
 """A surrogate's production runs: their settings, what was predicted, and what was measured."""
 
 import sqlite3
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
-from datetime import datetime
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, cast
 
 import orjson
-from pydantic import Field
 from typing_extensions import TypedDict
 
 from expert.errors import InputError, NotFoundError
-from expert.journal.columns import MAX_ID, timestamp
+from expert.journal.columns import MAX_ID, Filter
+from expert.journal.database import Database
 from expert.journal.inspections.entries import Query
 from expert.tables import match_key
 from expert.tables.values.names import unit_at_end
-from expert.types import Frozen, Row
+from expert.types import Row
 
 JOURNAL_ID = "journal_id"
 """Not `id`, since a plant's own sheet often has a column of that name."""
 WITHDRAWN = "withdrawn"
 
-_PAGE = 2000
+_JSON_COLUMNS = ("settings", "units", "prediction", "measured", "other_columns")
 _HEADING = ("time", "station", "model", "version", "name")
 
 
 class Run(TypedDict):
-    """`name` is the plant's own, such as a batch number. `measured` is empty until a result comes.
+    """A production run. `name` is the plant's own, such as a batch number. `measured` is empty until a result comes.
 
     `settings` and `measured` are in the `units` of the version that predicted. A bound is text, as in "<0.1".
     """
@@ -49,56 +47,35 @@ class Run(TypedDict):
     other_columns: Row
 
 
-class RunQuery(Frozen):
+class RunQuery(Filter):
     """Which runs to list. Every condition that is given must hold."""
 
-    model: str | None = None
-    version: int | None = Field(default=None, ge=0, le=MAX_ID)
-    station: str | None = None
+    table = "runs"
+
     name: str | None = None
     measured: bool | None = None
-    since: datetime | None = None
-    until: datetime | None = None
-    before: int | None = Field(default=None, ge=0, le=MAX_ID, description="Ids below this one: the next page.")
 
     @classmethod
     def like(cls, query: Query, **changes: Any) -> "RunQuery":
-        """The runs under an inspection query's conditions. No run has a tile or a verdict."""
+        """The query for runs that has an inspection query's conditions. No run matches a tile or a verdict."""
         shared = query.model_dump(include={"model", "version", "station", "since", "until"})
         return cls(**shared | changes, before=0 if query.tile or query.verdict else None)
 
-    def where(self) -> tuple[str, list[Any]]:
-        """An SQL condition and its parameters."""
-        tests = {
-            "model = ?": self.model,
-            "version = ?": self.version,
-            "station = ?": self.station,
-            "name = ?": self.name,
-            "time >= ?": self.since and timestamp(self.since),
-            "time < ?": self.until and timestamp(self.until),
-            "id < ?": self.before,
-        }
-        given = {test: value for test, value in tests.items() if value is not None}
-        measured = {None: "TRUE", True: "measured IS NOT NULL", False: "measured IS NULL"}
-        return " AND ".join([*given, measured[self.measured]]), list(given.values())
+    def _tests(self) -> dict[str, Any]:
+        is_measured = "measured IS NOT NULL" if self.measured else "measured IS NULL"
+        return super()._tests() | {"name = ?": self.name, is_measured: self.measured}
 
 
 class RunLog:
-    """The journal's table of runs. `read` runs a query, and `write` opens a transaction."""
+    """The journal's table of runs."""
 
-    def __init__(
-        self,
-        read: Callable[..., list[sqlite3.Row]],
-        write: Callable[[], AbstractContextManager[sqlite3.Connection]],
-    ) -> None:
-        self._read = read
-        self._write = write
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self.until_now = database.until_now
 
     def latest(self, query: RunQuery, limit: int) -> list[Run]:
         """The runs that match the query, newest first."""
-        condition, values = query.where()
-        sql = f"SELECT * FROM runs WHERE {condition} ORDER BY id DESC LIMIT ?"
-        return list(map(run_of, self._read(sql, *values, limit)))
+        return list(map(_run_of, self._database.select("*", query, limit)))
 
     def page(self, query: RunQuery, limit: int) -> tuple[list[Run], int | None]:
         """Up to `limit` runs, and the `before` of the next page if there is one."""
@@ -108,7 +85,7 @@ class RunLog:
     def withdraw(self, ids: Sequence[int]) -> list[Run]:
         """Mark these runs' results as wrong: all of them, or none. The values stay on record."""
         withdrawn = []
-        with self._write() as connection:
+        with self._database.write() as connection:
             for number in ids:
                 run = find_run(connection, "id = ?", number) if 0 < number < MAX_ID else None
                 if run is None:
@@ -120,69 +97,31 @@ class RunLog:
                 withdrawn.append(run)
         return withdrawn
 
-    def until_now(self, query: RunQuery) -> RunQuery:
-        """The query, less whatever is recorded from now on."""
-        newest = self.latest(RunQuery(), 1)
-        end = newest[0]["journal_id"] + 1 if newest else 0
-        return query.model_copy(update={"before": end if query.before is None else min(query.before, end)})
-
     def flat_rows(self, query: RunQuery) -> Iterator[Row]:
-        """For a spreadsheet, oldest first."""
-        return map(flat_row, self._oldest_first(query))
+        """Yield a spreadsheet's row for each run, oldest first."""
+        return map(flat_row, map(_run_of, self._database.oldest_first("*", query)))
 
     def training_rows(self, query: RunQuery) -> Iterator[Row]:
         """The measured runs, oldest first. A withdrawn one has no results, and tells retraining to forget it."""
-        identity = self._read("SELECT journal FROM identity")
-        for run in self._oldest_first(query.model_copy(update={"measured": True})):
+        identity = self._database.read("SELECT journal FROM identity")
+        for run in map(_run_of, self._database.oldest_first("*", query.model_copy(update={"measured": True}))):
             results = {name: None if run["withdrawn"] else run["measured"].get(name) for name in _outputs(run)}
             row = {_with_unit(name, run["units"][name]): cell for name, cell in (run["settings"] | results).items()}
             # Retraining knows every record of the journal by this column, whichever station it came from.
             row |= {"inspection_id": f"{identity[0][0]}-run-{run['journal_id']}"}
             yield _with_other_columns(row | {WITHDRAWN: "yes" if run["withdrawn"] else "no"}, run)
 
-    def prune(self, older_than: datetime, *, measured_too: bool) -> int:
-        """Delete older runs, a page at a time so that stations can record in between, and say how many."""
-        condition, values = RunQuery(until=older_than, measured=None if measured_too else False).where()
-        sql = f"DELETE FROM runs WHERE id IN (SELECT id FROM runs WHERE {condition} LIMIT {_PAGE})"
-        deleted, last = 0, _PAGE
-        while last == _PAGE:
-            with self._write() as connection:
-                deleted += (last := connection.execute(sql, values).rowcount)
-        return deleted
-
-    def _oldest_first(self, query: RunQuery) -> Iterator[Run]:
-        condition, values = query.where()
-        sql, after = f"SELECT * FROM runs WHERE {condition} AND id > ? ORDER BY id LIMIT {_PAGE}", 0
-        while page := self._read(sql, *values, after):
-            yield from map(run_of, page)
-            after = page[-1]["id"]
-
 
 def find_run(connection: sqlite3.Connection, condition: str, *values: Any) -> Run | None:
     """The newest run that meets an SQL condition."""
     row = connection.execute(f"SELECT * FROM runs WHERE {condition} ORDER BY id DESC LIMIT 1", values).fetchone()
-    return run_of(row) if row else None
+    return _run_of(row) if row else None
 
 
-def run_of(row: sqlite3.Row) -> Run:
-    return Run(
-        journal_id=row["id"],
-        time=row["time"],
-        station=row["station"],
-        model=row["model"],
-        version=row["version"],
-        simulated=bool(row["simulated"]),
-        name=row["name"],
-        settings=orjson.loads(row["settings"]),
-        units=orjson.loads(row["units"]),
-        prediction=orjson.loads(row["prediction"]),
-        novelty=row["novelty"],
-        measured=orjson.loads(row["measured"] or "{}"),
-        measured_by=row["measured_by"],
-        measured_time=row["measured_time"],
-        withdrawn=bool(row["withdrawn"]),
-        other_columns=orjson.loads(row["other_columns"]),
-    )
+def _run_of(row: sqlite3.Row) -> Run:
+    run = {name: row["id" if name == JOURNAL_ID else name] for name in Run.__annotations__}
+    decoded = {name: orjson.loads(row[name] or "{}") for name in _JSON_COLUMNS}
+    return cast(Run, run | decoded | {name: bool(row[name]) for name in ("simulated", WITHDRAWN)})
 
 
 def compared(run: Run) -> Row:
@@ -218,5 +157,5 @@ def _outputs(run: Run) -> list[str]:
 
 
 def _with_unit(name: str, unit: str | None) -> str:
-    """A later version may have another unit, and the table reader then converts the column."""
+    """A column's name with its unit, so that the reader can convert it if a later version has another."""
     return f"{name} [{unit}]" if unit and not unit_at_end(name)[1] else name

@@ -4,9 +4,11 @@ import pytest
 
 from benchmarks.drift import DEGREES_A_STEP, MIXES, STEP, accuracy, checks
 from expert import load
+from expert.findings import sentences
 from expert.journal import Journal, batch_of
 from expert.tables import Table
 from expert_datasets.tiles import simulate_tiles
+from tests.findings import fields
 
 
 @pytest.mark.parametrize("mix", MIXES.values(), ids=MIXES)
@@ -27,7 +29,7 @@ def test_ten_thousand_steady_tiles_raise_no_alarm(stocked_home):
 
 def test_a_run_of_defects_raises_the_reject_rate_at_its_own_station(client, expert):
     model, journal = load("tiles"), Journal()
-    assert "at least 30" in client.get("/v1/models/tiles/drift").json()["message"]
+    assert fields(client.get("/v1/models/tiles/drift").json(), "too_few_inspections") == {"count": 0, "needed": 30}
     journal.record(batch_of(model, simulate_tiles(200, 4, mix=MIXES["90 % sound"]), "bad"))
     journal.record(batch_of(model, simulate_tiles(200, 5, mix={"sound": 0.6, "warp": 0.4}), "bad"))
     journal.record(batch_of(model, simulate_tiles(200, 6), "good"))
@@ -36,4 +38,8 @@ def test_a_run_of_defects_raises_the_reject_rate_at_its_own_station(client, expe
     found = client.get("/v1/models/tiles/drift", params={"station": "bad"}).json()
     assert found == expert("drift", "tiles", "--station", "bad", "--format", "json").json
     assert (found["inspections"], found["drifting"], found["reject_rate"]["raised"]) == (200, True, True)
-    assert not client.get("/v1/models/tiles/drift", params={"station": "good"}).json()["drifting"]
+    assert "reject" in fields(found, "inspections_drifted")["verdicts"]
+    good = client.get("/v1/models/tiles/drift", params={"station": "good"}).json()
+    assert (good["drifting"], fields(good, "no_drift")) == (False, {"count": 200})
+    for each in (found, good):
+        assert each["message"] == " ".join(sentences(each["findings"]))

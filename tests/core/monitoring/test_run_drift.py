@@ -1,5 +1,7 @@
 """On simulated processes. `python -m benchmarks.run_drift` does the same with more of them."""
 
+from copy import copy, deepcopy
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,22 +9,31 @@ from scipy import stats
 import expert as api
 from benchmarks.run_drift import Change, Line, Process
 from expert.inference.kinds import open_model
-from expert.monitoring.run_drift import _most_by_chance
+from expert.monitoring.run_drift import _count_limit
 from expert.store.model_store import ModelStore
 from expert.tables import Table
 from expert_training import Recipe
 from expert_training.pipelines import fit
+from tests.findings import codes, fields
+
+
+@pytest.fixture(scope="module")
+def fitted_line():
+    return Line(Process(2, 40), seed=1)
 
 
 @pytest.fixture
-def line():
-    return Line(Process(2, 40), seed=1)
+def line(fitted_line):
+    """The one model, with production that starts afresh."""
+    line = copy(fitted_line)
+    line._random = deepcopy(line._random)
+    return line
 
 
 @pytest.mark.parametrize(("runs", "share", "n"), [(5, 0.1, 15), (40, 0.1, 40), (200, 0.3, 10), (5000, 0.1, 200)])
 def test_the_limit_is_the_beta_binomial_quantile(runs, share, n):
     reference = stats.betabinom(runs, share * (n + 1), (1 - share) * (n + 1))
-    limit = _most_by_chance(runs, share, n, 1e-4)
+    limit = _count_limit(runs, share, n, 1e-4)
     assert reference.sf(limit) <= 1e-4 < reference.sf(limit - 1)
 
 
@@ -32,18 +43,24 @@ def test_steady_processes_seldom_raise_an_alarm_and_shifted_ones_soon_do(tmp_pat
     assert max(line.runs_to_alarm(Change(offset=3), tmp_path) for line in lines) <= 10
 
 
-@pytest.mark.parametrize(
-    ("change", "said"),
-    [
-        (Change(offset=-1.5), "below the prediction"),
-        (Change(scatter=4), "y left its 90% interval"),
-        (Change(first_input=1), "outside the training data (x0). Measure"),
-    ],
-)
-def test_each_change_is_named(line, change, said):
-    assert api.record_results(line.model, line.produce(40))["warnings"] == []
-    (warning,) = api.record_results(line.model, line.produce(40, change))["warnings"]
-    assert said in warning
+def alarm_after(line, change, code):
+    assert codes(api.record_results(line.model, line.produce(40)), "warning") == []
+    receipt = api.record_results(line.model, line.produce(40, change))
+    assert codes(receipt, "warning") == [code]
+    assert receipt["warnings"] == [api.check_drift(line.model)["message"]]
+    return fields(receipt, code)
+
+
+def test_an_offset_is_named_with_its_sign(line):
+    assert alarm_after(line, Change(offset=-1.5), "results_drifted")["mean_errors"]["y"] < 0
+
+
+def test_more_scatter_is_named(line):
+    assert alarm_after(line, Change(scatter=4), "results_drifted")["outside_interval"] == ["y"]
+
+
+def test_an_input_that_leaves_its_range_is_named(line):
+    assert alarm_after(line, Change(first_input=1), "settings_drifted") == {"inputs": ["x0"]}
 
 
 def test_an_offset_is_estimated_and_withdrawing_its_results_ends_the_alarm(line):
@@ -57,7 +74,7 @@ def test_an_offset_is_estimated_and_withdrawing_its_results_ends_the_alarm(line)
 def test_the_training_rows_vouch_for_nothing(line):
     rows = [dict(zip(("x0", "x1", "y"), row, strict=True)) for row in line.model.card.measured]
     api.record_results(line.model, rows)
-    assert "0 new results" in api.check_drift(line.model)["message"]
+    assert fields(api.check_drift(line.model), "too_few_results") == {"count": 0}
 
 
 def test_results_under_a_detection_limit_are_no_bias(line):
@@ -78,7 +95,7 @@ def test_a_pass_rate_that_falls():
     recipe = Recipe(name="seal", kind="surrogate", outputs=("seal",), family="quadratic")
     model = open_model(fit(recipe.as_draft(), runs(120)).bundle, "seal", 1)
     assert api.record_results(model, runs(150))["warnings"] == []
-    assert "below the prediction" in api.record_results(model, runs(40, shift=3))["warnings"][0]
+    assert fields(api.record_results(model, runs(40, shift=3)), "results_drifted")["mean_errors"]["seal"] < 0
 
 
 def test_the_route_the_command_and_the_metric_agree(stocked_home, expert, request):

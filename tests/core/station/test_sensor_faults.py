@@ -15,6 +15,7 @@ from expert.tables import Table
 from expert_training import Recipe
 from expert_training.pipelines import fit
 from tests.cases import STATION
+from tests.findings import fields
 from tests.samples import INSPECT, tile_rows
 
 GAUGES = ("bore", "depth", "force", "mass")
@@ -95,6 +96,7 @@ def test_each_fault_is_caught_within_five_parts_and_ends_with_the_repair(case):
     assert {result["verdict"] for result in results[9:]} == {"review"}
     alarmed = check_drift(model)
     assert (alarmed["drifting"], alarmed["sensor_alarms"][0]["fault"]) == (True, case.split(",")[0])
+    assert fields(alarmed, "sensor_alarm") == {"station": "line", "fault": case.split(",")[0]}
     assert not check_drift(model, station="another line")["drifting"]
 
     results += one_by_one(model, rows[13:])

@@ -21,12 +21,13 @@ from expert_training.pipelines import fit, trainer_for
 from expert_training.retraining.kinds import retraining_kind
 from expert_training.sources import read_rows
 from expert_training.sweeps.labelling import label_files
+from tests.findings import fields
 
 PARTS = Path(__file__).parents[2] / "cases" / "microwave" / "parts"
 
 
-def trained_on(folder, **fields):
-    recipe = Recipe(**{"name": "line", "kind": "sweeps", "data": str(folder), "family": "interval"} | fields)
+def trained_on(folder, **options):
+    recipe = Recipe(**{"name": "line", "kind": "sweeps", "data": str(folder), "family": "interval"} | options)
     return fit(recipe, read_rows(recipe))
 
 
@@ -118,7 +119,7 @@ def test_a_number_is_predicted_with_its_interval(folder, tmp_path):
     recorded = record_runs(model, tmp_path / "new", id_column="part")["results"]
     sheet = [{"part": each["part"], name: truth[Path(each["part"]).name] + 2} for each in recorded]
     assert not check_drift(model)["drifting"]
-    assert "above the prediction" in record_results(model, sheet, id_column="part")["warnings"][0]
+    assert fields(record_results(model, sheet, id_column="part"), "results_drifted")["mean_errors"][name] > 0
     schema = retraining_kind(trained.bundle).schema(trained.recipe, trained.table)
     items, problems = schema.read(Table.from_rows(confirmed_rows("line")))
     assert ([item.rows[0][name] for item in items], problems) == ([row[name] for row in sheet], {})
@@ -140,6 +141,7 @@ def test_a_table_gives_labels_and_parts():
     )
     labelled = label_files(files, table, Recipe(name="a", kind="sweeps"), "here")
     assert (labelled.labels, labelled.groups) == (["ok", "wet", "ok", "ok"], ["x", "y", "z", "z"])
+    assert [fields(labelled, code)["items"] for code in ("not_labelled", "not_measured")] == [["d.csv"], ["e"]]
     with pytest.raises(InputError, match="no folder for each class"):
         label_files(files, None, Recipe(name="a", kind="sweeps"), "here")
 
