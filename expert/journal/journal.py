@@ -99,12 +99,13 @@ class Journal(Database):
         sql = "SELECT DISTINCT confirmed_label FROM inspections WHERE model = ? AND confirmed_label IS NOT NULL"
         return [label for (label,) in self.read(sql, model)]
 
-    def confirmed_rows(self, model: str) -> list[Row]:
+    def confirmed_rows(self, model: str, query: Query | None = None) -> list[Row]:
         """A model's confirmed inspections or measured runs, as training rows, oldest first.
 
         Their `inspection_id` is unique across stations.
         """
-        return [*self.training_rows(model, Query()), *self.runs.training_rows(RunQuery(model=model))]
+        query = query or Query()
+        return [*self.training_rows(model, query), *self.runs.training_rows(RunQuery.like(query, model=model))]
 
     def training_rows(self, model: str, query: Query) -> Iterator[Row]:
         """Yield a model's confirmed inspections that match the query, as training rows, oldest first."""
