@@ -9,7 +9,7 @@ from expert import check_drift, record_results, record_runs
 from expert.errors import InputError
 from expert.inference.kinds import open_model
 from expert.inference.sweeps.parts import PartFile
-from expert.jobs import Training
+from expert.jobs import Retraining, Training
 from expert.journal import confirmed_rows
 from expert.station.station import Station
 from expert.station.watching import FolderWatch
@@ -113,6 +113,11 @@ def test_a_number_is_predicted_with_its_interval(folder, tmp_path):
     assert np.sqrt(np.mean([(each[name] - truth[each["part"]]) ** 2 for each in results])) < 0.3
     assert sum(each[f"{name}_low"] <= truth[each["part"]] <= each[f"{name}_high"] for each in results) >= 30
 
+    files = {"file": [("part1.s1p", (folder / "sound" / "part1.s1p").read_bytes())]}
+    files["labels"] = [("lab.csv", f"file,{name}\npart1.s1p,2\n".encode())]
+    (table,) = trainer_for("sweeps").read_uploads(Retraining(name="line"), files, trained.bundle.card)
+    assert table.to_columns()[name] == [2]
+
     # The laboratory's figures come later, by the parts' names. Its gauge reads two points high.
     model = open_model(trained.bundle, "line", 1)
     (tmp_path / "new" / "moisture.csv").unlink()
@@ -190,6 +195,12 @@ def test_a_jobs_uploads_give_the_same_parts_as_their_folder():
     uploads = [(path.relative_to(PARTS).as_posix(), path.read_bytes()) for path in files]
     (table,) = trainer_for("sweeps").read_uploads(Training(name="line", kind="sweeps"), {"file": uploads}, None)
     assert table.to_columns() == read_rows(Recipe(name="line", kind="sweeps", data=str(PARTS))).to_columns()
+
+
+def test_a_retrainings_uploads_get_the_live_versions_columns(trained, folder):
+    uploads = [(f"wet/{path.name}", path.read_bytes()) for path in (folder / "wet").iterdir()]
+    (table,) = trainer_for("sweeps").read_uploads(Retraining(name="line"), {"file": uploads}, trained.bundle.card)
+    assert (table.names, set(table.texts("label"))) == (trained.table.names, {"wet"})
 
 
 def test_a_model_of_a_number_is_not_warned_of_the_quadratic_and_its_next_command_runs(folder, expert):
