@@ -4,23 +4,22 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NoReturn, Self
+from typing import Self
 
 import numpy as np
 
-from expert.errors import InputError, LimitError, did_you_mean
+from expert.errors import LimitError, did_you_mean
+from expert.formulas.expression import OPERATORS
+from expert.formulas.parsing import NUMBER, Parser, Token, any_of
 from expert.tables.values.names import name_index
 from expert.types import Bools, Floats
 
 MAX_CONSTRAINTS, MAX_LENGTH = 50, 1000
 
-_MAX_DEPTH = 20
+_MAX_DEPTH = 21
 _LARGEST = 1e30
 # A sum may pass its limit by this share of the size of its terms, which is what floating point loses.
 _TOLERANCE = 1e-10
-_SPELLINGS = {"≤": "<=", "≥": ">=", "==": "=", "<": "<=", ">": ">=", "−": "-", "×": "*", "·": "*"}
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_COMPARISONS = ("<=", ">=", "=")
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Constraints:
         texts = [where] if isinstance(where, str) else list(where or ())
         if len(texts) > MAX_CONSTRAINTS or any(len(text) > MAX_LENGTH for text in texts):
             raise LimitError(f"where: give at most {MAX_CONSTRAINTS} constraints of {MAX_LENGTH} characters.", "where")
-        rows = [(*row, text.strip()) for text in texts for row in _Parser(text, names, text_factors).rows()]
+        rows = [(*row, text.strip()) for text in texts for row in _LinearParser(text, names, text_factors).rows()]
         matrix = np.reshape([row[0] for row in rows], (len(rows), len(names)))
         low, high = np.reshape([row[1:3] for row in rows], (-1, 2)).T
         return cls(matrix, low, high, tuple(row[3] for row in rows))
@@ -61,46 +60,45 @@ class Constraints:
 
     @property
     def equalities(self) -> Self:
-        """Only those that hold a sum at one value."""
+        """The constraints that hold a sum at one value."""
         return self.take(np.flatnonzero(self.low == self.high).tolist())
 
     @property
     def involved(self) -> Bools:
-        """(n_inputs,): whether any constraint names the input."""
+        """Whether any constraint names each input, (n_inputs,)."""
         return np.logical_or.reduce(self.matrix != 0, axis=0)
 
     def slack(self, settings: Floats) -> Floats:
-        """(n_rows, n_constraints): how far each sum may pass its limit through floating-point error alone."""
+        """How far each sum may pass its limit through floating-point error alone, (n_rows, n_constraints)."""
         return _TOLERANCE * (np.abs(settings) @ np.abs(self.matrix).T + np.abs(self.matrix).max(axis=1) * 1e-3)
 
     def holds(self, settings: Floats) -> Bools:
-        """(n_rows,): whether each of `settings`, (n_rows, n_inputs), meets every constraint."""
+        """Whether each of `settings`, (n_rows, n_inputs), meets every constraint."""
         sums, slack = settings @ self.matrix.T, self.slack(settings)
         return np.logical_and.reduce((self.low - slack <= sums) & (sums <= self.high + slack), axis=1)
 
 
-class _Parser:
-    """Recursive descent. A linear expression is a vector: the coefficient of each name, and then the constant."""
+class _LinearParser(Parser[Floats]):
+    """Reduces each part to a vector: the coefficient of each name, and then the constant."""
+
+    example = "Write it like a + 2*b <= 80."
 
     def __init__(self, text: str, names: Sequence[str], text_factors: Collection[str]) -> None:
-        self.text, self.names, self.text_factors = text.strip(), tuple(names), text_factors
+        self.names, self.text_factors = tuple(names), text_factors
         # A column's own name is tried first, since it may hold spaces, brackets or signs.
-        own = [re.escape(name) for name in sorted(names, key=len, reverse=True) if not re.fullmatch(_NUMBER, name)]
-        known = rf"(?:{'|'.join(own) or '(?!)'})(?!\w)"
-        pattern = rf"""(?P<name>{known}|`[^`]+`|"[^"]+"|'[^']+'|[^\W\d]\w*)|(?P<number>{_NUMBER})|(?P<sign>[<>=]=|\S)"""
-        found = re.finditer(pattern, self.text, re.IGNORECASE)
-        self.tokens = [(each.lastgroup, _SPELLINGS.get(each[0], each[0])) for each in found][::-1]
+        own = any_of([name for name in names if not re.fullmatch(NUMBER, name)])
+        super().__init__(text.strip(), rf"(?i:{own})|[^\W\d]\w*", "where:", "where")
 
     def rows(self) -> list[tuple[Floats, float, float]]:
         """The coefficients and the limits of each comparison. `10 <= a + b <= 80` has two."""
         with np.errstate(all="ignore"):
-            sides, comparisons = [self._sum(0)], []
-            while comparison := self._accept(*_COMPARISONS):
+            sides, comparisons = [self._sum()], []
+            while comparison := self._accept("<=", ">=", "="):
                 comparisons.append(comparison)
-                sides.append(self._sum(0))
+                sides.append(self._sum())
             differences = [left - right for left, right in pairwise(sides)]
-        if self.tokens:
-            self._fail(f"can't be read at {self.tokens[-1][1]!r}")
+        if self._next.kind != "end":
+            self._unexpected()
         if not comparisons:
             self._fail("has no <=, >= or =")
         rows = []
@@ -114,51 +112,32 @@ class _Parser:
             rows.append((difference[:-1], low, high))
         return rows
 
-    def _sum(self, depth: int) -> Floats:
-        total = self._product(depth)
-        while sign := self._accept("+", "-"):
-            total = total + self._product(depth) * (1 if sign == "+" else -1)
-        return total
+    def _leaf(self, token: Token) -> Floats:
+        vector = np.zeros(len(self.names) + 1)
+        if token.kind == "number":
+            vector[-1] = float(token.text)
+        else:
+            vector[self._column(token.text[1:-1] if token.kind == "quoted" else token.text)] = 1
+        return vector
 
-    def _product(self, depth: int) -> Floats:
-        left = self._factor(depth)
-        while True:
-            # "2a" and "2(a + b)" are products too.
-            implied = (
-                self.tokens and not left[:-1].any() and (self.tokens[-1][0] == "name" or self.tokens[-1][1] == "(")
-            )
-            sign = "*" if implied else self._accept("*", "/")
-            if not sign:
-                return left
-            right = self._factor(depth)
-            if not right[:-1].any():
-                left = left * right[-1] if sign == "*" else left / right[-1]
-            elif sign == "*" and not left[:-1].any():
-                left = right * left[-1]
-            else:
-                self._fail("is not linear", "Multiply inputs only by numbers: write a/b <= 2 as a <= 2*b.")
+    def _call(self, operation: str, operands: tuple[Floats, ...], start: int) -> Floats:
+        if operation not in ("*", "/"):
+            return OPERATORS[operation](*operands)
+        left, right = operands
+        if not right[:-1].any():
+            return OPERATORS[operation](left, right[-1])
+        if operation == "/" or left[:-1].any():
+            self._fail("is not linear", "Multiply inputs only by numbers: write a/b <= 2 as a <= 2*b.")
+        return right * left[-1]
 
-    def _factor(self, depth: int) -> Floats:
+    def _implied_sign(self, left: Floats) -> str:
+        if left[:-1].any() or self._next.kind == "number":
+            self._unexpected()
+        return "*"  # as in "2a" and "2(a + b)"
+
+    def _check_depth(self, depth: int) -> None:
         if depth > _MAX_DEPTH:
             self._fail("is nested too deeply")
-        if sign := self._accept("+", "-"):
-            return self._factor(depth + 1) * (1 if sign == "+" else -1)
-        if self._accept("("):
-            inner = self._sum(depth + 1)
-            if not self._accept(")"):
-                self._fail("has a bracket that is not closed")
-            return inner
-        if not self.tokens:
-            self._fail("ends too soon")
-        kind, word = self.tokens.pop()
-        if kind == "sign":
-            self._fail(f"can't be read at {word!r}")
-        vector = np.zeros(len(self.names) + 1)
-        if kind == "number":
-            vector[-1] = float(word)
-        else:
-            vector[self._column(word)] = 1
-        return vector
 
     def _column(self, word: str) -> int:
         word = word if word in self.names else word.strip("`\"'")
@@ -168,11 +147,3 @@ class _Parser:
         if found[0] in self.text_factors:
             self._fail(f"names {found[0]!r}, which is a text factor", "Only numbers can be added up.")
         return self.names.index(found[0])
-
-    def _accept(self, *signs: str) -> str | None:
-        if self.tokens and self.tokens[-1][0] == "sign" and self.tokens[-1][1] in signs:
-            return self.tokens.pop()[1]
-        return None
-
-    def _fail(self, fault: str, remedy: str = "Write it like a + 2*b <= 80.") -> NoReturn:
-        raise InputError(f"where: {self.text!r} {fault}. {remedy}", "where")

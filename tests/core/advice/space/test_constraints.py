@@ -34,6 +34,8 @@ def cube(where, steps=(0, 0, 0)):
         ("a = 2*(b - 1)", [1, -2, 0, 0, 0], -2, -2),
         ("Feed rate (m/s) * 3 < -a", [1, 0, 3, 0, 0], -INF, 0),
         ("a-b + `feed rate (m/s)` - b >= 0", [0, -1, 1, 1, 0], 0, INF),
+        ("1/2a + 3(b − 1) == 2 × “Feed rate (m/s)”", [0.5, 3, -2, 0, 0], 3, 3),
+        pytest.param("a" + "+b" * 490 + "<=1", [1, 490, 0, 0, 0], -INF, 1, id="a long sum"),
     ],
 )
 def test_a_constraint_as_it_is_written(text, row, low, high):
@@ -47,9 +49,11 @@ def test_a_constraint_as_it_is_written(text, row, low, high):
         ("a*b<=1", "not linear"),
         ("a/b<=1", "not linear"),
         ("a^2<=1", "can't be read at '\\^'"),
+        ("a (2) <= 1", "can't be read at '\\(', character 3"),
+        ("(a + b <= 1", "not closed"),
         ("a+b", "has no <="),
         ("a+<=1", "can't be read"),
-        ("a<=1,5", "can't be read at ','"),
+        ("a<=1,5", "can't be read at ','.* with a point"),
         ("a/0<=1", "divides by zero"),
         ("a<=1e999", "too large"),
         ("a - a<=1", "limits no input"),
