@@ -1,1 +1,1 @@
-"""The statistics that plans, analyses and models share."""
+"""The statistics that plans, analyses and models share. SciPy is imported only by the functions that use it."""

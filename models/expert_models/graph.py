@@ -28,7 +28,7 @@ class Graph:
         self._constants: dict[bytes, onnx.TensorProto] = {}
 
     def constant(self, value: ArrayLike) -> "Tensor":
-        """An array keeps its dtype, and a bare number becomes float64. Equal constants are stored once."""
+        """Add a constant, once however often it is used. An array keeps its dtype, and a number becomes float64."""
         array = np.asarray(value, dtype=np.float64 if isinstance(value, int | float) else None)
         tensor = numpy_helper.from_array(array)
         key = tensor.SerializeToString()
@@ -37,15 +37,10 @@ class Graph:
 
     def op(self, op_type: str, *operands: Operand, domain: str = "", **attributes: Any) -> "Tensor":
         """Add an operator that has one output."""
-        return self.op_outputs(op_type, 1, *operands, domain=domain, **attributes)[0]
-
-    def op_outputs(
-        self, op_type: str, n_outputs: int, *operands: Operand, domain: str = "", **attributes: Any
-    ) -> list["Tensor"]:
         inputs = [(each if isinstance(each, Tensor) else self.constant(each)).name for each in operands]
-        outputs = [f"{op_type}_{len(self._nodes)}_{index}" for index in range(n_outputs)]
-        self._nodes.append(helper.make_node(op_type, inputs, outputs, domain=domain, **attributes))
-        return [Tensor(self, name) for name in outputs]
+        output = f"{op_type}_{len(self._nodes)}_0"
+        self._nodes.append(helper.make_node(op_type, inputs, [output], domain=domain, **attributes))
+        return Tensor(self, output)
 
     def concat(self, tensors: list["Tensor"], axis: int = 1) -> "Tensor":
         """Join tensors, by default side by side."""
@@ -54,13 +49,8 @@ class Graph:
     def serialize(self, **outputs: "Tensor") -> bytes:
         """The finished model, with its weights inside and its outputs named by keyword."""
         naming = [helper.make_node("Identity", [tensor.name], [name]) for name, tensor in outputs.items()]
-        graph = helper.make_graph(
-            [*self._nodes, *naming],
-            "shopfloor-expert",
-            [self._input],
-            [helper.make_empty_tensor_value_info(name) for name in outputs],
-            list(self._constants.values()),
-        )
+        results, constants = list(map(helper.make_empty_tensor_value_info, outputs)), list(self._constants.values())
+        graph = helper.make_graph([*self._nodes, *naming], "shopfloor-expert", [self._input], results, constants)
         opsets = [helper.make_opsetid(domain, version) for domain, version in _OPSETS.items()]
         model = helper.make_model(graph, opset_imports=opsets, ir_version=_IR_VERSION)
         # Inference gives the outputs their types, and catches mismatched shapes before anything runs.
@@ -83,7 +73,7 @@ class Tensor:
         return self.graph.op(op_type, self, *operands, **attributes)
 
     def reduce(self, how: str, axis: int, *, keepdims: bool = False) -> "Tensor":
-        """`how` is Sum, SumSquare, Mean, Min, Max or Prod."""
+        """Reduce along `axis`. `how` is Sum, SumSquare, Mean, Min, Max or Prod."""
         return self.op(f"Reduce{how}", [axis], keepdims=int(keepdims))
 
     def take(self, indices: ArrayLike, axis: int = 1) -> "Tensor":

@@ -6,6 +6,7 @@ another. So this one is trained through a frozen forward network, on what its se
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -13,20 +14,20 @@ import numpy as np
 from expert.inference.variables import Variable
 from expert.types import Bools, Floats
 from expert_models.graph import Tensor
-from expert_models.network import Loss, Network, fit_network
+from expert_models.network import Network, fit_network
 
 if TYPE_CHECKING:
     import torch
 
 _STEPS = 1000
-_BATCH = 128
+_fit = partial(fit_network, members=1, steps=_STEPS, penalty=1e-7, batch_size=128)
 # Settings are pushed back once the forward network puts their novelty past this; the data ends at 1.
 _NOVELTY_LIMIT = 0.9
 
 
 @dataclass(frozen=True)
 class InverseNetwork:
-    """Its outputs are a code: for each number its place in its range, and for each text factor a score per level."""
+    """Maps qualities to settings. The `network` gives each number's place in its range, and a score for each level."""
 
     inputs: tuple[Variable, ...]
     mean: Floats
@@ -48,8 +49,8 @@ class InverseNetwork:
         layers = [[torch.tensor(part[0], dtype=torch.float32) for part in layer] for layer in forward.layers]
         goals = torch.tensor(wanted[inside], dtype=torch.float32)
         sources = torch.tensor(codes[inside], dtype=torch.float32)
-        # It starts as the plain inverse and is weaned off it. Else it can run to a plateau, where there is no slope.
-        leashes = iter(np.geomspace(3, 1e-4, _STEPS).tolist())
+        # A fading pull toward the plain inverse keeps it from running to a plateau, where there is no gradient.
+        anchors = iter(np.geomspace(3, 1e-4, _STEPS).tolist())
 
         def round_trip(scores: "torch.Tensor", rows: "torch.Tensor") -> "torch.Tensor":
             proposed, level_loss = _activate(inputs, scores[0], sources[rows])
@@ -59,32 +60,30 @@ class InverseNetwork:
             got = torch.addmm(layers[-1][1], signal, layers[-1][0])
             strayed = (got[:, -1] - _NOVELTY_LIMIT).relu()
             miss = mse_loss(got[:, :-1], goals[rows])
-            return miss + level_loss + 0.1 * strayed.square().mean() + next(leashes) * mse_loss(proposed, sources[rows])
+            return miss + level_loss + 0.1 * strayed.square().mean() + next(anchors) * mse_loss(proposed, sources[rows])
 
-        network = _fit(wanted[inside], round_trip, codes.shape[1], seed, learning_rate=0.01)
+        network = _fit(wanted[inside], round_trip, codes.shape[1], learning_rate=0.01, seed=seed)
         return cls(tuple(inputs), mean, sd, network)
 
     def predict(self, qualities: Floats) -> Floats:
         """Settings, (n_rows, n_inputs), each within its range."""
         scores = np.hsplit(self.network((qualities - self.mean) / self.sd)[0], np.cumsum(_sizes(self.inputs))[:-1])
-        return np.column_stack(
-            [
-                block.argmax(axis=1) if each.levels else _middle(each) + _half(each) * np.tanh(block[:, 0])
-                for each, block in zip(self.inputs, scores, strict=True)
-            ]
-        ).astype(np.float64)
+        columns = [
+            block.argmax(axis=1) if each.levels else _middle(each) + _half(each) * np.tanh(block[:, 0])
+            for each, block in zip(self.inputs, scores, strict=True)
+        ]
+        return np.column_stack(columns).astype(np.float64)
 
     def graph(self, qualities: Tensor) -> Tensor:
-        """The same as `predict`."""
+        """`predict` as a graph."""
         scores = self.network.graph((qualities - self.mean) / self.sd).take(0, axis=0)
         sizes = _sizes(self.inputs)
         blocks = (scores.take(np.arange(end - size, end)) for size, end in zip(sizes, np.cumsum(sizes), strict=True))
-        return qualities.graph.concat(
-            [
-                block.op("ArgMax", axis=1).to_float() if each.levels else block.op("Tanh") * _half(each) + _middle(each)
-                for each, block in zip(self.inputs, blocks, strict=True)
-            ]
-        )
+        columns = [
+            block.op("ArgMax", axis=1).to_float() if each.levels else block.op("Tanh") * _half(each) + _middle(each)
+            for each, block in zip(self.inputs, blocks, strict=True)
+        ]
+        return qualities.graph.concat(columns)
 
 
 def _distil(codes: Floats, wanted: Floats, novelty: Floats, inside: Bools, seed: int) -> Network:
@@ -95,34 +94,19 @@ def _distil(codes: Floats, wanted: Floats, novelty: Floats, inside: Bools, seed:
     # Outside the data, it only has to know that it is outside.
     weights = np.column_stack([np.tile(np.where(inside, 1, 0.1), (wanted.shape[1], 1)).T, np.full(len(codes), 0.1)])
     care = torch.tensor(weights, dtype=torch.float32)
-    return _fit(
-        codes, lambda got, rows: (care[rows] * (got[0] - copied[rows]).square()).mean(), copied.shape[1], seed, 0.02
-    )
 
+    def loss(got: "torch.Tensor", rows: "torch.Tensor") -> "torch.Tensor":
+        return (care[rows] * (got[0] - copied[rows]).square()).mean()
 
-def _fit(x: Floats, loss: Loss, n_outputs: int, seed: int, learning_rate: float) -> Network:
-    return fit_network(
-        x,
-        loss,
-        n_outputs,
-        members=1,
-        steps=_STEPS,
-        learning_rate=learning_rate,
-        penalty=1e-7,
-        batch_size=_BATCH,
-        seed=seed,
-    )
+    return _fit(codes, loss, copied.shape[1], learning_rate=0.02, seed=seed)
 
 
 def _encode(inputs: Sequence[Variable], settings: Floats) -> Floats:
-    return np.column_stack(
-        [
-            np.eye(len(each.levels))[values.astype(int)]
-            if each.levels
-            else (values - _middle(each)) / (_half(each) or 1)
-            for each, values in zip(inputs, settings.T, strict=True)
-        ]
-    )
+    columns = [
+        np.eye(len(each.levels))[values.astype(int)] if each.levels else (values - _middle(each)) / (_half(each) or 1)
+        for each, values in zip(inputs, settings.T, strict=True)
+    ]
+    return np.column_stack(columns)
 
 
 def _activate(
@@ -136,10 +120,8 @@ def _activate(
 
     if not any(each.levels for each in inputs):
         return scores.tanh(), 0.0
-    blocks, losses = [], []
-    for each, block, source in zip(
-        inputs, *(x.split_with_sizes(_sizes(inputs), 1) for x in (scores, sources)), strict=True
-    ):
+    blocks, losses, sizes = [], [], _sizes(inputs)
+    for each, block, source in zip(inputs, *(x.split_with_sizes(sizes, 1) for x in (scores, sources)), strict=True):
         if each.levels:
             blocks.append(torch.eye(len(each.levels))[block.argmax(dim=1)])
             losses.append(torch.nn.functional.cross_entropy(block, source))

@@ -31,7 +31,7 @@ class Network:
         return x @ weights + biases
 
     def graph(self, x: Tensor) -> Tensor:
-        """The same as a call."""
+        """`__call__` as a graph."""
         for weights, biases in self.layers[:-1]:
             # tanh, by way of Exp, which onnxruntime vectorises in float64.
             x = 1.0 - 2.0 / ((x @ (2 * weights) + 2 * biases).op("Exp") + 1.0)

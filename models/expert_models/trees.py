@@ -35,7 +35,7 @@ def tree_sum(x: Tensor, trees: Sequence[Any], values: Sequence[Floats] | None = 
 
 
 def _ensemble(x: Tensor, structures: Sequence[Any], targets: Ints, weights: Floats, n_targets: int) -> Tensor:
-    """Each leaf, numbered tree by tree, adds its weight to its target column."""
+    """The TreeEnsemble operator, in which each leaf, numbered tree by tree, adds its weight to its target column."""
     roots, parts = [], []
     n_branches = n_leaves = 0
     for structure in structures:

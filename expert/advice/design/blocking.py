@@ -22,13 +22,13 @@ def assign_blocks(models: Sequence[Floats], count: int, rng: np.random.Generator
     """
     n_runs = len(models[0])
     bases = [np.linalg.qr(model[:, independent_columns(model)])[0] for model in models]
-    # What a model leaves of each run. The last block's share follows from the others', so ones stand in for it.
+    # Each model's residual projection. The last block's share follows from the others', so ones stand in for it.
     residuals = np.array([(1 + _RIDGE) * np.eye(n_runs) - basis @ basis.T + 1 / n_runs for basis in bases])
     weights = np.array([_PRIORITY**rank for rank in range(len(models))])
     starts = int(np.clip(_WORK / (_MOST_PASSES * n_runs**2 * count**2 * len(models)), 1, _MOST_STARTS))
     found = []
     for _ in range(starts):
-        # Once the first model is served no swap can serve the others, so the last has its turn alone beforehand.
+        # Once the first model is at its best no swap can help the others, so the last is optimised alone beforehand.
         blocks = _interchange(residuals[-1:], weights[:1], rng.permutation(n_runs) % count, count)[1]
         found.append(_interchange(residuals, weights, blocks, count))
     return max(found, key=lambda each: each[0])[1]

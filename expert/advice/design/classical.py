@@ -12,6 +12,7 @@ from expert.advice.design.layout import MAX_RUNS, Design, Layout
 from expert.advice.design.response_surface import box_behnken, central_composite, latin_hypercube
 from expert.advice.design.screening import definitive_screening, plackett_burman
 from expert.errors import InputError
+from expert.findings import note
 from expert.inference.surrogate.card import Blocks
 from expert.types import Floats, Ints
 
@@ -29,14 +30,14 @@ def hypercube(factors: Factors, runs: int | None, rng: np.random.Generator) -> L
 
 
 def _spread(factors: Factors, runs: int, rng: np.random.Generator, reach: float = 1.0) -> Floats:
-    """Every level of a text factor gets an equal share of the runs."""
+    """A coded Latin hypercube, in which every level of a text factor gets an equal share of the runs."""
     coded, n_ranges = latin_hypercube(len(factors), runs, rng), factors.numeric.sum()
     ranks = coded[:, n_ranges:].argsort(axis=0).argsort(axis=0)
     return factors.joined(coded[:, :n_ranges] * reach, ranks * np.array(factors.level_counts) // runs)
 
 
 def surface(design: Design, factors: Factors, runs: int | None, blocks: int, rng: np.random.Generator) -> Layout:
-    """The design once for each combination of levels. Spare runs repeat the centre, then spread over the space."""
+    """A response-surface design for each combination of levels. Spare runs repeat the centre, then fill the space."""
     fewest, n_ranges = 3 if design == "box-behnken" else 1, int(factors.numeric.sum())
     if not fewest <= n_ranges <= MAX_SURFACE_FACTORS:
         raise InputError(
@@ -49,7 +50,7 @@ def surface(design: Design, factors: Factors, runs: int | None, blocks: int, rng
     _check_room(design, copies * (len(base) + 1), allowed, "latin-hypercube or optimal")
     usual = _MOST_CENTRE_RUNS if runs else math.ceil(_CENTRE_RUNS / blocks) * blocks
     base = np.vstack([base, np.zeros((min(allowed // copies - len(base), usual), n_ranges))])
-    coded = factors.joined(np.tile(base, (copies, 1)), np.repeat(_combinations(factors), len(base), axis=0))
+    coded = _crossed(factors, base)
     if runs and (spare := runs - len(coded)):
         # Drawn in from the faces, where the design has its own runs.
         coded = np.vstack([coded, _spread(factors, spare, rng, spare / (spare + 2))])
@@ -57,8 +58,10 @@ def surface(design: Design, factors: Factors, runs: int | None, blocks: int, rng
     return Layout(kind, factors.decoded(coded))
 
 
-def _combinations(factors: Factors) -> Floats:
-    return np.array(list(product(*map(range, factors.level_counts))), dtype=np.float64)
+def _crossed(factors: Factors, numbers: Floats) -> Floats:
+    """The coded runs of the numeric factors, once for each combination of the text factors' levels."""
+    levels = np.array(list(product(*map(range, factors.level_counts))), dtype=np.float64)
+    return factors.joined(np.tile(numbers, (len(levels), 1)), np.repeat(levels, len(numbers), axis=0))
 
 
 def _check_room(design: Design, needed: int, allowed: int, instead: str) -> None:
@@ -71,14 +74,13 @@ def _check_room(design: Design, needed: int, allowed: int, instead: str) -> None
 
 
 def factorial(factors: Factors, runs: int | None, blocks: int, rng: np.random.Generator) -> Layout:
-    """Every combination of the ranges' ends and the levels, as often as `runs` allows."""
+    """A full factorial: every combination of the ranges' ends and the levels, as often as `runs` allows."""
     n_ranges = int(factors.numeric.sum())
     size = 2**n_ranges * math.prod(factors.level_counts)
     _check_room("factorial", size, runs or MAX_RUNS, "fractional-factorial or optimal")
     if size == 2 ** len(factors):
         return _regular(Fraction.of(len(factors), size), factors, runs or size, blocks, rng)
-    corners, levels = np.array(list(product((-1.0, 1.0), repeat=n_ranges))), _combinations(factors)
-    coded = factors.joined(np.tile(corners, (len(levels), 1)), np.repeat(levels, len(corners), axis=0))
+    coded = _crossed(factors, np.array(list(product((-1.0, 1.0), repeat=n_ranges))))
     return _filled("full factorial", coded, factors, runs or size, rng)
 
 
@@ -109,7 +111,7 @@ def _regular(fraction: Fraction, factors: Factors, runs: int, blocks: int, rng: 
         of_copies = [within * groups + copy % groups for copy in range(copies)]
         of_runs = np.concatenate([*of_copies, np.arange(runs % fraction.runs) % blocks])
     aliases = _aliases(factors, filled.settings[: fraction.runs], within)
-    return Layout(kind, filled.settings, of_runs, fraction.resolution, aliases, filled.notes)
+    return Layout(kind, filled.settings, of_runs, fraction.resolution, aliases, filled.findings)
 
 
 def _aliases(factors: Factors, corners: Floats, blocks: Ints | None) -> dict[str, list[str]]:
@@ -118,12 +120,10 @@ def _aliases(factors: Factors, corners: Floats, blocks: Ints | None) -> dict[str
     if blocks is not None and blocks.any():
         marks = Blocks(column="block", names=tuple(map(str, range(blocks.max() + 1))), of_rows=blocks.tolist())
     design = CodedDesign.of(factors.variables, corners, marks, np.arange(len(corners)))
-    sources = {design.name(term): design.source(term) for term in (*design.terms, *design.dropped)}
-    squares = {design.name(term) for term in design.dropped if len(set(term)) < len(term)}
     return {
-        sources[name]: list(dict.fromkeys(sources[other] for other in others))
-        for name, others in design.aliases(len(corners)).items()
-        if name not in squares
+        design.source(term): list(dict.fromkeys(map(design.source, others)))
+        for term, others in design.aliases().items()
+        if len(set(term)) == len(term)
     }
 
 
@@ -137,9 +137,8 @@ def screen(factors: Factors, runs: int | None, blocks: int, rng: np.random.Gener
         orders = range(min((runs - 1) // 2, _LARGEST_SCREEN), 0, -1) if runs else range(count + _SPARE_COLUMNS, 99)
         for order in orders:
             if (coded := definitive_screening(count, order)) is not None:
-                return _filled(
-                    "definitive screening design", coded, factors, runs or len(coded) + blocks, rng, once=True
-                )
+                size = runs or len(coded) + blocks
+                return _filled("definitive screening design", coded, factors, size, rng, least_centres=1)
     for size in range(min(runs, _LARGEST_SCREEN), 0, -1) if runs else range(count + 1 + _SPARE_COLUMNS, 99):
         if (coded := plackett_burman(count, size)) is not None:
             return _filled("Plackett-Burman design", coded, factors, runs or size, rng)
@@ -147,20 +146,22 @@ def screen(factors: Factors, runs: int | None, blocks: int, rng: np.random.Gener
 
 
 def _filled(
-    kind: str, coded: Floats, factors: Factors, runs: int, rng: np.random.Generator, *, once: bool = False
+    kind: str, coded: Floats, factors: Factors, runs: int, rng: np.random.Generator, least_centres: int = 0
 ) -> Layout:
-    """As many whole copies as fit in `runs`, and then centre runs. With `once`, at least one of those."""
-    copies = (runs - once) // len(coded)
-    spare, notes = runs - copies * len(coded), []
+    """Fill `runs` with as many whole copies of the `coded` design as fit, and then with centre runs."""
+    copies = (runs - least_centres) // len(coded)
+    spare, findings = runs - copies * len(coded), []
     counts = np.array(factors.level_counts)
     levels = rng.permuted(np.arange(spare)[:, None] % counts, axis=0)
     centres = factors.joined(np.zeros((spare, factors.numeric.sum())), levels)
     if spare and not factors.curved.any():
         centres = rng.permutation(coded)[:spare]
-        notes.append("These factors have no centre, so the spare runs are repeats, which unbalance the design.")
+        message = "These factors have no centre, so the spare runs are repeats, which unbalance the design."
+        findings.append(note("spare_runs_repeated", message, count=spare))
     elif spare > _MOST_CENTRE_RUNS:
-        notes.append(f"{spare} of the runs are at the centre. The design `optimal` would make more use of them.")
-    return Layout(kind, factors.decoded(np.vstack([*[coded] * copies, centres])), notes=tuple(notes))
+        message, remedy = f"{spare} of the runs are at the centre.", "The design `optimal` would make more use of them."
+        findings.append(note("many_centre_runs", message, remedy=remedy, count=spare))
+    return Layout(kind, factors.decoded(np.vstack([*[coded] * copies, centres])), findings=findings)
 
 
 def simplex(factors: Factors) -> Layout | None:

@@ -1,6 +1,6 @@
 """A table of runs that are made already, as a plan adds to it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,6 +10,7 @@ from expert.advice.design.factors import read_factor
 from expert.advice.design.layout import MAX_RUNS
 from expert.advice.space.ranges import RangeLike
 from expert.errors import InputError, LimitError
+from expert.findings import Finding, note
 from expert.inference.variables import Variable, encode, too_large
 from expert.tables import Table, match_key
 from expert.tables.roles import assign_roles
@@ -26,26 +27,17 @@ class EarlierSheet:
     block_column: str | None
     blocks: Ints
     """For each of `settings`, its block, from 0."""
-    notes: list[str]
+    findings: list[Finding]
 
     @classmethod
     def read(cls, table: Table, factors: Mapping[str, RangeLike], outputs: Sequence[str]) -> Self:
-        """With no `factors`, they are the table's settings, over the ranges and levels that it has."""
+        """Read the runs in `table`. With no `factors`, they are its settings, over the ranges and levels it has."""
         if len(table) > MAX_RUNS:
             raise LimitError(f"add_to has {len(table)} rows, and a plan adds to {MAX_RUNS}. Use suggest.", "add_to")
         roles = assign_roles(table, [table.find(name) for name in outputs if table.has(name)])
-        found = [name for name, role in roles.items() if role["role"] == "setting"]
-        notes = list(table.notes)
-        if factors:
-            variables = [read_factor(table.find(name), given) for name, given in factors.items()]
-            if others := [name for name in found if name not in {each.name for each in variables}]:
-                notes.append(f"The new runs leave {', '.join(others)} empty. To plan them too, name them as factors.")
-        else:
-            described = [_as_run(table, name, categorical=roles[name]["categorical"]) for name in found]
-            variables = [each for each in described if each.low < each.high]
-            if not variables:
-                raise InputError(f"{table.source} has no setting that varies. Name the factors.", "factors")
-            notes.append(f"The factors are taken to be {', '.join(each.name for each in variables)}.")
+        inputs = {name: role["categorical"] for name, role in roles.items() if role["role"] == "setting"}
+        findings = list(table.findings)
+        variables = _named(table, factors, inputs, findings) if factors else _inferred(table, inputs, findings)
         settings, problems = encode(table, variables)
         problems |= too_large(table, [each.name for each in variables], settings)
         rows = [row for row in range(len(table)) if row not in problems]
@@ -53,14 +45,12 @@ class EarlierSheet:
         if not rows:
             raise InputError(f"add_to has no run with a value for every factor. {first}", "add_to")
         if problems:
-            notes.append(f"{len(problems)} of the earlier runs can't be counted. {first}")
-        names = {each.name for each in variables}
-        column = next((name for name, role in roles.items() if role["role"] == "block" and name not in names), None)
-        if column is None and table.has("block") and table.find("block") not in names:
-            column = table.find("block")
+            message = f"{len(problems)} of the earlier runs can't be counted. {first}"
+            findings.append(note("earlier_runs_left_out", message, count=len(problems)))
+        column = _block_column(table, [name for name, role in roles.items() if role["role"] == "block"], variables)
         labels = [match_key(text or "") for text in table.texts(column)] if column else [""] * len(table)
         blocks = np.unique(np.array(labels)[rows], return_inverse=True)[1]
-        return cls(table, variables, settings[rows], column, blocks, notes)
+        return cls(table, variables, settings[rows], column, blocks, findings)
 
     def last_number(self, column: str | None) -> int:
         """The greatest number in a column that counts runs or blocks, or else how many there are of them."""
@@ -70,7 +60,34 @@ class EarlierSheet:
         return int(max(numbers[np.abs(numbers) < 1e15].max(initial=0), len(set(self.table.texts(column)))))
 
 
-def _as_run(table: Table, name: str, *, categorical: bool) -> Variable:
+def _named(
+    table: Table, factors: Mapping[str, RangeLike], inputs: Iterable[str], findings: list[Finding]
+) -> list[Variable]:
+    """The `factors` under the table's names for them, with a note of any of its `inputs` that they leave out."""
+    variables = [read_factor(table.find(name), given) for name, given in factors.items()]
+    if others := [name for name in inputs if name not in {each.name for each in variables}]:
+        message, remedy = f"The new runs leave {', '.join(others)} empty.", "To plan them too, name them as factors."
+        findings.append(note("settings_not_planned", message, remedy=remedy, columns=others))
+    return variables
+
+
+def _inferred(table: Table, inputs: Mapping[str, bool], findings: list[Finding]) -> list[Variable]:
+    """A factor for each of the `inputs` that varies. They map each name to whether it is categorical."""
+    described = [_described(table, name, categorical=categorical) for name, categorical in inputs.items()]
+    if not (variables := [each for each in described if each.low < each.high]):
+        raise InputError(f"{table.source} has no setting that varies. Name the factors.", "factors")
+    names = [each.name for each in variables]
+    findings.append(note("factors_inferred", f"The factors are taken to be {', '.join(names)}.", factors=names))
+    return variables
+
+
+def _block_column(table: Table, found: Sequence[str], variables: Sequence[Variable]) -> str | None:
+    """The first column that is no factor, of those `found` to be blocks and any that is named "block"."""
+    candidates = [*found, table.find("block")] if table.has("block") else found
+    return next((name for name in candidates if all(name != each.name for each in variables)), None)
+
+
+def _described(table: Table, name: str, *, categorical: bool) -> Variable:
     if table.is_numeric(name) and not categorical:
         return Variable.describing(name, table.values(name)[0], table.unit(name))
     levels = list({match_key(text): text for text in table.texts(name) if text}.values())

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _MOST_PASSES = 12
 _SHAKEN = 0.12
 _RIDGE = 1e-6
 _LEAST_GAIN = 1e-6
+_loss = itemgetter(0)
 
 
 @dataclass(frozen=True)
@@ -45,17 +47,17 @@ class Exchange:
             picks = pool[rng.integers(len(pool), size=n_runs)]
             if trial % _TRIALS_PER_START:
                 kept = rng.permutation(n_runs) >= max(2, _SHAKEN * n_runs)
-                ends[-1] = min(
-                    ends[-1], self._among(np.where(kept[:, None], ends[-1][1], picks), pool, rows), key=_loss
-                )
+                shaken = np.where(kept[:, None], ends[-1][1], picks)
+                ends[-1] = min(ends[-1], self._fedorov(shaken, pool, rows), key=_loss)
             elif sum(loss < min(map(_loss, ends)) + 1e-4 for loss, _ in ends) >= _AGREEING:
                 break
             else:
-                ends.append(self._among(picks, pool, rows))
-        return min((self._nearby(runs, neighbours) for _, runs in sorted(ends, key=_loss)[:2]), key=_loss)[1]
+                ends.append(self._fedorov(picks, pool, rows))
+        polished = [self._coordinate_exchange(runs, neighbours) for _, runs in sorted(ends, key=_loss)[:2]]
+        return min(polished, key=_loss)[1]
 
-    def _among(self, runs: Floats, pool: Floats, rows: Floats) -> tuple[float, Floats]:
-        """Each candidate's variance is updated with each exchange, which costs far less than working it out anew."""
+    def _fedorov(self, runs: Floats, pool: Floats, rows: Floats) -> tuple[float, Floats]:
+        """The criterion and the runs once no exchange with the `pool` helps. Variances get rank-one updates."""
         runs, x = runs.copy(), np.hstack([self.terms(runs), self.blocks])
         for _ in range(_MOST_PASSES):
             before, state = runs.copy(), None
@@ -69,7 +71,7 @@ class Exchange:
                 break
         return self._criterion(x), runs
 
-    def _nearby(self, runs: Floats, neighbours: Callable[[Floats], Floats]) -> tuple[float, Floats]:
+    def _coordinate_exchange(self, runs: Floats, neighbours: Callable[[Floats], Floats]) -> tuple[float, Floats]:
         runs, x = runs.copy(), np.hstack([self.terms(runs), self.blocks])
         work = 0.0
         for _ in range(_MOST_PASSES):
@@ -93,14 +95,10 @@ class Exchange:
         return _Candidates(rows, np.asarray(np.linalg.inv(self._information(x)), np.float64), self.moments)
 
     def _criterion(self, x: Floats) -> float:
-        """Less is better. A difference is the logarithm of a relative efficiency."""
+        """The D- or I-criterion, of which less is better. A difference is the logarithm of a relative efficiency."""
         if self.moments is None:
             return float(-np.linalg.slogdet(self._information(x))[1] / x.shape[1])
         return float(np.log(np.linalg.solve(self._information(x), self.moments).trace()))
-
-
-def _loss(found: tuple[float, Floats]) -> float:
-    return found[0]
 
 
 class _Candidates:

@@ -12,6 +12,7 @@ from expert.advice.space.region import Region
 from expert.advice.space.resolution import read_step
 from expert.advice.space.settings import Value, rounded
 from expert.errors import InputError, did_you_mean
+from expert.findings import Finding, note
 from expert.inference.surrogate.counts import is_count
 from expert.inference.variables import Variable, index_of
 from expert.tables import match_key
@@ -32,30 +33,28 @@ def read_factor(name: str, given: RangeLike) -> Variable:
     return Variable.describing(name, np.arange(len(levels), dtype=np.float64), levels=levels)
 
 
-def with_whole_counts(variables: Sequence[Variable], steps: Collection[str]) -> tuple[list[Variable], list[str]]:
+def with_whole_counts(variables: Sequence[Variable], steps: Collection[str]) -> tuple[list[Variable], list[Finding]]:
     """The factors, with a step of 1 for each count that `steps` doesn't name, and a note for each of those."""
     given = {index_of(name, variables) for name in steps}
-    counts = [
-        each
-        for column, each in enumerate(variables)
-        if column not in given and is_count(each, np.array([each.low, each.high]))
-    ]
-    return (
-        [each.model_copy(update={"step": 1.0}) if each in counts else each for each in variables],
-        [f"{each.name!r} is taken for a count, so the plan keeps it whole. Give it a step if not." for each in counts],
-    )
+    factors, findings = list(variables), []
+    for column, each in enumerate(variables):
+        if column not in given and is_count(each, np.array([each.low, each.high])):
+            factors[column] = each.model_copy(update={"step": 1.0})
+            message = f"{each.name!r} is taken for a count, so the plan keeps it whole."
+            findings.append(note("factor_kept_whole", message, remedy="Give it a step if not.", factor=each.name))
+    return factors, findings
 
 
 @dataclass(frozen=True)
 class Factors:
-    """Settings are (n_runs, n_factors), in shop units. A text factor's value is its level's index."""
+    """A plan's factors. Settings are (n_runs, n_factors), in shop units, and a text factor's is its level's index."""
 
     variables: tuple[Variable, ...]
     region: Region
 
     @classmethod
     def of(cls, variables: Sequence[Variable], constraints: Constraints, steps: Mapping[str, Value]) -> Self:
-        """Raises InputError if the constraints and the steps leave no setting, or leave a factor only one value."""
+        """Apply the constraints and steps. Raises InputError if they leave no setting, or a factor only one value."""
         names, sizes = [each.name for each in variables], np.array([each.step or 0.0 for each in variables])
         for name, step in steps.items():
             if (column := index_of(name, variables)) is None:
@@ -80,7 +79,7 @@ class Factors:
 
     @property
     def level_counts(self) -> list[int]:
-        """For each text factor, in order."""
+        """The number of levels of each text factor, in order."""
         return [len(each.levels) for each in self.variables if each.levels]
 
     @property

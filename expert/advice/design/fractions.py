@@ -99,12 +99,8 @@ def _beam_search(
 
 def _krawtchouk(size: int) -> Ints:
     """Krawtchouk's polynomials, (size + 1, n_lengths): at each weight of a run, for each length of a word."""
-    return np.array(
-        [
-            [
-                sum((-1) ** j * math.comb(weight, j) * math.comb(size - weight, length - j) for j in range(length + 1))
-                for length in range(3, _LONGEST_WORD + 1)
-            ]
-            for weight in range(size + 1)
-        ]
-    )
+
+    def value(weight: int, length: int) -> int:
+        return sum((-1) ** j * math.comb(weight, j) * math.comb(size - weight, length - j) for j in range(length + 1))
+
+    return np.array([[value(weight, length) for length in range(3, _LONGEST_WORD + 1)] for weight in range(size + 1)])

@@ -1,8 +1,9 @@
-"""What every design gives."""
+"""The names of the designs, and the layout of runs that each returns."""
 
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from expert.findings import Finding
 from expert.types import Floats, Ints
 
 MAX_RUNS = 2000
@@ -31,4 +32,4 @@ class Layout:
     """Each run's block, from 0, if the construction chose them."""
     resolution: int | None = None
     aliases: dict[str, list[str]] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    findings: list[Finding] = field(default_factory=list)

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from expert.advice.design.factors import Factors
 from expert.stats.least_squares import independent_columns
+from expert.stats.terms import Term, design_matrix, polynomial_terms, square_terms, sum_contrasts
 from expert.types import Floats, Ints
 
 Order: TypeAlias = Literal["linear", "interactions", "quadratic"]
@@ -20,7 +22,7 @@ _NEGLIGIBLE = 5e-3
 
 @dataclass(frozen=True)
 class Polynomial:
-    """Terms in the coded factors. Each is a pair of indices into the constant followed by the main effects' columns."""
+    """Polynomial models in the coded factors. Their terms multiply the main effects' columns."""
 
     factors: Factors
 
@@ -40,26 +42,24 @@ class Polynomial:
         pairs = (len(self.owners) ** 2 - int((np.bincount(self.owners) ** 2).sum())) // 2
         return 1 + len(self.owners) + products * pairs + squares * int(self.factors.curved.sum())
 
-    def terms(self, *, products: bool, squares: bool) -> Ints:
-        """(2, n_terms). Those that an equality makes redundant are left out, so a mixture's span Scheffé's model."""
-        columns = np.arange(len(self.owners) + 1)
-        groups = [np.array([0 * columns, columns])]
+    def terms(self, *, products: bool, squares: bool) -> list[Term]:
+        """The terms, less those that an equality makes redundant. So a mixture's span Scheffé's model."""
+        owners, terms = self.owners, polynomial_terms(len(self.owners), 1)
         if products:
-            groups.append(np.array(np.nonzero(self.owners[:, None] < self.owners)) + 1)
+            terms += [(i, j) for i, j in combinations(range(len(owners)), 2) if owners[i] != owners[j]]
         if squares:
-            groups.append(np.tile(np.flatnonzero(self.factors.curved[self.owners]) + 1, (2, 1)))
-        terms = np.hstack(groups)
-        if len(self.factors.region.constraints) and terms.shape[1] <= _MOST_REDUCED:
-            return terms[:, independent_columns(np.asarray(np.linalg.qr(self.matrix(self.sample, terms), mode="r")))]
+            terms += square_terms(np.flatnonzero(self.factors.curved[owners]).tolist())
+        if len(self.factors.region.constraints) and len(terms) <= _MOST_REDUCED:
+            triangle = np.asarray(np.linalg.qr(self.matrix(self.sample, terms), mode="r"))
+            return [terms[index] for index in independent_columns(triangle)]
         return terms
 
-    def matrix(self, settings: Floats, terms: Ints) -> Floats:
+    def matrix(self, settings: Floats, terms: list[Term]) -> Floats:
         """The model matrix, (n_runs, n_terms)."""
-        x = np.ones((len(settings), len(self.owners) + 1))
-        x[:, 1:] = self.factors.coded(settings)[:, self.owners]
+        x = self.factors.coded(settings)[:, self.owners]
         for column, values in self.factors.region.choices.items():
-            x[:, 1 + np.flatnonzero(self.owners == column)] = contrasts(settings[:, column], len(values))
-        return x[:, terms[0]] * x[:, terms[1]]
+            x[:, self.owners == column] = sum_contrasts(settings[:, column], len(values))
+        return design_matrix(x, terms)
 
     def fitted(self, settings: Floats, *, products: bool, squares: bool) -> Floats | None:
         """The model matrix, or None if it plainly has more terms than there are runs."""
@@ -70,7 +70,7 @@ class Polynomial:
 
     def estimates(self, settings: Floats, blocks: Ints) -> str:
         """One line on what these runs can estimate beside an offset for each block. It is worked out from the runs."""
-        offsets = contrasts(blocks, blocks.max() + 1)
+        offsets = sum_contrasts(blocks, blocks.max() + 1)
 
         def spare(*, products: bool, squares: bool) -> str | None:
             if (x := self.fitted(settings, products=products, squares=squares)) is None:
@@ -97,12 +97,12 @@ class Polynomial:
             return f"Estimates a linear model{beside}, but not the full quadratic: {linear}"
         curvature = curved and spare(products=False, squares=True)
         what = f"the main effects{' and each curvature' * bool(curvature)}{beside}"
-        return f"Estimates {what}: {curvature or linear}{self._purity(settings, offsets) if several else ''}"
+        return f"Estimates {what}: {curvature or linear}{self._aliasing(settings, offsets) if several else ''}"
 
-    def _purity(self, settings: Floats, offsets: Floats) -> str:
-        """Whether main effects are orthogonal, and whether interactions that can't all be estimated would bias them."""
+    def _aliasing(self, settings: Floats, offsets: Floats) -> str:
+        """A sentence on whether the main effects are orthogonal, and whether interactions would bias them."""
         terms = self.terms(products=False, squares=False)
-        x, owners = self.matrix(settings, terms), self.owners[terms[1, 1:] - 1]
+        x, owners = self.matrix(settings, terms), self.owners[[column for (column,) in terms[1:]]]
         correlations = np.atleast_2d(np.corrcoef(x[:, 1:].T))[owners[:, None] != owners]
         orthogonal = "orthogonal, and " * bool((np.abs(correlations) < _NEGLIGIBLE).all())
         solver = np.linalg.pinv(np.hstack([x, offsets]))[1 : x.shape[1]]
@@ -112,11 +112,6 @@ class Polynomial:
         )
         standing = "clear of two-factor interactions" if is_clear else "mixed with any two-factor interactions"
         return f" The main effects are {orthogonal}{standing}, which can't all be told apart."
-
-
-def contrasts(indices: Floats | Ints, count: int) -> Floats:
-    """Sum-to-zero columns for `count` levels, (n_rows, count - 1)."""
-    return (indices[:, None] == np.arange(1, count)) * 1.0 - (indices[:, None] == 0)
 
 
 def is_mixture(factors: Factors) -> bool:

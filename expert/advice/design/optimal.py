@@ -11,10 +11,12 @@ import numpy as np
 from expert.advice.design.exchange import Exchange
 from expert.advice.design.factors import Factors
 from expert.advice.design.layout import Layout
-from expert.advice.design.model import Order, Polynomial, contrasts
+from expert.advice.design.model import Order, Polynomial
 from expert.advice.space import polytope
 from expert.advice.space.resolution import multiples
 from expert.errors import InputError, LimitError
+from expert.findings import Finding, note
+from expert.stats.terms import Term, sum_contrasts
 from expert.types import Floats, Ints
 
 Criterion: TypeAlias = Literal["I", "D"]
@@ -56,19 +58,19 @@ def optimal(
     criterion: Criterion | None,
     rng: np.random.Generator,
 ) -> Layout:
-    """By default for the highest order that the runs can estimate: I-optimal for a quadratic, and else D-optimal."""
+    """An optimal design, by default for the highest order that fits: I-optimal for a quadratic, else D-optimal."""
     if runs and runs > MAX_OPTIMAL_RUNS:
         raise LimitError(f"An optimal plan takes up to {MAX_OPTIMAL_RUNS} runs. Use latin-hypercube.", "runs")
     factors = polynomial.factors
     for column in np.flatnonzero(np.ptp(factors.coded(polynomial.sample), axis=0) < 1e-6):
         name = factors.variables[column].name
         raise InputError(f"where: the constraints leave {name} only one value. Loosen them, or drop it.", "where")
-    chosen, terms, needed, notes = _choose_model(polynomial, runs, blocks, earlier, order)
+    chosen, terms, needed, findings = _choose_model(polynomial, runs, blocks, earlier, order)
     runs = runs or math.ceil(max(needed + _SPARE_RUNS, 2 * blocks) / blocks) * blocks
     criterion = criterion or ("I" if chosen == "quadratic" else "D")
     own = np.arange(runs) * blocks // runs
     every = earlier.all_blocks(own)
-    old_offsets, new_offsets = np.split(contrasts(every, every.max() + 1), [len(earlier.blocks)])
+    old_offsets, new_offsets = np.split(sum_contrasts(every, every.max() + 1), [len(earlier.blocks)])
 
     # Neither criterion depends on the basis. One that is orthonormal over the region keeps a narrow region accurate,
     # and makes the mean variance of prediction a plain trace.
@@ -82,18 +84,18 @@ def optimal(
     moments = np.diag(np.arange(made.shape[1]) < len(basis)).astype(np.float64) if criterion == "I" else None
     directions = _directions(factors, rng)
     settings = Exchange(rows, new_offsets, made.T @ made, moments).search(
-        _pool(polynomial, chosen, rng), lambda run: _neighbours(factors, directions, run), rng
+        _candidates(polynomial, chosen, rng), lambda run: _neighbours(factors, directions, run), rng
     )
     kind = f"{criterion}-optimal design for {_ORDERS[chosen]}"
-    return Layout(kind, _settable(factors, settings), own, notes=notes)
+    return Layout(kind, _settable(factors, settings), own, findings=findings)
 
 
 def _choose_model(
     polynomial: Polynomial, runs: int | None, blocks: int, earlier: Earlier, order: Order | None
-) -> tuple[Order, Ints, int, tuple[str, ...]]:
+) -> tuple[Order, list[Term], int, list[Finding]]:
     """The order, its terms, the fewest new runs that it needs, and a note if a higher order had to be given up."""
     every = earlier.all_blocks(np.arange(blocks))
-    offsets, faults = contrasts(earlier.blocks, every.max() + 1), []
+    offsets, faults = sum_contrasts(earlier.blocks, every.max() + 1), []
     for each in [order] if order else list(_ORDERS)[not polynomial.factors.curved.any() :]:
         products, squares = each != "linear", each == "quadratic"
         if (size := polynomial.size(products=products, squares=squares)) > MAX_TERMS:
@@ -103,13 +105,14 @@ def _choose_model(
         made = np.hstack([polynomial.matrix(earlier.settings, terms), offsets])
         needed = made.shape[1] - (int(np.linalg.matrix_rank(made, rtol=1e-7)) if len(made) else 0)
         if not runs or needed <= runs:
-            return each, terms, needed, tuple(f"{fault} This one is for {_ORDERS[each]}." for fault in faults[:1])
+            messages = [f"{fault} This one is for {_ORDERS[each]}." for fault in faults[:1]]
+            return each, terms, needed, [note("order_lowered", message, order=each) for message in messages]
         faults.append(f"A plan for {_ORDERS[each]} needs at least {needed} {'more ' * bool(len(made))}runs.")
     raise InputError(f"{faults[-1]} Allow more runs, or ask for fewer factors or a lower order.", "runs")
 
 
-def _pool(polynomial: Polynomial, order: Order, rng: np.random.Generator) -> Floats:
-    """Candidates: the grid of ends and middles, and under constraints the region's corners and blends of them."""
+def _candidates(polynomial: Polynomial, order: Order, rng: np.random.Generator) -> Floats:
+    """The grid of ends and middles, and under constraints the region's corners and blends of them."""
     factors = polynomial.factors
     region, tied = factors.region, factors.region.constraints.involved
     axes = [
@@ -156,17 +159,15 @@ def _directions(factors: Factors, rng: np.random.Generator) -> Floats:
 
 
 def _neighbours(factors: Factors, directions: Floats, run: Floats) -> Floats:
-    """`run`, evenly spaced settings along each direction from one side of the region to the other, and other levels."""
+    """The moves to try: `run` itself, evenly spaced settings across the region in each direction, and other levels."""
     region = factors.region
     faces = np.vstack([np.eye(len(run)), region.constraints.matrix])
     ends = np.array([np.append(region.low, region.constraints.low), np.append(region.high, region.constraints.high)])
     rates = directions @ faces.T
     crosses = np.abs(rates) > 1e-9 * np.abs(faces) @ region.width
     reaches = np.sort((ends - faces @ run)[:, None] / np.where(crosses, rates, 1), axis=0)
-    behind, ahead = (
-        np.where(crosses, reaches[0], -np.inf).max(axis=1),
-        np.where(crosses, reaches[1], np.inf).min(axis=1),
-    )
+    behind = np.where(crosses, reaches[0], -np.inf).max(axis=1)
+    ahead = np.where(crosses, reaches[1], np.inf).min(axis=1)
     lengths = behind + _PLACES[:, None] * (ahead - behind)
     near = [multiples(run + lengths[..., None] * directions, region.steps).reshape(-1, len(run))]
     for column, levels in region.choices.items():
@@ -176,6 +177,6 @@ def _neighbours(factors: Factors, directions: Floats, run: Floats) -> Floats:
 
 
 def _settable(factors: Factors, settings: Floats) -> Floats:
-    """Rounded, with the constraints kept."""
+    """`settings` rounded to values that can be set, within the constraints."""
     tidy, tied = factors.decoded(factors.coded(settings).round(9)), factors.region.constraints.involved
     return np.where(tied, factors.region.rounded().nearest(settings), tidy) if tied.any() else tidy

@@ -1,10 +1,10 @@
 """An experiment, as a sheet to fill in."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any, TypeVar, get_args
 
 import numpy as np
-from typing_extensions import TypedDict
 
 from expert.advice.design import classical
 from expert.advice.design.blocking import assign_blocks
@@ -17,6 +17,7 @@ from expert.advice.space.constraints import Constraints
 from expert.advice.space.ranges import RangeLike
 from expert.advice.space.settings import Value, check_count, shown
 from expert.errors import InputError, LimitError, did_you_mean
+from expert.findings import Finding, Notes, as_notes, note
 from expert.inference.surrogate.mixture import find_mixtures
 from expert.inference.variables import Variable
 from expert.tables import as_table, match_key
@@ -29,21 +30,20 @@ _RUN, _BLOCK = "run", "block"
 Choice = TypeVar("Choice", bound=str)
 
 
-class Plan(TypedDict):
+class Plan(Notes):
     design: Design
     kind: str
     """The construction in words, such as "definitive screening design"."""
     estimates: str
     """One line on what the runs can estimate, together with any that they are added to."""
     resolution: int | None
-    """Of a regular fraction."""
+    """The resolution of a regular fraction."""
     aliases: dict[str, list[str]]
     """In a two-level factorial: each interaction that can't be estimated, and the terms that hold its effect."""
     made: list[Row]
     """The rows of `add_to`, with the sheet's columns. They and `results` are the whole sheet."""
     results: list[Row]
     """In random order within blocks: `run`, any `block`, the factors, and an empty cell for each output."""
-    notes: list[str]
 
 
 def plan(
@@ -65,31 +65,27 @@ def plan(
     The default design is optimal with `where`, `add_to`, `order` or `criterion`; else a Latin hypercube when `runs` is
     given; and otherwise a central composite. `add_to` is a path or rows, and `runs` then counts only the new ones.
     """
-    _check_names([*(factors or ()), *outputs], bool(blocks and blocks > 1))
-    check_count(seed, 0, 2**31 - 1, "seed")
-    if runs is not None:
-        check_count(runs, 2 if add_to is None else 1, MAX_RUNS, "runs")
-    if blocks is not None:
-        check_count(blocks, 1, MAX_BLOCKS, "blocks")
-    sheet = None if add_to is None else EarlierSheet.read(as_table(add_to), factors or {}, outputs)
-    variables = sheet.variables if sheet else [read_factor(*each) for each in (factors or {}).items()]
-    _check_names([each.name for each in variables], bool(blocks and blocks > 1))
-    wishes: tuple[Order | None, Criterion | None] = (
-        _one_of(order, get_args(Order), "order"),
-        _one_of(criterion, get_args(Criterion), "criterion"),
-    )
-    chosen = _choose_design(design, runs, variables, is_custom=bool(sheet or any(wishes)), has_where=bool(where))
-    space, notes = _read_space(variables, chosen, where, steps or {}, sheet)
+    factors, count = factors or {}, blocks or 1
+    _check_names([*factors, *outputs], count > 1)
+    _check_counts(runs, blocks, seed, least_runs=2 if add_to is None else 1)
+    sheet = None if add_to is None else EarlierSheet.read(as_table(add_to), factors, outputs)
+    variables = sheet.variables if sheet else [read_factor(*each) for each in factors.items()]
+    _check_names([each.name for each in variables], count > 1)
+    model_order: Order | None = _one_of(order, get_args(Order), "order")
+    optimality: Criterion | None = _one_of(criterion, get_args(Criterion), "criterion")
+    is_custom = any((sheet, model_order, optimality))
+    chosen = _choose_design(design, runs, variables, is_custom=is_custom, has_where=bool(where))
+    space, findings = _read_space(variables, chosen, where, steps or {}, sheet)
     earlier = Earlier(np.empty((0, len(space))), np.empty(0, dtype=np.int64))
     if sheet:
         earlier = Earlier(sheet.settings, sheet.blocks, apart=bool(blocks or sheet.block_column))
 
-    polynomial, rng, count = Polynomial(space), np.random.default_rng(seed), blocks or 1
+    polynomial, rng = Polynomial(space), np.random.default_rng(seed)
     _check_blocks(count, runs)
-    layout = None if sheet or any(wishes) else _classical(chosen, space, runs, count, rng)
+    layout = None if is_custom else _classical(chosen, space, runs, count, rng)
     if layout is None:
-        wishes = ("linear", "D") if chosen == "screening" else wishes
-        layout = optimal(polynomial, runs, count, earlier, *wishes, rng)
+        model_order, optimality = ("linear", "D") if chosen == "screening" else (model_order, optimality)
+        layout = optimal(polynomial, runs, count, earlier, model_order, optimality, rng)
     _check_blocks(count, len(layout.settings))
     of_runs = _blocked(polynomial, layout.settings, count, rng) if layout.blocks is None else layout.blocks
     estimates = polynomial.estimates(np.vstack([earlier.settings, layout.settings]), earlier.all_blocks(of_runs))
@@ -99,7 +95,8 @@ def plan(
     marks = of_runs[shuffled] if count > 1 or earlier.apart else None
     made, rows = _rows(space, layout.settings[shuffled], marks, outputs, sheet)
     if chosen == "latin-hypercube" and (size := polynomial.size(products=True, squares=True)) > len(rows):
-        notes.append(f"A quadratic in these factors has {size} terms, so it needs more than {len(rows)} runs.")
+        message = f"A quadratic in these factors has {size} terms, so it needs more than {len(rows)} runs."
+        findings.append(note("too_few_runs_for_quadratic", message, terms=size, runs=len(rows)))
     return {
         "design": chosen,
         "kind": layout.kind,
@@ -108,7 +105,7 @@ def plan(
         "aliases": layout.aliases,
         "made": made,
         "results": rows,
-        "notes": [*notes, *layout.notes],
+        **as_notes(findings + layout.findings),
     }
 
 
@@ -120,6 +117,14 @@ def _check_names(names: Sequence[str], is_blocked: bool) -> None:
         if match_key(name) in seen:
             raise InputError(f"{name!r} can't name a column: it is empty, or the sheet has it already.", "factors")
         seen.add(match_key(name))
+
+
+def _check_counts(runs: int | None, blocks: int | None, seed: int, least_runs: int) -> None:
+    check_count(seed, 0, 2**31 - 1, "seed")
+    if runs is not None:
+        check_count(runs, least_runs, MAX_RUNS, "runs")
+    if blocks is not None:
+        check_count(blocks, 1, MAX_BLOCKS, "blocks")
 
 
 def _check_blocks(blocks: int, runs: int | None) -> None:
@@ -165,17 +170,18 @@ def _read_space(
     where: str | Sequence[str] | None,
     steps: Mapping[str, Value],
     sheet: EarlierSheet | None,
-) -> tuple[Factors, list[str]]:
-    """The factors under their constraints, among which is a total that the earlier runs keep, or that goes unsaid."""
-    variables, notes = with_whole_counts(variables, steps)
-    names, notes = [each.name for each in variables], [*(sheet.notes if sheet else ()), *notes]
+) -> tuple[Factors, list[Finding]]:
+    """The factors under their constraints. A mixture's total is added from the earlier runs, or assumed."""
+    variables, findings = with_whole_counts(variables, steps)
+    names, findings = [each.name for each in variables], [*(sheet.findings if sheet else ()), *findings]
     constraints = Constraints.read(where, names, [each.name for each in variables if each.levels])
     for mixture in find_mixtures(sheet.settings, variables) if sheet else ():
         constraints = constraints.with_total(mixture.columns(variables), mixture.total, names)
-        notes.append(f"The earlier runs are a mixture, so the new ones keep {mixture}.")
+        message = f"The earlier runs are a mixture, so the new ones keep {mixture}."
+        findings.append(note("earlier_mixture_kept", message, parts=list(mixture.parts), total=mixture.total))
     space = Factors.of(variables, constraints, steps)
     if design != "mixture" or is_mixture(space):
-        return space, notes
+        return space, findings
     low, high = space.region.low[space.numeric], space.region.high[space.numeric]
     total = next((each for each in (1, 100) if low.sum() < each < high.sum() and high.max() <= each), None)
     if total is None or low.min() < 0:
@@ -184,8 +190,10 @@ def _read_space(
             "where",
         )
     constraints = constraints.with_total(np.flatnonzero(space.numeric).tolist(), total, names)
-    notes.append(f"The mixture is taken to be {constraints.texts[-1]}. For other parts or another total, give `where`.")
-    return Factors.of(variables, constraints, steps), notes
+    message, parts = f"The mixture is taken to be {constraints.texts[-1]}.", list(compress(names, space.numeric))
+    remedy = "For other parts or another total, give `where`."
+    findings.append(note("mixture_total_assumed", message, remedy=remedy, parts=parts, total=total))
+    return Factors.of(variables, constraints, steps), findings
 
 
 def _classical(
@@ -217,7 +225,7 @@ def _classical(
 
 
 def _blocked(polynomial: Polynomial, settings: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Main effects are kept clear of the blocks first, and then whatever else the runs can estimate."""
+    """Each run's block. Main effects are kept clear of the blocks first, then whatever else the runs can estimate."""
     if count == 1:
         return np.zeros(len(settings), dtype=np.int64)
     orders = ((False, False), (False, True), (True, True))

@@ -1,4 +1,4 @@
-"""Bayesian optimisation: the runs with the greatest expected improvement times chance of meeting the targets."""
+"""Bayesian optimisation: the runs with the greatest expected improvement times probability of feasibility."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -32,7 +32,7 @@ class Improvement:
     aim: Aim
     wanted: Specification
     posterior: Posterior | None
-    """None if the aim is an input, about which there is no doubt."""
+    """None if the aim is an input, which is known exactly."""
     made: Floats
     """The settings of the runs so far, the least expected cost first."""
     incumbent: float
@@ -42,7 +42,7 @@ class Improvement:
 
     @classmethod
     def of(cls, model: Surrogate, aim: Aim, wanted: Specification, region: Region) -> Self:
-        """Raises InputError if the model has too few runs to learn from."""
+        """Fit to the runs on the model's card. Raises InputError if there are too few."""
         settings, outputs = measured(model)
         as_measured = Prediction(outputs, outputs, outputs, outputs, np.zeros(len(outputs)))
         costs = aim.cost(settings, as_measured)
@@ -55,8 +55,8 @@ class Improvement:
             )
         made, posterior = settings[rows], None
         if aim.column >= settings.shape[1]:
-            level = _less_blocks(model, aim, rows, made, costs[rows])
-            kept = _kept(level)
+            level = _without_block_effects(model, aim, rows, made, costs[rows])
+            kept = _best_and_sample(level)
             posterior = Posterior.fit(model.card.inputs, made[kept], level[kept])
         expected = posterior.at(made)[0] if posterior else costs[rows]
         misses = np.abs(region.nearest(made) - made) / [span(each) for each in model.card.inputs]
@@ -81,34 +81,35 @@ class Improvement:
             run = next((each for each in ranked if not self._is_made(each)), None)
             if run is None:
                 return (runs, True) if len(runs) else (ranked[:1], False)
-            runs, state = np.vstack([runs, run]), state._believing(run)
+            runs, state = np.vstack([runs, run]), state._conditioned_on(run)
         if not len(runs):
             raise InputError(f"{self.model.name!r} has no finite answer here. Check the fixed values.", "fixed")
         return runs, True
 
     def score(self, settings: Floats) -> Floats:
-        """The logarithm of the expected improvement times the chance of meeting the targets, (n_rows,)."""
-        mean, deviation, chance = self._outlook(settings)
-        return log_expected_improvement(self.incumbent - mean, deviation) + np.log(chance.clip(1e-300))
+        """The logarithm of the expected improvement times the probability of meeting the targets, (n_rows,)."""
+        mean, deviation, probability = self._predict(settings)
+        return log_expected_improvement(self.incumbent - mean, deviation) + np.log(probability.clip(1e-300))
 
-    def _outlook(self, settings: Floats) -> tuple[Floats, Floats, Floats]:
+    def _predict(self, settings: Floats) -> tuple[Floats, Floats, Floats]:
+        """The cost's mean and standard deviation, and the probability of meeting the targets."""
         if self.posterior and not self.wanted.names:
             return (*self.posterior.at(settings), np.ones(len(settings)))
         prediction = self.model.evaluate(settings)
-        chance = self.wanted.chance(prediction)
+        probability = self.wanted.chance(prediction)
         if self.posterior:
-            return (*self.posterior.at(settings), chance)
-        return self.aim.cost(settings, prediction), np.full(len(settings), 1e-4), chance
+            return (*self.posterior.at(settings), probability)
+        return self.aim.cost(settings, prediction), np.full(len(settings), 1e-4), probability
 
-    def _believing(self, run: Floats) -> Self:
-        (mean,), _, (chance,) = self._outlook(run[None])
-        incumbent = min(self.incumbent, mean) if chance > 0.5 else self.incumbent
-        return replace(self, posterior=self.posterior and self.posterior.believing(run), incumbent=incumbent)
+    def _conditioned_on(self, run: Floats) -> Self:
+        (mean,), _, (probability,) = self._predict(run[None])
+        incumbent = min(self.incumbent, mean) if probability > 0.5 else self.incumbent
+        return replace(self, posterior=self.posterior and self.posterior.conditioned_on(run), incumbent=incumbent)
 
     def _climb(
         self, region: Region, screened: Floats, taken: Floats, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        """Every setting tried and its score. Ever closer neighbours of the best are tried, clear of those `taken`."""
+        """Random search ever closer to the best settings, clear of those `taken`. Returns all tried, with scores."""
 
         def tried(settings: Floats) -> tuple[Floats, Floats]:
             scores = self.score(settings)
@@ -121,9 +122,8 @@ class Improvement:
             # The improvement often peaks just beside the best run, where it is itself next to nothing.
             children = np.repeat(np.vstack([parents, screened[_SCREENED : _SCREENED + 1]]), _CHILDREN, axis=0)
             moves = rng.normal(0, 1, children.shape) * (rng.uniform(size=children.shape) < 0.7)
-            more, more_scores = tried(
-                region.nearest(children + moves * np.maximum(radius * region.width, region.steps))
-            )
+            children += moves * np.maximum(radius * region.width, region.steps)
+            more, more_scores = tried(region.nearest(children))
             settings, scores = np.vstack([settings, more]), np.append(scores, more_scores)
         return settings, scores
 
@@ -146,7 +146,7 @@ def log_expected_improvement(margin: Floats, deviation: Floats) -> Floats:
     return np.log(deviation) + np.where(z > -1, direct, tail)
 
 
-def _less_blocks(model: Surrogate, aim: Aim, rows: Ints, settings: Floats, costs: Floats) -> Floats:
+def _without_block_effects(model: Surrogate, aim: Aim, rows: Ints, settings: Floats, costs: Floats) -> Floats:
     """The costs as they would be in the average block, which is what the model predicts."""
     if model.card.blocks is None:
         return costs
@@ -155,7 +155,7 @@ def _less_blocks(model: Surrogate, aim: Aim, rows: Ints, settings: Floats, costs
     return costs - (np.bincount(blocks, errors) / np.bincount(blocks))[blocks]
 
 
-def _kept(costs: Floats) -> Ints:
+def _best_and_sample(costs: Floats) -> Ints:
     ranking, half = costs.argsort(kind="stable"), MOST_RUNS // 2
     if len(ranking) <= MOST_RUNS:
         return ranking

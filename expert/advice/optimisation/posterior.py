@@ -1,17 +1,19 @@
 """What the runs so far say about one output everywhere else: a Gaussian process's posterior.
 
-A surrogate's interval is for a new measurement, and barely narrows beside a run. Choosing runs needs the doubt about
+A surrogate's interval is for a new measurement, and barely narrows beside a run. Choosing runs needs the variance of
 the process itself, which each run removes nearby. So this is fitted to the card's runs, whichever family answers.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from expert.advice.space.specification import span
 from expert.inference.variables import Variable
+from expert.stats.gaussian_process import marginal_likelihood, matern, maximum_a_posteriori
 from expert.types import Floats, Ints
 
 # Each bends the costs as log(1 + bend * share) does: a positive one spreads out the best, a negative one the worst.
@@ -19,16 +21,9 @@ _BENDS = (0.0, 3.0, 30.0, -3.0, -30.0)
 _JITTER = 1e-9
 
 
-def _correlation(square: Floats) -> tuple[Floats, Floats]:
-    """Matérn's kernel of smoothness 5/2 at these squared distances, and its derivative by them."""
-    root = np.sqrt(5 * square)
-    fall = np.exp(-root)
-    return (1 + root + root**2 / 3) * fall, -5 / 6 * (1 + root) * fall
-
-
 @dataclass(frozen=True)
 class Posterior:
-    """Of a cost, on a standardised scale that keeps its order. Settings are (n_rows, n_inputs), in shop units."""
+    """The posterior of a cost, warped and standardised. Settings are (n_rows, n_inputs), in shop units."""
 
     inputs: Sequence[Variable]
     logs: Floats
@@ -38,23 +33,18 @@ class Posterior:
 
     @classmethod
     def fit(cls, inputs: Sequence[Variable], settings: Floats, costs: Floats) -> Self:
-        """The scale and the hyperparameters that make the runs likeliest, under weak priors."""
-        from scipy.optimize import minimize
-
+        """Choose the warping and the hyperparameters by their marginal likelihood, under weak priors."""
         x, owners = _features(inputs, settings)
         centre = np.array([0.0, -6.0, *[np.log(0.3 * np.sqrt(len(inputs)))] * len(inputs)])
         spread = np.array([2.0, 4.0, *[0.75] * len(inputs)])
         bounds = [(-5, 9), (-16, 1), *[(-4, 5)] * len(inputs)]
 
-        def surprise(logs: Floats, y: Floats) -> tuple[float, Floats]:
-            value, gradient = _surprise(logs, x, owners, y)
-            return value + np.sum(((logs - centre) / spread) ** 2) / 2, gradient + (logs - centre) / spread**2
-
         fits = []
         for bend in _BENDS:
-            y, log_jacobian = _bent(costs, bend)
-            found = minimize(surprise, centre, (y,), "L-BFGS-B", True, bounds=bounds, options={"ftol": 1e-4})
-            fits.append((found.fun - log_jacobian, cls(inputs, found.x, settings, y)))
+            y, log_jacobian = _warped(costs, bend)
+            cost = partial(_negative_log_likelihood, x=x, owners=owners, y=y)
+            value, logs = maximum_a_posteriori(cost, centre, centre, spread, bounds, ftol=1e-4)
+            fits.append((value - log_jacobian, cls(inputs, logs, settings, y)))
         return min(fits, key=lambda fit: fit[0])[1]
 
     def at(self, settings: Floats) -> tuple[Floats, Floats]:
@@ -70,8 +60,8 @@ class Posterior:
         variance = signal - (cross**2).sum(axis=0)
         return level + (costs - level * ones) @ cross, np.sqrt(variance.clip(_JITTER * signal))
 
-    def believing(self, setting: Floats) -> Self:
-        """As if a run at `setting`, (n_inputs,), had come out as expected: the same mean, and less doubt near it."""
+    def conditioned_on(self, setting: Floats) -> Self:
+        """The posterior if a run at `setting`, (n_inputs,), came out as expected: the same mean, and less variance."""
         costs = np.append(self.costs, self.at(setting[None])[0])
         return replace(self, settings=np.vstack([self.settings, setting]), costs=costs)
 
@@ -79,12 +69,12 @@ class Posterior:
         from scipy.spatial.distance import cdist
 
         (x, owners), (other, _) = _features(self.inputs, self.settings), _features(self.inputs, settings)
-        lengths = np.exp(self.logs[2:])[owners]
-        return np.exp(self.logs[0]) * _correlation(cdist(x / lengths, other / lengths, "sqeuclidean"))[0]
+        gains = np.sqrt(5) / np.exp(self.logs[2:])[owners]
+        return np.exp(self.logs[0]) * matern(cdist(x * gains, other * gains, "sqeuclidean"))[0]
 
 
 def _features(inputs: Sequence[Variable], settings: Floats) -> tuple[Floats, Ints]:
-    """Numbers as shares of their ranges, and levels one range from each other; and the input of each column."""
+    """The kernel's columns, and the input of each. Numbers are shares of their ranges, and levels are 1 apart."""
     parts = [
         (values == np.arange(len(each.levels))) / np.sqrt(2) if each.levels else (values - each.low) / span(each)
         for each, values in zip(inputs, settings.T[..., None], strict=True)
@@ -92,8 +82,8 @@ def _features(inputs: Sequence[Variable], settings: Floats) -> tuple[Floats, Int
     return np.hstack(parts), np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
 
 
-def _bent(costs: Floats, bend: float) -> tuple[Floats, float]:
-    """The costs on another scale, standardised, and the log of the Jacobian that makes likelihoods comparable."""
+def _warped(costs: Floats, bend: float) -> tuple[Floats, float]:
+    """The costs, warped by `bend` and standardised, and the log of the Jacobian that makes likelihoods comparable."""
     shares = (costs - costs.min()) / (np.ptp(costs) or 1)
     slopes = np.ones_like(shares)
     if bend:
@@ -103,20 +93,10 @@ def _bent(costs: Floats, bend: float) -> tuple[Floats, float]:
     return (shares - shares.mean()) / deviation, float(np.log(slopes / deviation).sum())
 
 
-def _surprise(logs: Floats, x: Floats, owners: Ints, y: Floats) -> tuple[float, Floats]:
-    """The negative log marginal likelihood at the likeliest constant mean, less a constant, and its gradient."""
-    from scipy.spatial.distance import cdist
-
+def _negative_log_likelihood(logs: Floats, x: Floats, owners: Ints, y: Floats) -> tuple[float, Floats]:
+    """The value at the likeliest constant mean, less a constant, and its gradient by `logs`."""
     signal, noise = np.exp(logs[:2])
-    x = x / np.exp(logs[2:])[owners]
-    correlation, slope = _correlation(cdist(x, x, "sqeuclidean"))
-    correlation += _JITTER * np.eye(len(y))
-    covariance = signal * correlation + noise * np.eye(len(y))
-    precision = np.linalg.inv(covariance)
-    errors = y - precision.sum(axis=0) @ y / precision.sum()
-    weights = precision @ errors
-    change = (precision - np.outer(weights, weights)) / 2
-    pulls = signal * change * slope
-    by_length = -4 * (pulls.sum(axis=1) @ x**2 - (pulls @ x * x).sum(axis=0))
-    gradient = [signal * np.vdot(change, correlation), noise * change.trace(), *np.bincount(owners, by_length)]
-    return (errors @ weights + np.linalg.slogdet(covariance)[1]) / 2, np.array(gradient)
+    x = x * np.sqrt(5) / np.exp(logs[2:])[owners]
+    fit = marginal_likelihood(matern, x, y, signal, noise + _JITTER * signal, fit_mean=True)
+    by_length = np.bincount(owners, -np.sum(fit.by_x * x, axis=0))
+    return fit.value, np.array([signal * (fit.by_signal + _JITTER * fit.by_noise), noise * fit.by_noise, *by_length])

@@ -42,7 +42,7 @@ class FittedFormula(Frozen):
     def why_undefined(self, settings: Mapping[str, Any], *, fitted: bool = True) -> str | None:
         """The part of the formula that has no value at `settings`, which are by input, in words.
 
-        Without `fitted`, only a part counts that no other fit of the constants would mend.
+        Without `fitted`, parts that hold a fitted constant are skipped, since another fit might mend them.
         """
         named = {name: settings[column] for name, column in self.columns.items()}
         constants = {each.name: each.value for each in self.constants if fitted or each.given}
@@ -108,12 +108,8 @@ class SurrogateCard(Card):
 
     def constant_rows(self) -> list[Row]:
         """A row for each constant of each output's formula."""
-        formulas = {each.output: each.formula for each in self.analyses if each.formula}
-        return [
-            {"output": output, **constant.model_dump()}
-            for output, formula in formulas.items()
-            for constant in formula.constants
-        ]
+        fitted = [(each.output, each.formula.constants) for each in self.analyses if each.formula]
+        return [{"output": output, **constant.model_dump()} for output, constants in fitted for constant in constants]
 
     def variables_by_role(self) -> dict[str, tuple[Variable, ...]]:
         return {"input": self.inputs, "output": self.outputs}

@@ -8,6 +8,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from expert.errors import InputError
+from expert.findings import note
 from expert.formulas.leather import MAX_KNIVES, Machine, envelope_peak_um
 from expert.inference.model import in_input_order
 from expert.inference.surrogate.card import SurrogateCard
@@ -36,7 +37,7 @@ class Domain:
 
 
 class Formula(Surrogate):
-    """It is exact wherever its inputs are possible: its intervals have no width, and it never extrapolates."""
+    """A closed-form model. Within its inputs' domains its intervals have no width, and it never extrapolates."""
 
     def __init__(
         self, card: SurrogateCard, name: str, function: Callable[[Floats], Floats], domains: Mapping[str, Domain]
@@ -55,7 +56,7 @@ class Formula(Surrogate):
         return in_input_order(self.describe(self.evaluate(sound)), problems)
 
     def _refuse_misspelt(self, table: Table) -> None:
-        """An input with a default is never missed, so "knifes" would silently get the default machine's answer."""
+        """Refuse a near miss such as "knifes" for an input with a default, which would silently get that default."""
         columns = [table.column_for(each.name, each.unit) for each in self.card.inputs]
         spare = {name for name in table.names if name not in columns}
         for variable, column in zip(self.card.inputs, columns, strict=True):
@@ -76,6 +77,7 @@ class Formula(Surrogate):
 def leather_formula() -> Surrogate:
     """The step height on any shaving machine. The machine's constants are inputs that default to the MSG-1500-K's."""
     machine = Machine()
+    message = "A formula: nothing is trained. The ranges only set where plots and searches look by default."
     card = SurrogateCard(
         simulated=False,
         inputs=(
@@ -87,7 +89,7 @@ def leather_formula() -> Surrogate:
         ),
         outputs=(_spanning("step_height_um", "um", 0, 250),),
         baseline="leather",
-        notes=("A formula: nothing is trained. The ranges only set where plots and searches look by default.",),
+        findings=(note("built_in_formula", message),),
     )
     domains = {
         "runout_um": Domain(0, 10_000),

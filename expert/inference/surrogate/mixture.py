@@ -26,7 +26,7 @@ class Mixture(Frozen):
         return [names.index(part) for part in self.parts]
 
     def miss(self, settings: Floats, inputs: Sequence[Variable]) -> Floats:
-        """(n_rows,): how far each row's sum is from the total, in tolerances. It is 0 where a part is unknown."""
+        """How far each row's sum is from the total, in tolerances, (n_rows,). It is 0 where a part is unknown."""
         return np.nan_to_num(np.abs(settings[:, self.columns(inputs)].sum(axis=1) - self.total)) / self.tolerance
 
     def completed(self, settings: Floats, inputs: Sequence[Variable]) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from itertools import repeat
-from typing import NamedTuple, Self, cast
+from typing import NamedTuple, Self, TypeAlias, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from expert.types import Bools, Floats, Row
 
 INVERSE_FILE = "inverse.onnx"
 SUFFIXES = ("", "_low", "_high", "_baseline")
+Forward: TypeAlias = Callable[[Floats], Mapping[str, Floats]]
 
 
 class Prediction(NamedTuple):
@@ -29,7 +30,7 @@ class Prediction(NamedTuple):
     high: Floats
     baseline: Floats
     novelty: Floats
-    """(n_rows,): how unlike the training rows a setting is. The data ends at 1."""
+    """How unlike the training rows each setting is, (n_rows,). The data ends at 1."""
 
     @property
     def extrapolating(self) -> Bools:
@@ -37,7 +38,7 @@ class Prediction(NamedTuple):
 
     @property
     def answered(self) -> Bools:
-        """(n_rows,): false where a figure is not finite, as outside a formula's domain."""
+        """Whether all of a row's figures are finite, (n_rows,). They are not outside a formula's domain."""
         return np.logical_and.reduce(np.isfinite(np.hstack(self[:4])), axis=1)
 
 
@@ -47,12 +48,7 @@ class Surrogate(Model[SurrogateCard]):
     card_class = SurrogateCard
 
     def __init__(
-        self,
-        card: SurrogateCard,
-        name: str,
-        version: int,
-        forward: Callable[[Floats], Mapping[str, Floats]],
-        inverse: Session | None = None,
+        self, card: SurrogateCard, name: str, version: int, forward: Forward, inverse: Session | None = None
     ) -> None:
         super().__init__(card, name, version)
         self._forward = forward
@@ -69,7 +65,7 @@ class Surrogate(Model[SurrogateCard]):
 
     @cached_property
     def mixtures(self) -> tuple[Mixture, ...]:
-        """The groups of inputs that add up to a constant. A card that does not say has the rows to find them in."""
+        """The groups of inputs that add up to a constant. If the card does not say, they are found in its rows."""
         card = self.card
         if card.mixtures is not None or not card.measured:
             return card.mixtures or ()
@@ -120,7 +116,7 @@ class Surrogate(Model[SurrogateCard]):
         return in_input_order(results, problems)
 
     def why_no_answer(self, setting: Floats) -> str:
-        """For a `setting`, (n_inputs,), whose prediction is not finite: the reason and the remedy."""
+        """Why the prediction at `setting`, (n_inputs,), is not finite, and the remedy."""
         named = {variable.name: value for variable, value in zip(self.card.inputs, setting.tolist(), strict=True)}
         for analysis in self.card.analyses:
             if analysis.formula and (fault := analysis.formula.why_undefined(named)):

@@ -1,4 +1,4 @@
-"""Sums of Gaussian bumps: the form of both the support vectors and the sizing."""
+"""Sums of Gaussian radial basis functions: the form of both the support vector machine and the sizing."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,13 +14,10 @@ from expert_models.graph import Tensor
 class Bumps(NamedTuple):
     """offsets + the sum, over the centres, of weights * exp(-|scales * (x - centre)|^2)."""
 
-    centres: Floats
-    """(n_centres, n_columns)."""
-    scales: Floats
-    """(n_columns,)."""
-    weights: Floats
-    """(n_centres, n_outputs)."""
-    offsets: Floats
+    centres: Floats  # (n_centres, n_columns)
+    scales: Floats  # (n_columns,)
+    weights: Floats  # (n_centres, n_outputs)
+    offsets: Floats  # (n_outputs,)
 
     def __call__(self, x: Floats) -> Floats:
         return np.exp(-cdist(x * self.scales, self.centres * self.scales, "sqeuclidean")) @ self.weights + self.offsets
@@ -33,6 +30,5 @@ def bumps_graph(x: Tensor, sums: Sequence[Bumps]) -> Tensor:
     lengths = (x * x) @ np.column_stack([each.scales**2 for each in sums])
     owners = block_diag(*(-np.ones(len(each.centres)) for each in sums))
     exponent = x.graph.concat([x, lengths]).op("Gemm", np.vstack([linear, owners]), constant)
-    return exponent.op("Exp").op(
-        "Gemm", block_diag(*(each.weights for each in sums)), np.concatenate([each.offsets for each in sums])
-    )
+    weights, offsets = block_diag(*(each.weights for each in sums)), np.concatenate([each.offsets for each in sums])
+    return exponent.op("Exp").op("Gemm", weights, offsets)

@@ -1,12 +1,13 @@
 """The two sizings: a learned inverse, and the forward polynomials of the published one."""
 
+from functools import partial
+
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
-from scipy.optimize import minimize
-from scipy.spatial.distance import cdist
 
 from expert.inference.inspection.card import Polynomials
-from expert.inference.inspection.tiles.newton import exponents, monomials
+from expert.stats.gaussian_process import marginal_likelihood, maximum_a_posteriori, squared_exponential
+from expert.stats.least_squares import fit_least_squares
+from expert.stats.terms import design_matrix, polynomial_terms
 from expert.types import Floats
 from expert_models.inspection.kernel import Bumps
 
@@ -25,36 +26,26 @@ def fit_inverse(x: Floats, y: Floats) -> Bumps:
     points, target = x / reach, (y - y.mean()) / sd
     start = np.array([*[_TYPICAL_LOG_SCALE + 0.5] * x.shape[1], 1.0, -2.0])
     bounds = [(-6, 4)] * x.shape[1] + [(-4, 6), (-9, 1)]
-    options = {"maxiter": _STEPS}
-    logs = minimize(_surprise, start, (points, target), "L-BFGS-B", jac=True, bounds=bounds, options=options).x
-    weights = np.exp(logs[-2]) * _covariances(logs, points)[1] @ target
-    return Bumps(x, np.exp(logs[:-2]) / reach, sd * weights[:, None], np.array([y.mean()]))
+    prior = np.full(len(start), _TYPICAL_LOG_SCALE), np.array([*[_LOG_SCALE_SD] * x.shape[1], np.inf, np.inf])
+    cost = partial(_negative_log_likelihood, points=points, target=target)
+    logs = maximum_a_posteriori(cost, start, *prior, bounds, maxiter=_STEPS)[1]
+    scales, (signal, noise) = np.exp(logs[:-2]), np.exp(logs[-2:])
+    weights = signal * marginal_likelihood(squared_exponential, points * scales, target, signal, noise).weights
+    return Bumps(x, scales / reach, sd * weights[:, None], np.array([y.mean()]))
 
 
-def _covariances(logs: Floats, points: Floats) -> tuple[Floats, Floats, float]:
-    """The signal's covariance, the inverse of that with the noise, and half the log of its determinant."""
-    scaled = points * np.exp(logs[:-2])
-    signal = np.exp(logs[-2] - cdist(scaled, scaled, "sqeuclidean"))
-    factor = cho_factor(signal + np.exp(logs[-1]) * np.eye(len(points)), check_finite=False)
-    return signal, cho_solve(factor, np.eye(len(points)), check_finite=False), np.log(np.diag(factor[0])).sum()
-
-
-def _surprise(logs: Floats, points: Floats, target: Floats) -> tuple[float, Floats]:
-    """The negative log posterior and its gradient. `logs` holds the scales, the signal variance and the noise's."""
-    signal, inverse, half_log_determinant = _covariances(logs, points)
-    weights = inverse @ target
-    sensitivity = inverse - np.outer(weights, weights)
-    pull, scaled = sensitivity * signal, points * np.exp(logs[:-2])
-    prior = (logs[:-2] - _TYPICAL_LOG_SCALE) / _LOG_SCALE_SD
-    by_scale = 2 * (((pull @ scaled) * scaled).sum(axis=0) - pull.sum(axis=1) @ scaled**2) + prior / _LOG_SCALE_SD
-    gradient = np.array([*by_scale, pull.sum() / 2, np.trace(sensitivity) * np.exp(logs[-1]) / 2])
-    return float(target @ weights + prior @ prior) / 2 + half_log_determinant, gradient
+def _negative_log_likelihood(logs: Floats, points: Floats, target: Floats) -> tuple[float, Floats]:
+    """The value and its gradient. `logs` holds the columns' scales, the signal's variance and the noise's."""
+    scaled, (signal, noise) = points * np.exp(logs[:-2]), np.exp(logs[-2:])
+    fit = marginal_likelihood(squared_exponential, scaled, target, signal, noise)
+    return fit.value, np.array([*np.sum(fit.by_x * scaled, axis=0), signal * fit.by_signal, noise * fit.by_noise])
 
 
 def fit_polynomials(parameters: Floats, characteristics: Floats) -> Polynomials:
-    """Each parameter by least squares in size and place, (n_tiles, 2). Cubic, given three tiles to a term."""
-    degree = next((degree for degree in (3, 2) if len(parameters) >= 3 * len(exponents(degree))), 1)
+    """Fit each parameter as a polynomial in size and place, (n_tiles, 2): a cubic, given three tiles to a term."""
+    degree = next((degree for degree in (3, 2) if len(parameters) >= 3 * len(polynomial_terms(2, degree))), 1)
     low, high = characteristics.min(axis=0), characteristics.max(axis=0)
     points = 2 * (characteristics - low) / np.where(high > low, high - low, 1) - 1
-    coefficients = np.linalg.lstsq(monomials(points, degree), parameters)[0].T
-    return Polynomials(degree=degree, coefficients=coefficients.tolist(), low=tuple(low), high=tuple(high))
+    design = design_matrix(points, polynomial_terms(2, degree))
+    coefficients = [fit_least_squares(design, each).params.tolist() for each in parameters.T]
+    return Polynomials(degree=degree, coefficients=coefficients, low=tuple(low), high=tuple(high))

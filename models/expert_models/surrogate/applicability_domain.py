@@ -15,7 +15,7 @@ _STEEP = 1e9
 
 
 class ApplicabilityDomain:
-    """Novelty is the largest of three measures, each of which passes 1 where the data ends:
+    """Measures novelty as the largest of three figures, each of which passes 1 where the data ends:
 
     - how far an input is from the middle of its range, which catches a value outside it;
     - the Mahalanobis distance, which catches a combination that breaks a pattern, such as a mix's fixed total;

@@ -14,7 +14,7 @@ _TINY = 1e-300
 
 @dataclass(frozen=True)
 class Bounds:
-    """An open end is infinite.
+    """An output's limits. An open end is infinite.
 
     A prediction that was simply cut off at a limit would promise a value that no run came near. So within its margin
     of a limit it bends, and approaches the limit without reaching it.
@@ -27,12 +27,12 @@ class Bounds:
 
     @classmethod
     def around(cls, measured: Floats, low: float, high: float) -> Self:
-        """A margin is half the way from the limit to the nearest measurement, so none if that reaches the limit."""
+        """Bounds whose margins reach half the way from each limit to the nearest of the `measured` values."""
         gaps = np.array([measured.min() - low, high - measured.max()])
         return cls(float(low), float(high), *np.where(np.isfinite(gaps), gaps / 2, 0).tolist())
 
     def bend(self, values: Floats) -> Floats:
-        """Predictions, brought inside."""
+        """`values`, bent smoothly so that they stay within the limits."""
         inside = np.clip(values, self.low + self.low_margin, self.high - self.high_margin)
         past = values - inside
         margin = np.where(past < 0, self.low_margin, self.high_margin)

@@ -10,7 +10,7 @@ from expert_models.graph import Tensor
 
 
 class Coding:
-    """A number stays as it is. A text factor becomes a 0-or-1 column for each level, or one column if it has two."""
+    """One-hot coding. A number stays as it is, and a text factor gets a column for each level, or one for two."""
 
     def __init__(self, inputs: Sequence[Variable]) -> None:
         self.n_inputs = len(inputs)
@@ -25,7 +25,7 @@ class Coding:
         ]
 
     def __call__(self, settings: Floats) -> Floats:
-        """(n_rows, n_inputs) to (n_rows, n_columns)."""
+        """The columns, (n_rows, n_columns), of `settings`, (n_rows, n_inputs)."""
         x = settings[:, self.source]
         return np.where(self.numeric, x, np.round(x) == self.level)
 

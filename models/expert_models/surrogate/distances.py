@@ -8,7 +8,7 @@ from expert_models.graph import Tensor
 
 
 def squared_distances(x: Floats, centres: Floats) -> Floats:
-    """(n_rows, n_centres)."""
+    """The squared Euclidean distance of each row from each centre, (n_rows, n_centres)."""
     return cdist(x, centres, "sqeuclidean")
 
 
@@ -20,7 +20,7 @@ def squared_distances_graph(x: Tensor, centres: Floats, factor: float = 1.0) -> 
 
 
 def spread_out(x: Floats, count: int) -> Ints:
-    """Up to `count` rows that cover `x`: the most central, then each time the farthest from those taken."""
+    """Farthest-point sampling: the indices of up to `count` rows that cover `x`, from the most central on."""
     taken = [int(squared_distances(x.mean(axis=0, keepdims=True), x).argmin())]
     nearest = np.full(len(x), np.inf)
     while len(taken) < count:

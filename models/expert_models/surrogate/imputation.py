@@ -9,7 +9,7 @@ from expert.types import Bools, Floats
 from expert_models.graph import Tensor
 
 _RIDGE = 3.0
-"""In rows. It draws a regression on few rows toward the mean."""
+"""The ridge penalty, in rows. It draws a regression on few rows toward the mean."""
 _ROUNDS = 2
 
 
@@ -21,15 +21,15 @@ class Imputer:
     """
 
     typical: Floats
-    """(n_inputs,)."""
+    """Each input's mean, or its commonest level, (n_inputs,)."""
     slopes: Floats
     """(n_inputs, n_inputs): column j predicts input j's distance from typical, from those of the others."""
     most_missing: int
-    """In any training row."""
+    """The most inputs that any training row lacked."""
 
     @classmethod
     def fit(cls, settings: Floats, numeric: Bools) -> Self:
-        """`settings` is (n_rows, n_inputs), with NaN for a gap. An input that is not `numeric` is a level's index."""
+        """Fit to `settings`, (n_rows, n_inputs), with NaN for a gap. An input that is not `numeric` is a level."""
         missing = np.isnan(settings)
         typical, sds = np.nanmean(settings, axis=0), np.nanstd(settings, axis=0)
         for column in np.flatnonzero(~numeric):

@@ -32,7 +32,7 @@ class HalfWidth:
     def fit(
         cls, errors: Floats, values: Floats, distances: Floats, n_settings: int, *, proportional: bool = False
     ) -> "HalfWidth":
-        """From held-out rows: their errors, predicted values, and distances from the rows that were fitted."""
+        """Fit to held-out rows: their errors, predicted values, and distances from the rows that were fitted."""
         sizes = np.abs(errors) + np.finfo(np.float64).tiny
         least, most = np.quantile(values, [0.02, 0.98])
         usual_square, sd = np.mean(distances**2) or 1.0, values.clip(least, most).std()
@@ -70,7 +70,7 @@ def half_widths_graph(widths: Sequence[HalfWidth], values: Tensor, distances: Te
 
 
 def _conformal_quantile(scores: Floats, n_settings: int) -> float:
-    """What a new score stays under, with probability `COVERAGE`. Repeats of a setting count as one observation."""
+    """The score that a new one stays under with probability `COVERAGE`. Repeats of a setting count as one."""
     rank = COVERAGE * (n_settings + 1)
     if rank > n_settings:  # Too few for any rank to be high enough, so assume normal errors.
         return max(scores.max(), stdtrit(n_settings, (1 + COVERAGE) / 2) * np.sqrt(np.mean(scores**2)))

@@ -32,7 +32,7 @@ class OutputModel:
     """The blend: weights that sum to 1, and fitted models."""
     baseline: Predictor
     domain: ApplicabilityDomain
-    """Of the rows in which this output was measured."""
+    """The domain of the rows in which this output was measured."""
     interval: HalfWidth | IntervalPredictor
     """A conformal half-width, or the blend's one member if that gives its own interval."""
     bounds: Bounds
@@ -102,7 +102,7 @@ class ProcessModel:
     gaps: GapModel | None = None
 
     def predict(self, settings: Floats) -> Prediction:
-        """What the exported graph must give at `settings`, (n_rows, n_inputs)."""
+        """Predict at `settings`, (n_rows, n_inputs), in NumPy. The exported graph must give the same."""
         x, missing = self.coding(self.gaps.imputer(settings) if self.gaps else settings), np.isnan(settings)
         extra = missing @ self.gaps.squared_widths if self.gaps else np.zeros((len(x), len(self.outputs)))
         parts = [output.predict(x, own) for output, own in zip(self.outputs, extra.T, strict=True)]
@@ -115,7 +115,7 @@ class ProcessModel:
     def to_onnx(self) -> bytes:
         """`predict` as a graph. One row's time goes by the number of operators, so outputs share all they can.
 
-        Steps that are written more than once with the same operands, onnxruntime finds and computes once.
+        onnxruntime computes a step only once, however often it is written with the same operands.
         """
         graph = Graph("settings", self.coding.n_inputs)
         filled, missing = self.gaps.imputer.graph(graph.x) if self.gaps else (graph.x, None)

@@ -16,7 +16,7 @@ from expert_models.inspection.learned_intervals import LearnedIntervals
 from expert_models.inspection.learners import SupportVectors
 from expert_models.inspection.preprocessing import Preprocessor
 from expert_models.inspection.published import IntervalRules, NearestMean
-from expert_models.inspection.sizing import _surprise
+from expert_models.inspection.sizing import _negative_log_likelihood
 
 WINE, CULTIVAR = load_wine(return_X_y=True)
 
@@ -100,5 +100,5 @@ def test_a_view_spells_out_text_factors():
 def test_the_sizings_gradient_is_that_of_its_objective():
     random = np.random.default_rng(0)
     points, target, logs = random.normal(size=(20, 3)), random.normal(size=20), random.normal(-0.5, 0.3, 5)
-    numeric = approx_fprime(logs, lambda at: _surprise(at, points, target)[0])
-    np.testing.assert_allclose(_surprise(logs, points, target)[1], numeric, atol=1e-4)
+    numeric = approx_fprime(logs, lambda at: _negative_log_likelihood(at, points, target)[0])
+    np.testing.assert_allclose(_negative_log_likelihood(logs, points, target)[1], numeric, atol=1e-4)

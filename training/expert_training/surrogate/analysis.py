@@ -5,9 +5,10 @@ from scipy.special import ndtri, stdtrit
 
 from expert.inference.surrogate.card import COVERAGE, Analysis, LackOfFit
 from expert.inference.surrogate.mixture import rebalanced
-from expert.inference.surrogate.terms import Term, change_of_terms, model_matrix, scheffe_terms
+from expert.stats.least_squares import alias_matrix, f_test
+from expert.stats.replicates import Runs
+from expert.stats.terms import Term, design_matrix, scheffe_terms, term_name
 from expert.types import Floats, Ints
-from expert_models.surrogate.base import Runs
 from expert_models.surrogate.coding import Coding
 from expert_models.surrogate.families.quadratic import Quadratic
 from expert_training.surrogate.data.dataset import Dataset
@@ -19,11 +20,11 @@ _IMPORTANCE_PREDICTIONS = 10_000
 _MOST_HELD_OUT = 500
 _EQUATION_PRECISION = 1e-5
 _NEGLIGIBLE = 0.002
-"""Of the output's spread. Without it, an all but exact model would find rounding suspect."""
+"""A share of the output's spread. Without it, an all but exact model would find rounding suspect."""
 
 
 def analyse(dataset: Dataset, output: int, selection: SurrogateSelection, seed: int) -> Analysis:
-    """The card's findings on one output."""
+    """The card's analysis of one output."""
     name = dataset.outputs[output].name
     settings, y = dataset.settings[dataset.rows_with(output)], selection.adjusted
     x = dataset.coding(settings)
@@ -32,6 +33,8 @@ def analyse(dataset: Dataset, output: int, selection: SurrogateSelection, seed: 
     quadratic, runs = Quadratic(mixtures=dataset.mixture_columns).fit(x, y), Runs.of(np.column_stack([x, blocks]), y)
     # Repeats that agree to the last digit are copies of a row, not measurements of the noise.
     noisy = runs.pure_error > (1e-12 * np.abs(y).max()) ** 2 and not result.is_chance
+    n_terms = len(quadratic.terms_) + len(np.unique(blocks)) - 1
+    test = f_test(*runs.lack_of_fit(y - quadratic.predict(x), n_terms)) if noisy else None
     shares = _importances(dataset, settings, selection, seed)
     return Analysis(
         output=name,
@@ -40,7 +43,7 @@ def analyse(dataset: Dataset, output: int, selection: SurrogateSelection, seed: 
         equation=f"{name} = {_polynomial(quadratic, dataset.coding, x)}",
         inestimable=_inestimable(quadratic, dataset.coding),
         noise_sd=np.sqrt(runs.pure_error) if noisy else None,
-        lack_of_fit=_lack_of_fit(quadratic, runs) if noisy else None,
+        lack_of_fit=LackOfFit(f=test.f, p=test.p_value) if test else None,
         censored=np.count_nonzero(result.censoring[dataset.rows_with(output)]),
         formula=fitted_formula(dataset, name, selection),
         against_formula=against_formula(dataset, output, selection),
@@ -58,12 +61,6 @@ def suspect_rows(selection: SurrogateSelection) -> Ints:
     return worst_first[scores[worst_first] > max(3.5, -stdtrit(len(errors) / 2, 0.005 / len(errors)))]
 
 
-def _lack_of_fit(quadratic: Quadratic, runs: Runs) -> LackOfFit | None:
-    n_terms = len(quadratic.terms_) + len(np.unique(runs.x[:, -1])) - 1
-    test = runs.lack_of_fit(quadratic.predict(runs.x[:, :-1]), n_terms)
-    return test and LackOfFit(f=test[0], p=test[1])
-
-
 def _importances(dataset: Dataset, settings: Floats, selection: SurrogateSelection, seed: int) -> Floats:
     """How much the prediction moves when one input takes another row's value: Sobol's total effects, as shares."""
     coding = dataset.coding
@@ -79,11 +76,11 @@ def _importances(dataset: Dataset, settings: Floats, selection: SurrogateSelecti
 
 
 def _polynomial(quadratic: Quadratic, coding: Coding, x: Floats) -> str:
-    """Large terms may nearly cancel in shop units, so they get the digits that keep the sum right."""
+    """The quadratic as text, in shop units. Large terms may nearly cancel, so they get more digits."""
     coefficients, largest = quadratic.coefficients(), np.abs(x).max(axis=0)
     if quadratic.mixtures and all((part,) in coefficients for part in quadratic.mixtures[0][:-1]):
         terms = scheffe_terms(quadratic.terms_, quadratic.mixtures[0])
-        values = change_of_terms(quadratic.predict(x)[:, None], model_matrix(x, terms))[:, 0]
+        values = alias_matrix(design_matrix(x, terms), quadratic.predict(x)[:, None])[:, 0]
         coefficients = dict(zip(terms, values.tolist(), strict=True))
     sizes = {term: abs(value) * largest[list(term)].prod() for term, value in coefficients.items()}
     precision = _EQUATION_PRECISION * (quadratic.sd_ or abs(quadratic.mean_))
@@ -91,15 +88,10 @@ def _polynomial(quadratic: Quadratic, coding: Coding, x: Floats) -> str:
     for term, value in coefficients.items():
         if sizes[term] > precision:
             digits = min(int(np.log10(sizes[term] / precision)) + 2, 17)
-            factors = f" * {_term_name(term, coding)}" if term else ""
+            factors = f" * {term_name(term, coding.names)}" if term else ""
             parts.append(f"{'-' if value < 0 else '+'} {abs(value):.{digits}g}{factors}")
     text = " ".join(parts) or "+ 0"
     return text[0].strip("+") + text[2:]
-
-
-def _term_name(term: Term, coding: Coding) -> str:
-    names = [coding.names[column] for column in term]
-    return f"{names[0]}^2" if len(set(term)) < len(term) else " * ".join(names)
 
 
 def _inestimable(quadratic: Quadratic, coding: Coding) -> tuple[str, ...]:
@@ -109,4 +101,4 @@ def _inestimable(quadratic: Quadratic, coding: Coding) -> tuple[str, ...]:
         one_factor = len(term) == 2 and coding.source[term[0]] == coding.source[term[1]] and not coding.numeric[term[0]]
         return bool(quadratic.gain_[columns].all() and coding.level[columns].all() and not one_factor)
 
-    return tuple(_term_name(term, coding) for term in quadratic.aliased_ if could_exist(term))
+    return tuple(term_name(term, coding.names) for term in quadratic.aliased_ if could_exist(term))

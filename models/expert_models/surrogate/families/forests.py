@@ -4,9 +4,10 @@ import numpy as np
 from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.tree import ExtraTreeRegressor
 
+from expert.stats.replicates import Runs
 from expert.types import Floats
 from expert_models.graph import Tensor
-from expert_models.surrogate.base import Readout, Regressor, Runs
+from expert_models.surrogate.base import Readout, Regressor
 from expert_models.trees import tree_sum
 
 _MOST_LEAVES = 1000
@@ -23,12 +24,8 @@ class ExtraTreesSurrogate(Regressor):
         leaf = -(-len(runs) // _MOST_LEAVES)
         x, random = runs.x.astype(np.float32), np.random.RandomState(self.random_state)
         # On a small table scikit-learn's own forest spends most of its time checking and cloning.
-        self.trees_ = [
-            ExtraTreeRegressor(min_samples_leaf=leaf, random_state=random).fit(
-                x, runs.y, runs.counts, check_input=False
-            )
-            for _ in range(self.trees)
-        ]
+        trees = (ExtraTreeRegressor(min_samples_leaf=leaf, random_state=random) for _ in range(self.trees))
+        self.trees_ = [tree.fit(x, runs.y, runs.counts, check_input=False) for tree in trees]
 
     def _predict(self, x: Floats) -> Floats:
         rounded = x.astype(np.float32)

@@ -3,12 +3,13 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, lapack, solve_triangular
-from scipy.optimize import minimize
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
+from expert.stats.gaussian_process import marginal_likelihood, matern, maximum_a_posteriori
+from expert.stats.replicates import Runs
 from expert.types import Floats
 from expert_models.graph import Tensor
-from expert_models.surrogate.base import Readout, Regressor, Runs
+from expert_models.surrogate.base import Readout, Regressor
 from expert_models.surrogate.distances import spread_out, squared_distances, squared_distances_graph
 from expert_models.surrogate.families.stretch import BEND_LIMIT, BEND_SD, Stretch
 
@@ -19,22 +20,15 @@ _BLOCK = 250
 _JITTER = 1e-10
 
 
-class _Hyper(NamedTuple):
-    """What the marginal likelihood sets."""
-
+class _Hyperparameters(NamedTuple):
     stretch: Stretch
-    shear: Floats
-    """(n_inputs, n_inputs). It lets a ridge run across the axes, as it does where a ratio of inputs matters."""
     signal: float
     nugget: float
 
     @classmethod
     def of(cls, vector: Floats, n_inputs: int) -> Self:
         log_variances, log_gains, bends, slants = np.split(vector, [2, 2 + n_inputs, 2 + 2 * n_inputs])
-        shear = np.eye(n_inputs)
-        if len(slants):
-            shear[shear == 0] = slants
-        return cls(Stretch(bends, np.exp(log_gains)), shear, *np.exp(log_variances))
+        return cls(Stretch(bends, np.exp(log_gains), slants), *np.exp(log_variances))
 
     def noise(self, runs: Runs) -> Floats:
         """The variance of each setting's mean. Repeats measure a part of it, so the fit can't explain that away."""
@@ -52,8 +46,8 @@ class GaussianProcess(Regressor):
 
     def _fit(self, runs: Runs) -> None:
         hyper = _tune(_blocks(runs.sample(_MOST_TUNED, np.random.default_rng(self.random_state))))
-        self.stretch_, self.shear_ = hyper.stretch, hyper.shear
-        x, noise = hyper.stretch(runs.x) @ hyper.shear, hyper.noise(runs) / hyper.signal
+        self.stretch_ = hyper.stretch
+        x, noise = hyper.stretch.sheared(runs.x), hyper.noise(runs) / hyper.signal
         if len(runs) <= _MOST_CENTRES:
             self.centres_ = x
             self.weights_ = cho_solve(cho_factor(self._basis(x) + np.diag(noise)), runs.y)
@@ -72,42 +66,28 @@ class GaussianProcess(Regressor):
         return solve_triangular(root.T, np.linalg.solve(normal, right))
 
     def _basis(self, x: Floats) -> Floats:
-        return _matern(squared_distances(x, self.centres_))[0]
+        return matern(squared_distances(x, self.centres_))[0]
 
     def _predict(self, x: Floats) -> Floats:
-        return self._basis(self.stretch_(x) @ self.shear_) @ self.weights_
+        return self._basis(self.stretch_.sheared(x)) @ self.weights_
 
     def _graph(self, x: Tensor) -> Readout:
-        square = squared_distances_graph(self.stretch_.graph(x) @ self.shear_, self.centres_).op("Abs")
+        square = squared_distances_graph(self.stretch_.sheared_graph(x), self.centres_).op("Abs")
         r = square.op("Sqrt")
         return (square * (1 / 3) + r + 1.0) * (-r).op("Exp"), self.weights_, 0.0
 
 
 def tuned_covariance(x: Floats, y: Floats) -> tuple[Floats, float]:
-    """For a standardised `y`: the signal's covariance between the rows of `x`, and the noise's variance."""
+    """Fit to a standardised `y`, and return the signal's covariance between the rows of `x` and the noise variance."""
     span = np.ptp(x, axis=0)
     x = 2 * (x - x.min(axis=0)) / np.where(span > 0, span, 1) - 1
     hyper = _tune(_blocks(Runs(x, y, np.ones(len(y)), 0.0)))
-    x = hyper.stretch(x) @ hyper.shear
-    return hyper.signal * _matern(squared_distances(x, x))[0], hyper.nugget + _JITTER * hyper.signal
-
-
-def _matern(square: Floats) -> tuple[Floats, Floats]:
-    """The kernel at these squared distances, and its derivative by them."""
-    # With r the distance, (1 + r + r^2 / 3) exp(-r). Working in place halves the time.
-    first_terms = np.sqrt(square)
-    kernel = np.exp(-first_terms)
-    first_terms += 1
-    first_terms *= kernel
-    kernel *= square
-    kernel /= 3
-    kernel += first_terms
-    first_terms /= -6
-    return kernel, first_terms
+    x = hyper.stretch.sheared(x)
+    return hyper.signal * matern(squared_distances(x, x))[0], hyper.nugget + _JITTER * hyper.signal
 
 
 def _blocks(runs: Runs) -> list[Runs]:
-    """Neighbourhoods that the likelihood treats as independent, which turns its cubic cost into a linear one."""
+    """Split the runs into neighbourhoods that the likelihood treats as independent, so that its cost is linear."""
     if len(runs) <= _BLOCK:
         return [runs]
     centred = runs.x - runs.x.mean(axis=0)
@@ -116,7 +96,7 @@ def _blocks(runs: Runs) -> list[Runs]:
     return [block for half in halves for block in _blocks(runs.take(half))]
 
 
-def _tune(blocks: list[Runs]) -> _Hyper:
+def _tune(blocks: list[Runs]) -> _Hyperparameters:
     n_inputs = blocks[0].x.shape[1]
     sizes = [1, 1, n_inputs, n_inputs, n_inputs * (n_inputs - 1) if n_inputs <= _MOST_SHEARED else 0]
     prior_mean = np.repeat([0.5, -4.0, np.log(1.8 / np.sqrt(n_inputs)), 0.0, 0.0], sizes)
@@ -124,41 +104,27 @@ def _tune(blocks: list[Runs]) -> _Hyper:
     bounds = np.repeat([(-7.0, 10.0), (-18.0, 1.0), (-7.0, 5.0), (-BEND_LIMIT, BEND_LIMIT), (-3.0, 3.0)], sizes, axis=0)
 
     def cost(vector: Floats) -> tuple[float, Floats]:
-        deviation = (vector - prior_mean) / prior_sd
-        values, slopes = zip(*(negative_log_likelihood(vector, block) for block in blocks), strict=True)
-        return sum(values) + deviation @ deviation / 2, sum(slopes) + deviation / prior_sd
+        values, gradients = zip(*(negative_log_likelihood(vector, block) for block in blocks), strict=True)
+        return sum(values), np.sum(gradients, axis=0)
 
     # The likelihood often has two peaks: a smooth surface with noise, and a rough one without.
     starts = [prior_mean + np.repeat(shift, sizes) for shift in ([0, 2, 0, 0, 0], [0, -1, 1, 0, 0])]
     # In blocks the likelihood is only approximate, so its exact peak is not worth finding.
-    options = {"maxiter": 80, "ftol": 1e-5 if len(blocks) == 1 else 3e-4}
-    fits = [
-        minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        for start in starts[: 2 if len(blocks) == 1 else 1]
-    ]
-    return _Hyper.of(min(fits, key=lambda fit: fit.fun).x, n_inputs)
+    starts, ftol = (starts, 1e-5) if len(blocks) == 1 else (starts[:1], 3e-4)
+    fits = [maximum_a_posteriori(cost, start, prior_mean, prior_sd, bounds, maxiter=80, ftol=ftol) for start in starts]
+    return _Hyperparameters.of(min(fits, key=lambda fit: fit[0])[1], n_inputs)
 
 
 def negative_log_likelihood(vector: Floats, runs: Runs) -> tuple[float, Floats]:
-    """Less a constant, with its gradient. `vector` is log signal, log nugget, log gains, bends and any slants."""
-    hyper = _Hyper.of(vector, runs.x.shape[1])
-    stretched = hyper.stretch(runs.x)
-    x = stretched @ hyper.shear
-    correlation, slope = _matern(squared_distances(x, x))
-    covariance = hyper.signal * correlation
-    covariance.flat[:: len(x) + 1] += hyper.noise(runs)
-    root = lapack.dpotrf(covariance, lower=True)[0]
-    weights = lapack.dpotrs(root, runs.y, lower=True)[0]
-    half = lapack.dpotri(root, lower=True)[0]
-    by_covariance = half + half.T - np.outer(weights, weights)  # twice the derivative
-    by_covariance.flat[:: len(x) + 1] -= half.diagonal()
-    by_square = by_covariance * slope
-    by_x = 2 * hyper.signal * (by_square.sum(axis=1)[:, None] * x - by_square @ x)
-    by_stretched, trace = by_x @ hyper.shear.T, by_covariance.trace()
+    """The value, less a constant, and its gradient. `vector` is log signal, log nugget, log gains, bends and slants."""
+    hyper = _Hyperparameters.of(vector, runs.x.shape[1])
+    stretched, shear = hyper.stretch(runs.x), hyper.stretch.shear
+    fit = marginal_likelihood(matern, stretched @ shear, runs.y, hyper.signal, hyper.noise(runs))
+    by_stretched = fit.by_x @ shear.T
     gradient = [
-        [hyper.signal * (np.vdot(by_covariance, correlation) + _JITTER * trace) / 2, hyper.nugget * trace / 2],
+        [hyper.signal * (fit.by_signal + _JITTER * fit.by_noise), hyper.nugget * fit.by_noise],
         np.sum(by_stretched * stretched, axis=0),
         np.sum(by_stretched * hyper.stretch.by_bend(runs.x), axis=0),
-        (stretched.T @ by_x)[np.eye(x.shape[1]) == 0],
+        (stretched.T @ fit.by_x)[np.eye(len(shear)) == 0],
     ]
-    return runs.y @ weights / 2 + np.log(root.diagonal()).sum(), np.concatenate(gradient)[: len(vector)]
+    return fit.value, np.concatenate(gradient)[: len(vector)]

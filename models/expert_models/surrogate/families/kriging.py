@@ -7,16 +7,17 @@ import numpy as np
 from scipy.special import logsumexp, softmax, stdtrit
 
 from expert.inference.surrogate.card import COVERAGE
+from expert.stats.replicates import Runs
 from expert.types import Floats
 from expert_models.graph import Tensor
-from expert_models.surrogate.base import BayesianRegressor, Readout, Runs
+from expert_models.surrogate.base import BayesianRegressor, Readout
 from expert_models.surrogate.families.trend import TrendFeatures
 
 _MOST_SETTINGS = 1000
 _LINEAR_VARIANCES = np.geomspace(0.3, 3e6, 15)
 """The prior variance of a linear coefficient, in units of the noise's variance."""
 _SECOND_ORDER_SHARES = {1.0: 6, 0.3: 6, 0.1: 4, 0.03: 2, 3e-3: 1, 1e-4: 1}
-"""That of a second-order coefficient, as a share of a linear one's. Each share has its prior odds."""
+"""The prior variance of a second-order coefficient, as a share of a linear one's. Each share has its prior odds."""
 _PROCESS_SHARES = {0.0: 30, 1e-3: 3, 0.01: 3, 0.1: 3, 1.0: 1}
 """Likewise for the process, as a share of a second-order coefficient's. Most experiments need none."""
 _FLAT = 1e8
@@ -70,10 +71,10 @@ class UniversalKriging(BayesianRegressor):
         fits = [fit for pair in shares for fit in _posteriors(rotated, self.features_.sizes, *pair)]
         evidence = np.array([fit.log_evidence for fit in fits])
         self.log_evidence_ = float(logsumexp(evidence) - (rotated.n_runs - 1) * np.log(self.sd_ or 1.0))
-        chances = softmax(evidence)
-        likely = np.flatnonzero(chances > _UNLIKELY)
+        probabilities = softmax(evidence)
+        likely = np.flatnonzero(probabilities > _UNLIKELY)
         parts = zip(*(_predictive(fits[index], rotated) for index in likely), strict=True)
-        self.weights_, floor, form = (np.average(part, axis=0, weights=chances[likely]) for part in parts)
+        self.weights_, floor, form = (np.average(part, axis=0, weights=probabilities[likely]) for part in parts)
         # The half-width is the root of a quadratic form in the features, whose first is the constant 1.
         form[0, 0] += floor
         self.form_ = form * stdtrit(max(rotated.n_runs - 1, 1), (1 + COVERAGE) / 2) ** 2
@@ -97,7 +98,7 @@ class UniversalKriging(BayesianRegressor):
 
 
 def _posteriors(runs: _Rotated, sizes: list[int], second_share: float, process_share: float) -> list[_Posterior]:
-    """One for each of the linear variances. The noise's variance is integrated out, under Jeffreys' prior."""
+    """A posterior for each of the linear variances. The noise's variance is integrated out, under Jeffreys' prior."""
     shares = np.repeat([0.0, 1.0, second_share], sizes[:3])
     variances = np.where(shares, np.outer(_LINEAR_VARIANCES, shares), _FLAT)
     process = _LINEAR_VARIANCES * second_share * process_share

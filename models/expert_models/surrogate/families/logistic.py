@@ -7,9 +7,10 @@ import numpy as np
 from scipy.special import expit
 
 from expert.inference.surrogate.card import COVERAGE
+from expert.stats.replicates import Runs
 from expert.types import Floats
 from expert_models.graph import Tensor
-from expert_models.surrogate.base import BayesianRegressor, Readout, Runs
+from expert_models.surrogate.base import BayesianRegressor, Readout
 from expert_models.surrogate.distances import spread_out
 from expert_models.surrogate.families.trend import TrendFeatures
 
@@ -22,10 +23,10 @@ _Z = NormalDist().inv_cdf((1 + COVERAGE) / 2)
 
 
 class Logistic(BayesianRegressor):
-    """The chance that a 0-or-1 output is 1. The log odds are a quadratic plus Gaussian kernels.
+    """The probability that a 0-or-1 output is 1. The log odds are a quadratic plus Gaussian kernels.
 
     The posterior is Laplace's approximation, under the prior with the greatest evidence. The interval is for the
-    chance itself, since a single outcome is always 0 or 1.
+    probability itself, since a single outcome is always 0 or 1.
     """
 
     def _fit(self, runs: Runs) -> None:
@@ -38,7 +39,7 @@ class Logistic(BayesianRegressor):
         self.root_ = np.linalg.inv(np.linalg.cholesky(information)).T
 
     def _log_odds(self, x: Floats) -> tuple[Floats, Floats]:
-        """Their posterior mean and variance."""
+        """The posterior mean and variance of the log odds."""
         features = self.features_(x)
         return features @ self.weights_, np.sum((features @ self.root_) ** 2, axis=1)
 
@@ -47,14 +48,14 @@ class Logistic(BayesianRegressor):
         return features @ self.weights_[:, None], (features @ self.root_).reduce("SumSquare", 1, keepdims=True)
 
     def _predict(self, x: Floats) -> Floats:
-        # MacKay's approximation to the mean chance, which doubt about the odds draws toward a half.
+        # MacKay's approximation to the mean probability, which the variance draws toward a half.
         mean, variance = self._log_odds(x)
         return self._standardised(expit(mean / np.sqrt(1 + variance * (np.pi / 8))))
 
     def _graph(self, x: Tensor) -> Readout:
         mean, variance = self._log_odds_graph(x)
-        chance = (mean / (variance * (np.pi / 8) + 1.0).op("Sqrt")).sigmoid()
-        return chance, np.array([1 / (self.sd_ or 1.0)]), -self.mean_ / (self.sd_ or 1.0)
+        probability = (mean / (variance * (np.pi / 8) + 1.0).op("Sqrt")).sigmoid()
+        return probability, np.array([1 / (self.sd_ or 1.0)]), -self.mean_ / (self.sd_ or 1.0)
 
     def _interval(self, x: Floats) -> tuple[Floats, Floats]:
         mean, variance = self._log_odds(x)
@@ -66,8 +67,8 @@ class Logistic(BayesianRegressor):
         half, gain = variance.op("Sqrt") * _Z, 1 / (self.sd_ or 1.0)
         return ((mean - half).sigmoid() - self.mean_) * gain, ((mean + half).sigmoid() - self.mean_) * gain
 
-    def _standardised(self, chance: Floats) -> Floats:
-        return (chance - self.mean_) / (self.sd_ or 1.0)
+    def _standardised(self, probability: Floats) -> Floats:
+        return (probability - self.mean_) / (self.sd_ or 1.0)
 
 
 def _laplace(design: Floats, shares: Floats, counts: Floats, variances: Floats) -> tuple[float, Floats, Floats]:
@@ -79,9 +80,9 @@ def _laplace(design: Floats, shares: Floats, counts: Floats, variances: Floats) 
 
     weights = np.zeros(len(variances))
     for _ in range(50):
-        chance = expit(design @ weights)
-        information = (design.T * (counts * chance * (1 - chance))) @ design + np.diag(1 / variances)
-        slope = design.T @ (counts * (shares - chance)) - weights / variances
+        probability = expit(design @ weights)
+        information = (design.T * (counts * probability * (1 - probability))) @ design + np.diag(1 / variances)
+        slope = design.T @ (counts * (shares - probability)) - weights / variances
         step = np.linalg.solve(information, slope)
         if slope @ step < 1e-8:
             break

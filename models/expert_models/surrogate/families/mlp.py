@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.linalg import lapack
 
+from expert.stats.replicates import Runs
 from expert.types import Floats
 from expert_models.graph import Tensor
 from expert_models.network import fit_network
-from expert_models.surrogate.base import Readout, Regressor, Runs
+from expert_models.surrogate.base import Readout, Regressor
 
 _MOST_REFINED = 4000
 _USUAL_WEIGHTS = 250
@@ -61,7 +62,7 @@ class MLPSurrogate(Regressor):
 
 
 def _refine(weights: Floats, runs: Runs) -> Floats:
-    """`weights` is each input's row of the hidden layer, its biases, the output weights and the output bias."""
+    """Levenberg-Marquardt on `weights`: the hidden layer's rows and biases, then the output's weights and bias."""
     # The runs lie along the last axis of every array, where NumPy's loops are fastest.
     x = np.ascontiguousarray(np.vstack([runs.x.T, np.ones(len(runs))]))
     root = np.sqrt(runs.weights)
@@ -108,12 +109,12 @@ def _refine(weights: Floats, runs: Runs) -> Floats:
 
 
 def _tanh(a: Floats) -> Floats:
-    """Twice as fast as NumPy's own on processors without AVX-512. Past 20 it is 1 to the last bit."""
+    """tanh, twice as fast as NumPy's on processors without AVX-512. Past 20 it is 1 to the last bit."""
     return 1 - 2 / (np.exp(2 * np.minimum(a, 20)) + 1)
 
 
 def _cholesky(curvature: Floats, ridge: Floats) -> Floats:
-    """The lower factor, with `ridge` added to the diagonal."""
+    """The lower Cholesky factor, with `ridge` added to the diagonal."""
     matrix = curvature.copy()
     matrix.flat[:: len(matrix) + 1] += ridge
     return lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)[0]  # Transposed, it is in LAPACK's order already.

@@ -2,17 +2,12 @@
 
 import numpy as np
 
-from expert.inference.surrogate.terms import (
-    Term,
-    estimable,
-    model_matrix,
-    quadratic_terms,
-    to_shop_units,
-    without_implied,
-)
+from expert.stats.least_squares import fit_least_squares
+from expert.stats.replicates import Runs
+from expert.stats.terms import Term, design_matrix, estimable, quadratic_terms, to_shop_units
 from expert.types import Floats
 from expert_models.graph import Tensor
-from expert_models.surrogate.base import Readout, Regressor, Runs
+from expert_models.surrogate.base import Readout, Regressor
 
 
 class Quadratic(Regressor):
@@ -27,11 +22,11 @@ class Quadratic(Regressor):
         self.mixtures = mixtures
 
     def _fit(self, runs: Runs) -> None:
-        n_inputs, root = runs.x.shape[1], np.sqrt(runs.weights)
-        terms = without_implied([term for term in quadratic_terms(n_inputs) if len(term) <= self.degree], self.mixtures)
+        n_inputs = runs.x.shape[1]
+        terms = [term for term in quadratic_terms(n_inputs, self.mixtures) if len(term) <= self.degree]
         self.terms_ = estimable(runs.x, terms)
         self.aliased_ = [term for term in terms if term not in self.terms_]
-        self.coef_ = np.linalg.lstsq(model_matrix(runs.x, self.terms_) * root[:, None], runs.y * root)[0]
+        self.coef_ = fit_least_squares(design_matrix(runs.x, self.terms_), runs.y, runs.weights).params
         # The polynomial is x'Ax + b'x + c.
         self.second_, self.first_ = np.zeros((n_inputs, n_inputs)), np.zeros(n_inputs)
         for term, coefficient in zip(self.terms_[1:], self.coef_[1:], strict=True):

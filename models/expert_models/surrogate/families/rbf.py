@@ -2,11 +2,12 @@
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
-from scipy.optimize import minimize
 
+from expert.stats.gaussian_process import maximum_a_posteriori
+from expert.stats.replicates import Runs
 from expert.types import Floats
 from expert_models.graph import Tensor
-from expert_models.surrogate.base import Readout, Regressor, Runs
+from expert_models.surrogate.base import Readout, Regressor
 from expert_models.surrogate.distances import spread_out, squared_distances, squared_distances_graph
 from expert_models.surrogate.families.stretch import BEND_LIMIT, BEND_SD, Stretch
 
@@ -40,26 +41,23 @@ class RBFNetwork(Regressor):
         bounds = np.repeat(limits, sizes, axis=0)
 
         def cost(vector: Floats) -> tuple[float, Floats]:
-            value, slope, _ = negative_log_evidence(vector, anchors, tuned)
-            deviation = (vector - prior_mean) / prior_sd
-            return value + deviation @ deviation / 2, slope + deviation / prior_sd
+            return negative_log_evidence(vector, anchors, tuned)[:2]
 
-        options = {"maxiter": 100, "ftol": 1e-6}
-        vector = minimize(cost, prior_mean, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
-        self.stretch_, self.shear_, _, centres = _unpack(vector, anchors)
-        self.centres_ = centres @ self.shear_
+        vector = maximum_a_posteriori(cost, prior_mean, prior_mean, prior_sd, bounds, maxiter=100, ftol=1e-6)[1]
+        self.stretch_, _, centres = _unpack(vector, anchors)
+        self.centres_ = centres @ self.stretch_.shear
         self.weights_ = negative_log_evidence(vector, anchors, runs)[2]
 
     def _predict(self, x: Floats) -> Floats:
-        return _design(x, self.stretch_(x) @ self.shear_, self.centres_) @ self.weights_
+        return _design(x, self.stretch_.sheared(x), self.centres_) @ self.weights_
 
     def _graph(self, x: Tensor) -> Readout:
-        units = squared_distances_graph(self.stretch_.graph(x) @ self.shear_, self.centres_, -1.0).op("Exp")
+        units = squared_distances_graph(self.stretch_.sheared_graph(x), self.centres_, -1.0).op("Exp")
         return x.graph.concat([units, x]), self.weights_[:-1], self.weights_[-1]
 
 
 def _design(x: Floats, stretched: Floats, centres: Floats) -> Floats:
-    """What the output layer sees: the units, the inputs themselves, and 1."""
+    """The output layer's design matrix: the units, the inputs themselves, and 1."""
     return np.column_stack([np.exp(-squared_distances(stretched, centres)), x, np.ones(len(x))])
 
 
@@ -67,27 +65,23 @@ def _n_slants(n_inputs: int) -> int:
     return n_inputs * (n_inputs - 1) if n_inputs <= _MOST_SHEARED else 0
 
 
-def _unpack(vector: Floats, anchors: Floats) -> tuple[Stretch, Floats, float, Floats]:
-    """The stretch, the shear, the penalty, and the centres before the shear."""
+def _unpack(vector: Floats, anchors: Floats) -> tuple[Stretch, float, Floats]:
+    """The stretch, the penalty, and the centres before the shear."""
     n_inputs = anchors.shape[1]
-    log_gains, bends, log_penalty, slants, moves = np.split(
-        vector, np.cumsum([n_inputs, n_inputs, 1, _n_slants(n_inputs)])
-    )
-    shear = np.eye(n_inputs)
-    if len(slants):
-        shear[shear == 0] = slants
-    stretch = Stretch(bends, np.exp(log_gains))
+    ends = np.cumsum([n_inputs, n_inputs, 1, _n_slants(n_inputs)])
+    log_gains, bends, log_penalty, slants, moves = np.split(vector, ends)
+    stretch = Stretch(bends, np.exp(log_gains), slants)
     shifts = moves.reshape(anchors.shape) * stretch.gains if len(moves) else 0.0
-    return stretch, shear, float(np.exp(log_penalty[0])), stretch(anchors) + shifts
+    return stretch, float(np.exp(log_penalty[0])), stretch(anchors) + shifts
 
 
 def negative_log_evidence(vector: Floats, anchors: Floats, runs: Runs) -> tuple[float, Floats, Floats]:
-    """Less a constant and at the best noise level, with its gradient and the output layer's weights.
+    """The value at the best noise level, less a constant, with its gradient and the output layer's weights.
 
     `vector` is log gains, bends, the log penalty and, if the centres are free, slants and moves from the `anchors`.
     """
-    stretch, shear, penalty, centres = _unpack(vector, anchors)
-    x, root = stretch(runs.x), np.sqrt(runs.weights)
+    stretch, penalty, centres = _unpack(vector, anchors)
+    x, shear, root = stretch(runs.x), stretch.shear, np.sqrt(runs.weights)
     design = _design(runs.x, x @ shear, centres @ shear) * root[:, None]
     identity = np.eye(design.shape[1])
     factor = cho_factor(design.T @ design + penalty * identity)

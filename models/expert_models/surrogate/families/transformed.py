@@ -32,23 +32,19 @@ class Transformed(RegressorMixin, BaseEstimator):
         z = sum(sign * np.log(distance) for sign, distance in distances.items())
         self.model_ = clone(self.model).fit(X, z)
         self.log_slopes_ = np.log(sum(1 / distance for distance in distances.values()))
-        self.sign_ = sum(distances)
+        self.sign_, self.smearing_ = sum(distances), 1.0
         if self.sign_:
+            self.origin_ = self.low_ if self.sign_ > 0 else self.high_
             self.ceiling_ = float(np.max(self.sign_ * z) + _HEADROOM)
             # The exponential of a mean logarithm falls short of the mean. This is Duan's smearing factor.
             self.smearing_ = float(np.mean(np.exp(np.clip(self.sign_ * (z - self.model_.predict(X)), -50, 50))))
         return self
 
-    @property
-    def log_evidence_(self) -> float:
-        """The model's, carried to shop units by the Jacobian. One run goes to the mean, as in the model's own."""
-        return float(self.model_.log_evidence_ + self.log_slopes_.mean() * (len(self.log_slopes_) - 1))
-
     def predict(self, X: Floats) -> Floats:
-        return self._back(self.model_.predict(X), smeared=True)
+        return self._back(self.model_.predict(X), self.smearing_)
 
     def graph(self, x: Tensor) -> Tensor:
-        return self._back_graph(self.model_.graph(x), smeared=True)
+        return self._back_graph(self.model_.graph(x), self.smearing_)
 
     def interval(self, X: Floats) -> tuple[Floats, Floats]:
         low, high = self.model_.interval(X)
@@ -58,20 +54,15 @@ class Transformed(RegressorMixin, BaseEstimator):
         low, high = self.model_.interval_graph(x)
         return self._back_graph(low), self._back_graph(high)
 
-    def _back(self, z: Floats, *, smeared: bool = False) -> Floats:
+    def _back(self, z: Floats, smearing: float = 1.0) -> Floats:
         if not self.sign_:
             return expit(z) * (self.high_ - self.low_) + self.low_
-        gain, origin = self._gain_and_origin(smeared)
-        return np.exp(np.minimum(z * self.sign_, self.ceiling_)) * gain + origin
+        return np.exp(np.minimum(z * self.sign_, self.ceiling_)) * (self.sign_ * smearing) + self.origin_
 
-    def _back_graph(self, z: Tensor, *, smeared: bool = False) -> Tensor:
+    def _back_graph(self, z: Tensor, smearing: float = 1.0) -> Tensor:
         if not self.sign_:
             return z.sigmoid() * (self.high_ - self.low_) + self.low_
-        gain, origin = self._gain_and_origin(smeared)
-        return (z if self.sign_ > 0 else -z).op("Min", self.ceiling_).op("Exp") * gain + origin
-
-    def _gain_and_origin(self, smeared: bool) -> tuple[float, float]:
-        return self.sign_ * (self.smearing_ if smeared else 1.0), self.low_ if self.sign_ > 0 else self.high_
+        return (z if self.sign_ > 0 else -z).op("Min", self.ceiling_).op("Exp") * (self.sign_ * smearing) + self.origin_
 
 
 def _clearance(distances: Floats) -> float:
@@ -81,31 +72,22 @@ def _clearance(distances: Floats) -> float:
     return float(distances[distances > 0].min(initial=np.ptp(distances) or 1.0) / 2 - distances.min())
 
 
-class LikeliestScale(RegressorMixin, BaseEstimator):
+class LikeliestScale(Transformed):
     """A Bayesian `model` of the output in shop units, or of its transform where the evidence is clearly for that.
 
     This is Box and Cox's test. From a few runs it is far steadier than a comparison of held-out errors.
     """
 
-    def __init__(self, model: Any, low: float = 0.0, high: float = np.inf) -> None:
-        self.model = model
-        self.low = low
-        self.high = high
-
     def fit(self, X: Floats, y: Floats) -> Self:
-        plain, transformed = clone(self.model).fit(X, y), Transformed(self.model, self.low, self.high).fit(X, y)
-        self.is_transformed_ = transformed.log_evidence_ > plain.log_evidence_ + _LOG_ODDS_FOR_SHOP_UNITS
+        plain, transformed = clone(self.model).fit(X, y), super().fit(X, y).model_
+        # The Jacobian carries the evidence to shop units. One run goes to the mean, as in the model's own evidence.
+        log_evidence = transformed.log_evidence_ + self.log_slopes_.mean() * (len(y) - 1)
+        self.is_transformed_ = bool(log_evidence > plain.log_evidence_ + _LOG_ODDS_FOR_SHOP_UNITS)
         self.model_ = transformed if self.is_transformed_ else plain
         return self
 
-    def predict(self, X: Floats) -> Floats:
-        return self.model_.predict(X)
+    def _back(self, z: Floats, smearing: float = 1.0) -> Floats:
+        return super()._back(z, smearing) if self.is_transformed_ else z
 
-    def graph(self, x: Tensor) -> Tensor:
-        return self.model_.graph(x)
-
-    def interval(self, X: Floats) -> tuple[Floats, Floats]:
-        return self.model_.interval(X)
-
-    def interval_graph(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        return self.model_.interval_graph(x)
+    def _back_graph(self, z: Tensor, smearing: float = 1.0) -> Tensor:
+        return super()._back_graph(z, smearing) if self.is_transformed_ else z

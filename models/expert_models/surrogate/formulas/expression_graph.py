@@ -11,7 +11,7 @@ from expert_models.graph import Tensor
 
 
 def expression_graph(node: Node, columns: Mapping[str, Tensor], constants: Mapping[str, float]) -> Tensor:
-    """`evaluate` as a graph. `columns` holds at least one tensor, and parts that use none are worked out now."""
+    """`evaluate` as a graph. `columns` holds at least one tensor, and parts that use none become constants."""
     if not columns.keys() & names_in(node):
         return next(iter(columns.values())).graph.constant(float(evaluate(node, constants)))
     if isinstance(node, Name):
@@ -24,7 +24,7 @@ def expression_graph(node: Node, columns: Mapping[str, Tensor], constants: Mappi
 
 
 def _extreme(operator: str, *values: Tensor) -> Tensor:
-    """Not every onnxruntime passes a NaN through Min and Max, as NumPy does."""
+    """Min or Max that passes a NaN through, as NumPy does and not every onnxruntime does."""
 
     def of_two(a: Tensor, b: Tensor) -> Tensor:
         return a.op("IsNaN").op("Or", b.op("IsNaN")).op("Where", np.nan, a.op(operator, b))
@@ -37,7 +37,7 @@ def _cos(x: Tensor) -> Tensor:
 
 
 def _atan(x: Tensor) -> Tensor:
-    """onnxruntime has it only in float32. One step of Newton's method gives the other digits."""
+    """The arctangent: onnxruntime's, which is only float32, and one step of Newton's method for the other digits."""
     x = _extreme("Max", _extreme("Min", x, x.graph.constant(1e30)), x.graph.constant(-1e30))
     rough = x.op("Cast", to=onnx.TensorProto.FLOAT).op("Atan").to_float()
     sine, cosine = rough.op("Sin"), _cos(rough)

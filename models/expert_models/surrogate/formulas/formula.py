@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, RegressorMixin, clone
 from expert.errors import InputError
 from expert.formulas.expression import LARGEST, Node, evaluate
 from expert.formulas.leather import Machine, step_height_um
+from expert.stats.least_squares import fit_least_squares
 from expert.types import Bools, Floats
 from expert_models.graph import Tensor
 from expert_models.surrogate.base import Predictor
@@ -64,9 +65,10 @@ class UserFormula(RegressorMixin, BaseEstimator):
         estimate = fit_constants(problem, self.random_state)
         if estimate is None:
             raise InputError(
-                "No constants were found that give the formula a value in every row. Look for a logarithm, root or "
-                "power of something negative, or give a constant with --constant.",
+                "No constants were found that give the formula a value in every row.",
                 "formula",
+                code="no_constants_found",
+                remedy="Look for a logarithm, root or power of something negative, or give a constant with --constant.",
             )
         self.problem_, self.mean_ = replace(problem, log_scale=estimate.log_scale), float(y.mean())
         self.constants_ = {**self.given, **dict(zip(problem.unknowns, estimate.constants.tolist(), strict=True))}
@@ -114,7 +116,7 @@ class Corrected(RegressorMixin, BaseEstimator):
             missed = np.divide(y, calculated, out=np.ones(len(y)), where=calculated != 0)
         else:
             centred = calculated - calculated.mean()
-            self.gain_ = 1 + float(np.linalg.lstsq(centred[:, None], y - calculated)[0][0]) if np.ptp(centred) else 1.0
+            self.gain_ = 1 + fit_least_squares(centred[:, None], y - calculated).params[0] if np.ptp(centred) else 1.0
             missed = y - self.gain_ * calculated
         self.residual_ = clone(self.residual).fit(X, missed)
         return self

@@ -26,7 +26,7 @@ _WIDE_RATIO, _VERY_WIDE_RATIO = 3, 100
 
 @dataclass(frozen=True)
 class Problem:
-    """`known` holds each column, (n_rows,), and each given constant. Every other name in `tree` is to be fitted."""
+    """A formula to fit to `y`. Its names are unknown constants, but for the `known` columns and constants."""
 
     tree: Node
     known: Mapping[str, Floats | float]
@@ -47,7 +47,7 @@ class Problem:
         return evaluate(self.tree, {**self.known, **unknown}) + np.zeros_like(self.y)
 
     def residuals(self, constants: Floats) -> Floats:
-        """(..., n_unknowns) to (..., n_rows), of the order of 1 or less."""
+        """The residuals, (..., n_rows), for `constants`, (..., n_unknowns), scaled to the order of 1 or less."""
         values = self.values(self.unknowns, constants)
         return np.log(values / self.y) if self.log_scale else (values - self.y) / self.scale
 
@@ -124,7 +124,7 @@ class _Projection:
         self._weights = 1 / (sample.y if sample.log_scale else sample.scale)
 
     def solve(self, guesses: Floats) -> tuple[Floats, Floats]:
-        """For (..., n_nonlinear): all the constants, (..., n_unknowns), and the residuals, (..., n_rows)."""
+        """All the constants, (..., n_unknowns), and the residuals, (..., n_rows), for `guesses`, (..., n_nonlinear)."""
         count, batch = len(self.linear), guesses.shape[:-1]
         trials = np.empty((*batch, count + 1, len(self._order)))
         trials[..., : len(self.nonlinear)] = guesses[..., None, :]
@@ -142,7 +142,7 @@ class _Projection:
 
 
 def _starts(projection: _Projection, rng: np.random.Generator) -> Floats:
-    """The best of many random draws, and what a few rounds of drawing one constant anew make of each."""
+    """Starting values: the best of many random draws, each improved by redrawing one constant at a time."""
     count, problem = len(projection.nonlinear), projection.whole
     if not count:
         return np.zeros((1, 0))
@@ -158,7 +158,7 @@ def _starts(projection: _Projection, rng: np.random.Generator) -> Floats:
 
 
 def _draw(problem: Problem, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
-    """Constants tend to be near 1, near a value in the data or its inverse, or else of any size at all."""
+    """Draw constants at random: near 1, near a value in the data or its inverse, or else of any size at all."""
     data = np.concatenate([problem.y, *(np.resize(value, len(problem.y)) for value in problem.known.values())])
     seen = rng.choice(np.append(data[data != 0], 1.0), shape)
     sign, spread = rng.choice([1.0, 1.0, -1.0], shape), 10 ** rng.normal(0, 0.6, shape)
@@ -189,7 +189,7 @@ def _levenberg_marquardt(residuals: Callable[[Floats], Floats], start: Floats) -
 
 
 def jacobian(function: Callable[[Floats], Floats], at: Floats) -> Floats:
-    """(n_rows, n_unknowns), by central differences. Steps are relative, since a constant may be 1e-9 or 1e13."""
+    """The Jacobian, (n_rows, n_unknowns), by central differences. Steps are relative: a constant may be 1e-9."""
     steps = _STEP * np.where(at, np.abs(at), 1)
     above, below = function(at + np.stack([np.diag(steps), -np.diag(steps)]))
     return np.nan_to_num((above - below).T / (2 * steps), posinf=0, neginf=0)

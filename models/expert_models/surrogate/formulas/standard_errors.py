@@ -21,7 +21,7 @@ class StandardErrors(NamedTuple):
 
 
 def standard_errors(problem: Problem, constants: Mapping[str, float]) -> StandardErrors:
-    """The usual linear approximation, s^2 (J'J)^-1. `constants` holds the fitted value of each unknown."""
+    """The standard errors of the fitted `constants`, by the usual linear approximation, s^2 (J'J)^-1."""
     names = problem.unknowns
     if not names:
         return StandardErrors({}, [])

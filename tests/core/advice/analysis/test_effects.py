@@ -13,6 +13,7 @@ from expert.tables import Table, read_table
 from expert_training.pipelines import fit
 from expert_training.recipe import Recipe
 from tests.cases import PROCESS
+from tests.findings import codes, fields
 
 QUADRATIC = "a + b + c + a:b + a:c + b:c + I(a**2) + I(b**2) + I(c**2)"
 BOX = pd.read_csv(PROCESS / "box_behnken.csv").set_axis(["a", "b", "c", "y"], axis=1)
@@ -21,6 +22,11 @@ BOX = pd.read_csv(PROCESS / "box_behnken.csv").set_axis(["a", "b", "c", "y"], ax
 def bundle_of(table, *outputs):
     table = table if isinstance(table, Table) else Table(table.to_dict("list"))
     return fit(Recipe(name="m", kind="surrogate", outputs=outputs or ("y",), family="linear").as_draft(), table).bundle
+
+
+@pytest.fixture(scope="module")
+def box_bundle():
+    return bundle_of(BOX)
 
 
 def effects_of(table, *outputs):
@@ -36,8 +42,9 @@ def ours(term):
     return term.replace("Intercept", "intercept").replace(":", " * ").replace("I(", "").replace(" ** 2)", "^2")
 
 
-def test_coefficients_agree_with_statsmodels_in_coded_and_in_shop_units():
-    answer, coded = effects_of(BOX), BOX.assign(a=(BOX.a - 30) / 10, b=(BOX.b - 50) / 10, c=BOX.c - 2)
+def test_coefficients_agree_with_statsmodels_in_coded_and_in_shop_units(box_bundle):
+    answer = expert.effects(open_model(box_bundle, "m", 1))
+    coded = BOX.assign(a=(BOX.a - 30) / 10, b=(BOX.b - 50) / 10, c=BOX.c - 2)
     theirs, shop = (ols(f"y ~ {QUADRATIC}", runs).fit() for runs in (coded, BOX))
     terms = by("term", answer["results"])
     assert len(terms) == 10
@@ -93,6 +100,7 @@ def test_a_half_fraction_names_its_aliases_and_its_missing_squares():
     small = sizes[sizes < 3.75 * sizes[3]]
     assert answer["results"][1]["standard_error"] == pytest.approx(1.5 * np.median(small))
     assert answer["fits"][0]["adjusted_r2"] is answer["fits"][0]["predicted_r2"] is None
+    assert fields(answer, "saturated_design") == {"output": "y", "lenth": True}
 
 
 def test_an_orthogonal_array_gives_main_effects_and_no_arbitrary_products():
@@ -109,15 +117,18 @@ def test_an_orthogonal_array_gives_main_effects_and_no_arbitrary_products():
     assert list(by("term", answer["aliased"])) == ["Speed * Feed", "Speed * Depth", "Feed * Depth"]
 
 
-def test_a_typing_error_is_pointed_out_and_a_sound_table_has_none():
-    assert effects_of(BOX)["outliers"] == []
-    (outlier,) = effects_of(BOX.assign(y=BOX.y.where(BOX.y != 60.1, 50.1)))["outliers"]
+def test_a_typing_error_is_pointed_out_and_a_sound_table_has_none(box_bundle):
+    sound = expert.effects(open_model(box_bundle, "m", 1))
+    assert sound["outliers"] == [] and "outlying_run" not in codes(sound)
+    answer = effects_of(BOX.assign(y=BOX.y.where(BOX.y != 60.1, 50.1)))
+    (outlier,) = answer["outliers"]
+    assert fields(answer, "outlying_run") == {"output": "y", "run": outlier["run"]}
     assert (BOX.y[outlier["run"] - 1], outlier["measured"]) == (60.1, 50.1)
     assert outlier["expected"] == pytest.approx(60.1, abs=0.3)
 
 
-def test_the_command_and_the_route_give_the_same(client, expert):
-    ModelStore().add("bath", 1, bundle_of(BOX))
+def test_the_command_and_the_route_give_the_same(client, expert, box_bundle):
+    ModelStore().add("bath", 1, box_bundle)
     ModelStore().set_live("bath", 1, "test")
     assert expert("effects", "bath", "--format", "json").json == client.get("/v1/models/bath/effects").json()
     printed = expert("effects", "bath").out

@@ -15,8 +15,10 @@ from expert.tables import Table
 from expert.tables.roles import assign_roles
 from expert_training import Recipe
 from expert_training.pipelines import fit
+from tests.findings import fields
 
 PARTS = dict.fromkeys("abc", "0..100")
+MADE = [{"a": a, "b": b, "c": 100 - a - b} for a, b in [(100, 0), (0, 100), (0, 0), (50, 50)]]
 
 
 def coded(count):
@@ -195,8 +197,7 @@ def test_added_runs_complete_a_half_fraction_in_a_block_of_their_own():
 
 
 def test_added_runs_keep_the_total_of_a_mixture():
-    made = [{"a": a, "b": b, "c": 100 - a - b} for a, b in [(100, 0), (0, 100), (0, 0), (50, 50)]]
-    found = values(plan(PARTS, 2, add_to=made, criterion="D"), PARTS)
+    found = values(plan(PARTS, 2, add_to=MADE, criterion="D"), PARTS)
     assert sorted(found.tolist()) == [[0, 50, 50], [50, 0, 50]]
 
 
@@ -206,6 +207,25 @@ def test_counts_stay_whole_and_steps_are_kept(design):
     passes, currents = values(plan(factors, design=design, steps={"current": 2.5}), factors).T
     assert {1, 4} <= set(passes) <= {1, 2, 3, 4}
     assert {10, 30} <= set(currents) <= set(np.arange(10, 31, 2.5))
+
+
+@pytest.mark.parametrize(
+    ("factors", "options", "code", "expected"),
+    [
+        ({"passes": "1..4"}, {}, "factor_kept_whole", {"factor": "passes"}),
+        (coded(3), {"runs": 6}, "too_few_runs_for_quadratic", {"terms": 10, "runs": 6}),
+        (coded(3), {"runs": 8, "design": "optimal"}, "order_lowered", {"order": "interactions"}),
+        (coded(4), {"runs": 25, "design": "factorial"}, "many_centre_runs", {"count": 9}),
+        ({"m": "a,b", "n": "c,d"}, {"runs": 6, "design": "factorial"}, "spare_runs_repeated", {"count": 2}),
+        (PARTS, {"design": "mixture"}, "mixture_total_assumed", {"parts": list("abc"), "total": 100}),
+        (PARTS, {"runs": 2, "add_to": MADE}, "earlier_mixture_kept", {"parts": list("abc"), "total": 100}),
+        ({}, {"runs": 2, "add_to": [{"a": 1}, {"a": 2}, {"a": 1}]}, "factors_inferred", {"factors": ["a"]}),
+        ({"a": "0..1"}, {"runs": 2, "add_to": [{"a": 1}, {"a": "x"}]}, "earlier_runs_left_out", {"count": 1}),
+        ({"a": "0..100"}, {"runs": 2, "add_to": MADE}, "settings_not_planned", {"columns": ["b", "c"]}),
+    ],
+)
+def test_a_plan_notes_what_it_assumed(factors, options, code, expected):
+    assert fields(plan(factors, **options), code) == expected
 
 
 SHEETS = {

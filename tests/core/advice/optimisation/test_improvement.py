@@ -10,7 +10,7 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
 from expert.advice.optimisation.goal import Aim
 from expert.advice.optimisation.improvement import Improvement, log_expected_improvement
-from expert.advice.optimisation.posterior import Posterior, _surprise
+from expert.advice.optimisation.posterior import Posterior, _negative_log_likelihood
 from expert.advice.optimisation.suggestions import suggest
 from expert.advice.space.region import Region
 from expert.advice.space.specification import Specification
@@ -62,15 +62,16 @@ def test_the_posterior_is_scikit_learns():
     mean, deviation = posterior.at(at)
     assert mean == pytest.approx(level.predict(at), abs=1e-4)
     assert deviation == pytest.approx(known.predict(at, return_std=True)[1], abs=1e-4)
-    believed = posterior.believing(at[0]).at(at)
-    assert believed[0] == pytest.approx(mean, abs=1e-6)
-    assert believed[1][0] ** -2 == pytest.approx(deviation[0] ** -2 + 1 / noise, rel=1e-3)
+    conditioned = posterior.conditioned_on(at[0]).at(at)
+    assert conditioned[0] == pytest.approx(mean, abs=1e-6)
+    assert conditioned[1][0] ** -2 == pytest.approx(deviation[0] ** -2 + 1 / noise, rel=1e-3)
 
 
 def test_the_likelihoods_gradient_is_its_slope():
     x, owners, logs = np.random.default_rng(0).random((9, 3)), np.array([0, 1, 1]), np.array([0.3, -3, -0.5, 0.2])
-    slope = approx_fprime(logs, lambda each: _surprise(each, x, owners, np.sin(5 * x[:, 0]))[0], 1e-7)
-    assert _surprise(logs, x, owners, np.sin(5 * x[:, 0]))[1] == pytest.approx(slope, abs=1e-4)
+    y = np.sin(5 * x[:, 0])
+    slope = approx_fprime(logs, lambda each: _negative_log_likelihood(each, x, owners, y)[0], 1e-7)
+    assert _negative_log_likelihood(logs, x, owners, y)[1] == pytest.approx(slope, abs=1e-4)
 
 
 def test_the_first_run_has_the_best_score_on_a_fine_grid():

@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 
 from expert.formulas.leather import Machine, step_height_um
-from expert_models.surrogate.base import Runs
+from expert.stats.replicates import Runs
 from expert_models.surrogate.families import gaussian_process
 from expert_models.surrogate.families.gaussian_process import GaussianProcess, negative_log_likelihood
 from expert_models.surrogate.families.quadratic import Quadratic
@@ -85,7 +85,7 @@ def test_an_rbf_network_has_the_centres_asked_for():
 
 @pytest.mark.parametrize("bend", [-3.0, 0.0, 2.0])
 def test_a_stretch_keeps_its_ends_and_has_no_kink_there(bend):
-    stretch = Stretch(np.array([bend]), np.array([1.5]))
+    stretch = Stretch(np.array([bend]), np.array([1.5]), np.empty(0))
     around_ends = stretch(np.add.outer([-1, 1], [-1e-6, 0, 1e-6]))
     assert around_ends[:, 1] == pytest.approx([0, 3])
     before, after = np.diff(around_ends).T

@@ -36,7 +36,11 @@ def test_it_leaves_the_quadratic_where_the_runs_demand():
 @pytest.mark.parametrize(("scale", "transformed"), [(np.exp, True), (lambda z: 3.2 + z, False)])
 def test_the_scale_is_the_one_on_which_the_noise_was_added(scale, transformed):
     z = DESIGN @ [1.5, 1] + np.random.default_rng(0).normal(0, 0.05, len(DESIGN))
-    assert LikeliestScale(UniversalKriging()).fit(DESIGN, scale(z)).is_transformed_ == transformed
+    model = LikeliestScale(UniversalKriging()).fit(DESIGN, scale(z))
+    assert model.is_transformed_ == transformed
+    same = (Transformed(UniversalKriging()) if transformed else UniversalKriging()).fit(DESIGN, scale(z))
+    assert exported(model, PROBES) == pytest.approx(same.predict(PROBES))
+    assert np.array_equal(model.interval(PROBES), same.interval(PROBES))
 
 
 @pytest.mark.parametrize(

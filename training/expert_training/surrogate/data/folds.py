@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from expert.inference.surrogate.terms import model_matrix
+from expert.stats.least_squares import f_test, leverages
+from expert.stats.replicates import Runs
+from expert.stats.terms import design_matrix
 from expert.types import Floats, Ints
-from expert_models.surrogate.base import Runs
 from expert_models.surrogate.families.quadratic import Quadratic
 from expert_training.fitting.cross_validation import group_k_fold
 
@@ -30,12 +31,12 @@ def are_independent(x: Floats, y: Floats) -> bool:
     if 3 * np.count_nonzero(runs.counts > 1) <= len(runs):
         return True
     quadratic = Quadratic().fit(x, y)
-    test = runs.lack_of_fit(quadratic.predict(runs.x), len(quadratic.terms_))
-    return test is not None and test[1] > _SIGNIFICANT
+    test = f_test(*runs.lack_of_fit(y - quadratic.predict(x), len(quadratic.terms_)))
+    return test is not None and test.p_value > _SIGNIFICANT
 
 
 def run_folds(n_runs: int, seed: int) -> Ints:
-    """Leave one run out, or in a larger experiment a few."""
+    """Each run's fold: leave-one-out, or in a larger experiment a few runs at a time."""
     return group_k_fold(np.arange(n_runs), _MOST_SINGLY, np.random.default_rng(seed).permutation(n_runs))
 
 
@@ -54,8 +55,8 @@ def with_centre_split(folds: Ints, x: Floats) -> Ints:
     """
     settings, setting = np.unique(x, axis=0, return_inverse=True)
     quadratic = Quadratic().fit(settings, np.zeros(len(settings)))
-    design = model_matrix((settings - quadratic.centre_) * quadratic.gain_, quadratic.terms_)
-    essential = np.flatnonzero(np.sum(np.linalg.qr(design)[0] ** 2, axis=1) > 0.95)
+    design = design_matrix((settings - quadratic.centre_) * quadratic.gain_, quadratic.terms_)
+    essential = np.flatnonzero(leverages(design) > 0.95)
     if len(essential) != 1 or (rows := setting == essential[0]).sum() < 2:
         return folds
     folds = folds.copy()

@@ -1,18 +1,20 @@
 """What is done to an output before any family sees it: block offsets are taken out, and bounds are filled in."""
 
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Self
 
 import numpy as np
 from scipy.special import erfcx
 
-from expert.stats.least_squares import independent_columns
+from expert.stats.least_squares import fit_least_squares, independent_columns
+from expert.stats.terms import design_matrix, polynomial_terms, square_terms
 from expert.types import Floats, Ints
 from expert_models.surrogate.bounds import Bounds
 from expert_models.surrogate.families.kriging import UniversalKriging
 
 _ROUNDS = 12
-_MOST_TERMS = 1000
+_MOST_CROSSED = 45
 _INTERVAL_SDS = 3.3
 
 
@@ -34,7 +36,7 @@ class OutputRows:
 
     def adjusted(self) -> tuple[Floats, Floats]:
         """The output as it would be in the wanted block, and each block's offset from that: (n_blocks,)."""
-        y = _filled_in(self.x, self.y, self.censoring, self.bounds) if self.censoring.any() else self.y
+        y = _impute_censored(self.x, self.y, self.censoring, self.bounds) if self.censoring.any() else self.y
         if self.n_blocks < 2:
             return y, np.zeros(1)
         offsets = block_offsets(self.x, y, self.blocks, self.n_blocks)
@@ -49,7 +51,7 @@ class OutputRows:
 
 
 def block_offsets(x: Floats, y: Floats, blocks: Ints, n_blocks: int) -> Floats:
-    """By least squares beside a quadratic. They sum to 0 over the blocks that have rows.
+    """Each block's offset, by least squares beside a quadratic. They sum to 0 over the blocks that have rows.
 
     Blocks yield to a linear term or a square that they are confounded with, and a product yields to them.
     """
@@ -57,18 +59,19 @@ def block_offsets(x: Floats, y: Floats, blocks: Ints, n_blocks: int) -> Floats:
     x = (x - x.mean(axis=0)) / np.where(span > 0, span, 1)
     present = np.unique(blocks)
     marks = (np.arange(n_blocks)[:, None] == present[1:]).astype(np.float64)
-    first, second = np.triu_indices(x.shape[1], 1)
-    products = [x[:, first] * x[:, second]] if len(first) < _MOST_TERMS else []
-    design = np.column_stack([np.ones(len(x)), x, x**2, marks[blocks], *products])
+    simple = polynomial_terms(x.shape[1], 1) + square_terms(range(x.shape[1]))
+    products = combinations(range(x.shape[1]), 2) if x.shape[1] <= _MOST_CROSSED else ()
+    offset_terms = [(x.shape[1] + index,) for index in range(marks.shape[1])]
+    design = design_matrix(np.hstack([x, marks[blocks]]), [*simple, *offset_terms, *products])
     kept = independent_columns(design)
     coefficients = np.zeros(design.shape[1])
-    coefficients[kept] = np.linalg.lstsq(design[:, kept], y)[0]
-    offsets = marks @ coefficients[1 + 2 * x.shape[1] :][: marks.shape[1]]
+    coefficients[kept] = fit_least_squares(design[:, kept], y).params
+    offsets = marks @ coefficients[len(simple) :][: len(offset_terms)]
     return np.where(np.isin(np.arange(n_blocks), present), offsets - offsets[present].mean(), 0.0)
 
 
-def _filled_in(x: Floats, y: Floats, censoring: Ints, bounds: Bounds) -> Floats:
-    """Each bound is replaced by the mean of what lies beyond it, under a model that is refitted in turn.
+def _impute_censored(x: Floats, y: Floats, censoring: Ints, bounds: Bounds) -> Floats:
+    """Replace each censored value by the mean of what lies beyond its limit, under a model that is refitted in turn.
 
     This is Schmee and Hahn's iteration. A positive output is taken as log-normal, as concentrations and lives are.
     """
