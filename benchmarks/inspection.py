@@ -109,7 +109,7 @@ def classification(trial):
     for name, results in by_family.items():
         yield name, *accuracies(field(results, "label"), trial.truth), *verdict_rates(results, trial.truth)
     for name, search in (("all 24 parameters", False), ("best subset", True)):
-        defective = IntervalRules("sound", search).fit(trial.x, trial.y).suspicion(trial.x_unseen) > 0
+        defective = IntervalRules("sound", search).fit(trial.x, trial.y).defect_score(trial.x_unseen) > 0
         yield f"The published share outside, {name}", "", per_cent(defective == (trial.truth != "sound")), "", "", ""
     phases = [column for column, each in enumerate(trial.model.card.inputs) if each.unit == "deg"]
     for name, search in (("all 12", False), ("best subset", True)):

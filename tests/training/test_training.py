@@ -11,10 +11,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from expert.errors import ConflictError, InputError, NewerFormatError, UnavailableError
+from expert.findings import sentences
 from expert.store.model_store import ModelStore
 from expert_datasets.tiles import simulate_tiles
 from expert_training import Recipe, load_recipe, retrain, train
 from expert_training.registry.tracking.metrics import metric_name
+from tests.findings import fields
 from tests.training.oven import RECIPE, parts, runs, save
 
 
@@ -24,7 +26,8 @@ def test_a_recipe_file_finds_its_table_from_any_folder(expert):
     Path("plant/oven.toml").write_text(RECIPE.model_copy(update={"data": "runs.csv"}).to_toml())
     trained = expert("train", "recipe", "plant/oven.toml", "--format", "json").json
     assert (trained["model"], trained["version"], trained["live"]) == ("oven", 1, True)
-    assert trained["inputs"] == ["heat", "minutes"]
+    assert trained["inputs"] == fields(trained, "inputs_chosen")["columns"] == ["heat", "minutes"]
+    assert sorted(sentences(trained["findings"])) == sorted(trained["notes"] + trained["warnings"])
     assert [path.name for path in Path().iterdir()] == ["plant"]
 
 

@@ -23,7 +23,7 @@ def set_limit(name: str, escape_rate: float, version: int | None = None, *, prom
     require_mlflow()
     from expert_training.fitting.trained import Trained
     from expert_training.inspection.reports.card_report import card_report
-    from expert_training.inspection.selection.significance import chance_warning, could_be_luck
+    from expert_training.inspection.selection.significance import chance_warning, is_no_better_than_chance
     from expert_training.inspection.thresholds.escape_limit import with_limit, without_limit
     from expert_training.inspection.thresholds.held_out_scores import HELD_OUT_FILE, HeldOutScores
     from expert_training.registry.tracking.registry import Registry
@@ -42,10 +42,10 @@ def set_limit(name: str, escape_rate: float, version: int | None = None, *, prom
     scores = registry.artifact(source.run_id, HELD_OUT_FILE)
     held_out = HeldOutScores.from_bytes(scores)
     is_untested = card.format_version < _TESTED_AGAINST_CHANCE_FROM
-    if is_untested and could_be_luck([(~held_out.is_sound, held_out.suspicion[-1])], held_out.groups, recipe.family):
-        card = without_limit(card, held_out)
-        warnings = chance_warning(gives_verdicts=True), *card.warnings
-        card = card.model_copy(update={"no_better_than_chance": True, "warnings": warnings})
+    ranking = ~held_out.is_sound, held_out.defect_score[-1]
+    if is_untested and is_no_better_than_chance([ranking], held_out.groups, recipe.family):
+        card = without_limit(card, held_out).model_copy(update={"no_better_than_chance": True})
+        card = card.with_findings([chance_warning(gives_verdicts=True), *card.findings])
     card = with_limit(card, held_out, escape_rate)
     report = card_report(name, card)
     report.text(f"This is version {version} with another limit. That version's report has the rest.")

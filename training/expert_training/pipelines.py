@@ -17,7 +17,7 @@ _TRAINERS = {
 
 
 def trainer_for(kind: str) -> Trainer:
-    """It is imported only now, so that one kind's libraries don't slow another's start."""
+    """The trainer of a kind. It is imported on demand, so that one kind's libraries don't slow another's start."""
     return resolve_name(_TRAINERS[kind])()
 
 

@@ -18,7 +18,7 @@ _BUILTIN_RECIPES = Path(__file__).with_name("recipes")
 
 
 def _migrated(version: int) -> int:
-    """Each format only adds fields, so an older recipe is one of today's as it stands."""
+    """The current format version: each format only adds fields, so an older recipe is valid as it stands."""
     return FORMAT_VERSION
 
 
@@ -44,7 +44,7 @@ class Recipe(TrainingOptions):
 
     @property
     def draft(self) -> bool:
-        """Whether the model is only to be asked for answers, so that a pipeline may skip what changes none."""
+        """Whether the model is only to be scored, so that a pipeline may skip all that changes no prediction."""
         return self._draft
 
     def as_draft(self) -> Self:
@@ -61,7 +61,7 @@ class Recipe(TrainingOptions):
         return tomli_w.dumps({"format_version": self.format_version} | fields)
 
     def anchored(self, folder: Path) -> Self:
-        """With its paths made absolute from `folder`, so that a retraining finds them from anywhere."""
+        """A copy whose paths are made absolute from `folder`, so that a retraining finds them from anywhere."""
         paths = {"data": self.data, "labels": self.labels}
         return self.model_copy(
             update={

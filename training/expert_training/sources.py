@@ -13,7 +13,7 @@ from expert_training.recipe import BUILTIN, Recipe
 
 
 def read_rows(recipe: Recipe, rows: Any = None) -> Table:
-    """`rows`, by default the recipe's `data`. A file is read with the recipe's options."""
+    """`rows`, or by default the recipe's `data`, as a table. A file is read with the recipe's options."""
     rows = recipe.data if rows is None else rows
     if rows is None:
         raise InputError(f"The recipe for {recipe.name!r} names no table. Set `data` to its path.", "data")

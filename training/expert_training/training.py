@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from expert.findings import Finding, distinct
 from expert.inference.card import Card
 from expert.inference.surrogate.card import SurrogateCard
 from expert.store.model_store import ModelStore, check_distinct
@@ -31,15 +32,16 @@ class Registered:
     name: str
     version: int
     live: bool
-    """A model's first version is. A later one waits for `retrain` or `promote`, unless the training asked."""
+    """Whether it is live. A first version is; a later one waits for `retrain` or `promote`, unless training asked."""
     run_id: str
     card: Card
     report: Path
     notes: tuple[str, ...]
-    """How the table was read. The card has the notes on the training."""
+    findings: tuple[Finding, ...] = ()
+    """How the table was read; `notes` are their sentences. The card has the findings of the training."""
 
     def summary(self) -> dict[str, Any]:
-        """In plain JSON types."""
+        """The version, its figures and all its findings, in plain JSON types."""
         shown = {"kind", "simulated", "quality", "scores", "warnings", "trade_off"}
         shown |= {"no_better_than_chance", "doubtful_labels"}
         card = self.card.model_dump(mode="json", include=shown)
@@ -53,11 +55,12 @@ class Registered:
             **card,
             "constants": self.card.constant_rows() if isinstance(self.card, SurrogateCard) else [],
             "notes": list(dict.fromkeys((*self.notes, *self.card.notes))),
+            "findings": distinct((*self.card.findings, *self.findings)),
         }
 
 
 def require_mlflow() -> None:
-    """Say so before the work and not after it, without the seconds that importing MLflow takes."""
+    """Fail before the work if MLflow is missing, without the seconds that importing it takes."""
     if find_spec("mlflow") is None:
         raise ModuleNotFoundError("Training needs shopfloor-expert[train].", name="mlflow")
 
@@ -106,5 +109,5 @@ def add_version(
         first = not store.history(name)
         if first or promote:
             go_live(store, registry, name, version, "The first version." if first else "Promoted when trained.")
-    report = store.report_path(name, version)
-    return Registered(name, version, first or promote, run_id, trained.bundle.card, report, trained.table.notes)
+    report, table = store.report_path(name, version), trained.table
+    return Registered(name, version, first or promote, run_id, trained.bundle.card, report, table.notes, table.findings)

@@ -16,7 +16,7 @@ _MOST_PIECES = 8
 
 
 class ClassApplicabilityDomain(BaseEstimator):
-    """Each class is cut into pieces, and each piece is an ellipsoid. The distance is Mahalanobis's, to the nearest.
+    """Covers each class with ellipsoids, and gives a row's Mahalanobis distance to the nearest.
 
     A class that lies along a curve, as warps do, so gets a thin tube and not one ellipsoid full of empty space.
     `floor` is added to the variance along every axis.
@@ -67,7 +67,7 @@ class ClassApplicabilityDomain(BaseEstimator):
 
 
 def _cut(rows: Floats, n_pieces: int) -> list[Floats]:
-    """Halve the most scattered piece across its longest axis, again and again."""
+    """Principal direction divisive partitioning: split the most scattered piece across its longest axis."""
     pieces = [rows]
     while len(pieces) < n_pieces:
         widest = int(np.argmax([len(piece) * piece.var(axis=0).sum() for piece in pieces]))

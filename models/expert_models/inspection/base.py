@@ -14,10 +14,10 @@ from expert_models.graph import Tensor
 
 
 class ScoringClassifier(ClassifierMixin, BaseEstimator, ABC):
-    """The class with the highest score wins, and the first of them in a tie. Calibration comes later."""
+    """A classifier that predicts the class with the highest uncalibrated score, and the first in a tie."""
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """`X` is (n_rows, n_columns), and `y` holds each row's label."""
+        """Fit to `X`, (n_rows, n_columns), and each row's label `y`."""
         x, labels = validate_data(self, X, y, dtype=np.float64)
         check_classification_targets(labels)
         self.classes_, codes = np.unique(labels, return_inverse=True)
@@ -27,7 +27,7 @@ class ScoringClassifier(ClassifierMixin, BaseEstimator, ABC):
         return self
 
     def class_scores(self, X: ArrayLike) -> Floats:
-        """(n_rows, n_classes), in the order of `classes_`."""
+        """Each class's score, (n_rows, n_classes), in the order of `classes_`."""
         check_is_fitted(self)
         return self._scores(validate_data(self, X, dtype=np.float64, reset=False))
 
@@ -37,7 +37,7 @@ class ScoringClassifier(ClassifierMixin, BaseEstimator, ABC):
 
     @abstractmethod
     def _fit(self, x: Floats, y: Ints) -> None:
-        """`y` holds indices into `classes_`."""
+        """Fit to validated rows. `y` holds indices into `classes_`."""
 
     @abstractmethod
     def _scores(self, x: Floats) -> Floats: ...

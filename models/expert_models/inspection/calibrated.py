@@ -16,6 +16,8 @@ from expert_models.inspection.base import ScoringClassifier
 from expert_models.inspection.preprocessing import Preprocessor
 from expert_models.inspection.published import IntervalRules
 
+DEFECT_SCORE = "suspicion"
+"""The graph's name for the defect score."""
 # With no defect to calibrate on, the odds are this power of the novelty: 9 to 1 at a quarter past the limit.
 _SOUND_ONLY_POWER = 10.0
 
@@ -28,7 +30,7 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True)
 class CalibratedClassifier:
-    """Its outputs are those of `ClassifierCard`. With no members it knows sound items only."""
+    """The whole model, with the outputs that `ClassifierCard` describes. With no members it knows sound items only."""
 
     members: Sequence[Member]
     offsets: Floats
@@ -39,7 +41,7 @@ class CalibratedClassifier:
     novelty_limit: float
 
     def outputs(self, x: Floats) -> dict[str, Floats]:
-        """For (n_rows, n_columns): the classes' `probabilities`, the `novelty`, and with a sound class `suspicion`."""
+        """The graph's outputs for `x`, (n_rows, n_columns). Only a model with a sound class has a defect score."""
         novelty = self.domain.distance(self.domain_preprocessor(x)) / self.novelty_limit
         if self.members:
             logits = self.offsets + sum(
@@ -49,9 +51,9 @@ class CalibratedClassifier:
             logits = sound_only_logits(novelty)
         outputs = {"probabilities": softmax(logits, axis=1), "novelty": novelty}
         if rules := self._published_rules():
-            outputs["suspicion"] = rules.suspicion(self.members[0].preprocessor(x))
+            outputs[DEFECT_SCORE] = rules.defect_score(self.members[0].preprocessor(x))
         elif self.sounds:
-            outputs["suspicion"] = suspicion(np.asarray(logits), self.sounds)
+            outputs[DEFECT_SCORE] = defect_score(np.asarray(logits), self.sounds)
         return outputs
 
     def export(self, input_name: str, n_columns: int) -> bytes:
@@ -68,19 +70,19 @@ class CalibratedClassifier:
             logits, n_labels = novelty.op("Log").unsqueeze(1) * np.array([0, _SOUND_ONLY_POWER]), 2
         outputs = {"probabilities": logits.op("Softmax", axis=1), "novelty": novelty}
         if rules := self._published_rules():
-            outputs["suspicion"] = rules.suspicion_graph(self.members[0].preprocessor.graph(graph.x))
+            outputs[DEFECT_SCORE] = rules.defect_score_graph(self.members[0].preprocessor.graph(graph.x))
         elif self.sounds:
             defects = np.delete(np.arange(n_labels), self.sounds)
-            outputs["suspicion"] = _log_sum(logits, defects.tolist()) - _log_sum(logits, self.sounds)
+            outputs[DEFECT_SCORE] = _log_sum(logits, defects.tolist()) - _log_sum(logits, self.sounds)
         return graph.serialize(**outputs)
 
     def _published_rules(self) -> IntervalRules | None:
-        """Alone, the published rules keep their own decision on sound or defective."""
+        """The published rules if they are the only member, since they then decide on sound or defective."""
         estimator = self.members[0].estimator if len(self.members) == 1 else None
         return estimator if isinstance(estimator, IntervalRules) and estimator.sound is not None else None
 
 
-def suspicion(logits: Floats, sounds: Sequence[int]) -> Floats:
+def defect_score(logits: Floats, sounds: Sequence[int]) -> Floats:
     """The log of the odds of a defect, of any type."""
     return logsumexp(np.delete(logits, sounds, axis=1), axis=1) - logsumexp(logits[:, list(sounds)], axis=1)
 

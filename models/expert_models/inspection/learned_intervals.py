@@ -20,7 +20,7 @@ class Scorecard(NamedTuple):
     """One column's part of the model."""
 
     column: int
-    """Past the input's own columns come the weighted sums, in the order of `sums_`."""
+    """Its index among the input's columns, followed by the weighted sums in the order of `sums_`."""
     cuts: Floats
     points: Ints
     """(n_cuts + 1, n_classes). A value on a cut belongs to the interval below."""
@@ -113,7 +113,7 @@ class LearnedIntervals(ScoringClassifier):
 
 
 def _whole_points(scores: Floats) -> Ints:
-    """Only the differences between classes count, so the least is made 0."""
+    """Scores as whole points. Only the differences between classes count, so the least is made 0."""
     return np.rint(POINTS_PER_SCORE * (scores - scores.min(axis=-1, keepdims=True))).astype(np.int64)
 
 
@@ -133,6 +133,6 @@ def _candidate_cuts(values: Floats, y: Ints) -> Floats:
 
 
 def _round_cut(cut: float, values: Floats) -> float:
-    """With the fewest digits that keep it in the middle half of its gap between `values`."""
+    """`cut`, rounded to the fewest digits that keep it in the middle half of its gap between `values`."""
     reach = np.abs(values - cut).min() / 2
     return next(short for digits in range(1, 18) if abs((short := float(f"{cut:.{digits}g}")) - cut) <= reach)

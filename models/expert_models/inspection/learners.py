@@ -29,25 +29,25 @@ _WIDE = 36
 
 
 class SupportVectors(ScoringClassifier):
-    """A Gaussian kernel, one class against one. Price's coupling joins the duels into a log-probability."""
+    """A one-vs-one SVM with an RBF kernel. Price's pairwise coupling turns its margins into log-probabilities."""
 
     def __init__(self, C: float = 5.0) -> None:
         self.C = C
 
     def _fit(self, x: Floats, y: Ints) -> None:
         n_classes = len(self.classes_)
-        duels = list(combinations(range(n_classes), 2))
-        rows = _even_sample(y, min(_MOST_KERNEL_ROWS, _MOST_KERNEL_WEIGHTS // len(duels)))
+        pairs = list(combinations(range(n_classes), 2))
+        rows = _even_sample(y, min(_MOST_KERNEL_ROWS, _MOST_KERNEL_WEIGHTS // len(pairs)))
         gamma = 1 / (x.var(axis=0).sum() or 1.0)
         machine = SVC(C=self.C, gamma=gamma, tol=1e-6).fit(x[rows], y[rows])
         owner = np.repeat(np.arange(n_classes), machine.n_support_)
         dual = machine.dual_coef_
-        weights = np.column_stack([dual[j - 1] * (owner == i) + dual[i] * (owner == j) for i, j in duels])
+        weights = np.column_stack([dual[j - 1] * (owner == i) + dual[i] * (owner == j) for i, j in pairs])
         # A margin is positive for the first of its two classes, except that scikit-learn flips a lone one.
         slope = _MARGIN_TO_LOG_ODDS * (-1 if n_classes == 2 else 1)
         scales = np.full(x.shape[1], np.sqrt(gamma))
         self.log_odds_ = Bumps(machine.support_vectors_, scales, slope * weights, slope * machine.intercept_)
-        self.first_, self.second_ = np.eye(n_classes)[np.array(duels).T]
+        self.first_, self.second_ = np.eye(n_classes)[np.array(pairs).T]
 
     def _scores(self, x: Floats) -> Floats:
         odds = np.exp(self.log_odds_(x).clip(-100, 100))
@@ -59,7 +59,7 @@ class SupportVectors(ScoringClassifier):
 
 
 class ExtraTrees(ScoringClassifier):
-    """The log of the trees' mean class shares. A wide table gets up to four times the `trees`."""
+    """Extremely randomised trees, scored by the log of their mean class shares. A wide table gets up to 4x `trees`."""
 
     def __init__(self, trees: int = 100, random_state: int = 0) -> None:
         self.trees = trees
@@ -123,7 +123,7 @@ class Boosting(ScoringClassifier):
 
 
 class MLP(ScoringClassifier):
-    """The mean logits of a few small networks."""
+    """An ensemble of small neural networks, whose logits are averaged."""
 
     def __init__(self, steps: int = 250, random_state: int = 0) -> None:
         self.steps = steps
@@ -157,12 +157,12 @@ class MLP(ScoringClassifier):
 
 
 def _columns_tried(x: Floats, share: float) -> int:
-    """At each split: `share` of the columns, and in a wide table a number that grows only as their root."""
+    """`max_features`: `share` of the columns, and in a wide table a number that grows only as their root."""
     return max(int(share * min(x.shape[1], np.sqrt(_WIDE * x.shape[1]))), 1)
 
 
 def _most_leaves(trees: int, n_classes: int) -> int:
-    """For each tree, so that the graph stays within a few MB. A leaf takes its values and about 36 bytes."""
+    """`max_leaf_nodes` that keeps the graph within a few MB. A leaf takes its values and about 36 bytes."""
     return max(int(_TREE_BYTES / trees / (36 + 8 * n_classes)), 2)
 
 

@@ -28,13 +28,13 @@ class Preprocessor:
 
     @classmethod
     def of(cls, columns: Sequence[int], n_levels: Sequence[int] | None = None) -> Self:
-        """These columns as they are. One with `n_levels` above zero becomes that many indicators."""
+        """A preprocessor that selects these columns, and one-hot encodes each whose `n_levels` is above zero."""
         counts = n_levels or [0] * len(columns)
         pairs = [(column, level) for column, n in zip(columns, counts, strict=True) for level in range(n) or [QUANTITY]]
         return cls(np.array([column for column, _ in pairs]), np.array([float(level) for _, level in pairs]))
 
     def filling(self, x: Floats, *, indicate: bool = False) -> Self:
-        """For input with gaps. A quantity gets its median in `x`, and a text factor none of its levels.
+        """A copy that imputes gaps: a quantity gets its median in `x`, and a text factor none of its levels.
 
         `indicate` adds an indicator for each pattern of gaps that `x` has often enough to learn from.
         """
@@ -54,7 +54,7 @@ class Preprocessor:
         )
 
     def standardised(self, x: Floats, *, compress: bool = False) -> Self:
-        """Scaled to the rows of `x`. `compress` draws in long tails with asinh."""
+        """A copy that standardises by the rows of `x`. `compress` draws in long tails with asinh."""
         seen = self(x)
         # A rare level would be many standard deviations out, so all indicators share one scale.
         scale = np.where(self.levels == QUANTITY, spread(seen), 0.5)

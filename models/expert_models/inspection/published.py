@@ -83,11 +83,13 @@ class IntervalRules(ScoringClassifier):
         """(n_rows, n_columns): whether the value lies outside the sound interval."""
         return np.abs(x - self.centres_[self.sound_index_]) > self.half_widths_[self.sound_index_]
 
-    def suspicion(self, x: Floats) -> Floats:
-        """The share outside, less the threshold."""
+    def defect_score(self, x: Floats) -> Floats:
+        """The share of each row's parameters that lie outside the sound intervals, less the threshold."""
         return self.outside(x)[:, self.watched_].mean(axis=1) - self.threshold_
 
-    def suspicion_graph(self, x: Tensor) -> Tensor:
+    suspicion = defect_score  # TRANSITION
+
+    def defect_score_graph(self, x: Tensor) -> Tensor:
         distance = (x - self.centres_[self.sound_index_]).op("Abs")
         outside = distance.op("Greater", self.half_widths_[self.sound_index_]).to_float()
         return outside.take(np.flatnonzero(self.watched_)).reduce("Sum", 1) / int(self.watched_.sum()) - self.threshold_

@@ -29,17 +29,17 @@ class Search(NamedTuple):
     subsets: Bools
     """(n_sizes, n_columns): the best subset of 1, 2, 3... columns."""
     accuracy: Floats
-    """(n_sizes,), on the rows that were searched. It flatters."""
+    """(n_sizes,): their accuracy on the rows that were searched, which is optimistic."""
     exact: bool
 
     @property
     def best(self) -> Bools:
-        """The smallest of the best."""
+        """The most accurate subset, and the smallest in a tie."""
         return self.subsets[self.accuracy.argmax()]
 
 
 def search_votes(ballots: Bools, y: Ints) -> Search:
-    """For the vote on type. `ballots` is (n_rows, n_classes, n_columns), and a tie goes to the first class."""
+    """Search for the vote on type. `ballots` is (n_rows, n_classes, n_columns). A tie goes to the first class."""
     rows, n_classes = np.arange(len(y))[:, None], ballots.shape[1]
     rivals = (y[:, None] + np.arange(1, n_classes)) % n_classes
     gains = ballots[rows, y[:, None]].astype(np.int8) - ballots[rows, rivals]
@@ -47,7 +47,7 @@ def search_votes(ballots: Bools, y: Ints) -> Search:
 
 
 def search_outside(outside: Bools, defective: Bools) -> Search:
-    """For sound or defective, over every subset and every threshold. `outside` is (n_rows, n_columns)."""
+    """Search every subset and threshold for sound or defective. `outside` is (n_rows, n_columns)."""
     gains = (outside * np.where(defective, 1, -1)[:, None]).astype(np.int8)
     counts = range(1, min(outside.shape[1], EXACT_COLUMNS) + 1)
     needs = [np.where(defective, count, 1 - count).astype(np.int8)[:, None] for count in counts]

@@ -9,7 +9,7 @@ from expert.types import Bools, Complexes, Floats
 
 
 def fit_reference(s: Complexes, sound: Bools) -> Reference:
-    """`s` is (n_tiles, 4 rotations, 4 elements)."""
+    """The sound tiles' mean and modes, from the scattering matrices `s`, (n_tiles, 4 rotations, 4 elements)."""
     phase_deg = mean_phase_deg(s[sound])
     parts = (s * np.exp(-1j * np.radians(phase_deg[0]))).view(np.float64)
     mean = parts[sound].mean(axis=(0, 1))

@@ -17,13 +17,13 @@ _LEAST_CHI_SQUARE = 4.0  # for a term to stay: two standard errors
 
 class WeightedSum(NamedTuple):
     classes: tuple[int, int]
-    """It is higher for the first."""
+    """The two classes that it parts. It is higher for the first."""
     weights: Floats
     """(n_columns,), mostly zero. The largest is 1 or -1, and each has two significant digits."""
 
 
 def weighted_sums(x: Floats, y: Ints, most_terms: int) -> list[WeightedSum]:
-    """One for each of the closest pairs of classes, unless a single column parts them as well."""
+    """A weighted sum for each of the closest pairs of classes, unless a single column parts them as well."""
     scale = spread(x)
     z = (x - x.mean(axis=0)) / scale
     means = class_statistics(z, y)[0]
@@ -47,9 +47,9 @@ def _backward_elimination(z: Floats, truth: Floats, most_terms: int) -> Floats:
     while True:
         own = design[:, kept]
         for _ in range(_NEWTON_STEPS):
-            chance = expit(own @ weights)
-            covariance = np.linalg.inv((own.T * (chance * (1 - chance))) @ own + _RIDGE * np.eye(len(kept)))
-            weights += covariance @ (own.T @ (truth - chance) - _RIDGE * weights)
+            probability = expit(own @ weights)
+            covariance = np.linalg.inv((own.T * (probability * (1 - probability))) @ own + _RIDGE * np.eye(len(kept)))
+            weights += covariance @ (own.T @ (truth - probability) - _RIDGE * weights)
         chi_square = (weights**2 / covariance.diagonal())[:-1]
         if len(chi_square) == 1 or (len(chi_square) <= most_terms and chi_square.min() >= _LEAST_CHI_SQUARE):
             return weights[:-1] @ np.eye(z.shape[1])[kept[:-1]]

@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 
 from expert.errors import BundleError, InputError
+from expert.findings import sentences
 from expert.tables import Table
 from expert_models.graph import Graph
-from expert_training.fitting.columns import choose_columns, left_out_warnings, unit_of
+from expert_training.fitting.columns import choose_columns, left_out_findings, unit_of
 from expert_training.fitting.cross_validation import fold_groups
 from expert_training.fitting.parity import check_parity
 from expert_training.recipe import Recipe
+from tests.findings import codes, fields
 
 RECIPE = Recipe(name="m", kind="surrogate", outputs=("y",))
 
@@ -23,9 +25,10 @@ def test_ids_and_remarks_are_not_inputs():
             "y": [1.0] * 12,
         }
     )
-    recipe, notes, _ = choose_columns(table, RECIPE, ["y"])
+    recipe, findings = choose_columns(table, RECIPE, ["y"])
     assert recipe.inputs == ("passes", "alloy")
-    assert len(notes) == 4
+    assert codes(findings, "note") == ["inputs_chosen", *["column_left_out"] * 3]
+    assert {each["fields"]["column"] for each in findings[1:4]} == {"entry", "Sample ID", "remark"}
 
 
 def test_a_column_is_not_both_input_and_output():
@@ -56,8 +59,19 @@ def test_a_recipe_cannot_relabel_a_unit_that_the_table_gives():
 
 
 def test_rows_left_out_for_one_fault_share_a_warning():
-    empty = {row: f"a.csv, row {row}, column 'x': the cell is empty" for row in (3, 5, 40)}
-    typos = {row: f"a.csv, row {row}, column 'y': 'O{row}' is no number" for row in range(10, 17)}
-    warnings = left_out_warnings(empty | typos)
-    assert warnings[:2] == ["Left out a.csv, rows 3, 5, 40, column 'x': the cell is empty", f"Left out {typos[10]}"]
-    assert len(warnings) == 6 and "3 more rows (14, 15, 16)" in warnings[-1]
+    table = Table({"x": [0] * 50, "y": [0] * 50}, "a.csv")
+    empty = {row: f"{table.where(row, 'x')}: the cell is empty" for row in (2, 4, 39)}
+    typos = {row: f"{table.where(row, 'y')}: 'O{row}' is no number" for row in range(9, 16)}
+    findings = left_out_findings(table, empty | typos)
+    assert codes(findings, "warning") == [*["rows_left_out"] * 5, "more_rows_left_out"]
+    assert findings[0]["fields"] == {"rows": [3, 5, 40], "count": 3, "column": "x", "output": None}
+    assert sentences(findings[:2]) == [
+        "Left out a.csv, rows 3, 5, 40, column 'x': the cell is empty",
+        f"Left out {typos[9]}",
+    ]
+    assert fields(findings, "more_rows_left_out")["rows"] == [14, 15, 16]
+
+
+def test_a_problem_of_a_whole_file_is_given_as_it_stands():
+    (finding,) = left_out_findings(Table({"x": [0]}), {0: "b.s2p is empty"})
+    assert (finding["message"], finding["fields"]["rows"]) == ("Left out b.s2p is empty", [])

@@ -22,7 +22,7 @@ TABLE = Table({"a": A, "b": B, "y": A * np.sqrt(B) + NOISE, "grade": np.where(A 
 # It has no `if __name__ == "__main__"`.
 SCRIPT = """
 import joblib, time
-from expert_training import workers
+from expert_training.fitting import workers
 joblib.cpu_count = lambda: 2
 with workers.worker_processes():
     print("started", flush=True)

@@ -11,6 +11,7 @@ from expert_training.fitting.families import find_family
 from expert_training.inspection.families import CHOICES
 from expert_training.inspection.thresholds.held_out_scores import ASSURANCE, defective_needed, escapes_allowed
 from expert_training.pipelines import fit
+from tests import findings
 from tests.training.inspection.tools import changed, field, figure, opened, train, trained
 
 
@@ -111,7 +112,7 @@ def test_a_text_factor_alone_can_teach():
     table = welds(100, 0)
     card = classifier(changed(table, state=table.texts("wire")), family="interval", inputs=("wire",)).card
     assert figure(card, "type", "accuracy").value == 1
-    assert "only 3 combinations" in card.notes[0]
+    assert findings.fields(card, "few_combinations") == {"count": 3}
 
 
 def test_a_group_stays_in_one_fold():
@@ -134,7 +135,7 @@ def test_a_draft_gives_the_same_answers(chosen):
 
 def test_a_lone_defective_row_is_left_out_and_the_rest_trains_as_sound_only():
     model = classifier(changed(welds(60, 0), state=["cold"] + ["good"] * 59), sound="good")
-    assert model.card.classes == ("good",) and "Left out the defective rows" in model.card.warnings[0]
+    assert model.card.classes == ("good",) and findings.codes(model.card, "warning")[0] == "defects_left_out"
     (result,) = model.predict({"current": 20, "wire": "Beta", "hum": 0, "volts": 0.1})["results"]
     assert (result["verdict"], result["reasons"][0]["parameter"]) == ("reject", "current")
 

@@ -13,11 +13,12 @@ from expert.store.model_store import ModelStore
 from expert.tables import read_table
 from expert_datasets.tiles import simulate_tiles
 from expert_training import set_limit
-from expert_training.inspection.selection.significance import could_be_luck, p_value
+from expert_training.inspection.selection.significance import is_no_better_than_chance, p_value
 from expert_training.inspection.thresholds.escape_limit import with_limit
 from expert_training.inspection.thresholds.held_out_scores import HELD_OUT_FILE, HeldOutScores
 from expert_training.inspection.thresholds.label_issues import find_label_issues
 from tests.cases import INSPECTION
+from tests.findings import codes, fields
 from tests.training.inspection.tools import changed, field, figure, opened, train, trained
 
 OPTIONS = {"label": "result", "sound": "pass", "family": "svm"}
@@ -36,7 +37,8 @@ def test_a_few_wrong_labels_are_listed_and_do_not_set_the_thresholds():
     assert accepted(model, line, defective=True) <= figure(card, "verdict", "undoubted escape rate").high < 0.02
     listed, slips = {each.item for each in card.doubtful_labels}, set(map(str, np.array(table.row_numbers)[wrong]))
     assert len(listed ^ slips) <= 2 < len(slips)
-    assert all(item in card.warnings[0] and f"<td>{item}</td>" in result.report_html for item in listed)
+    assert set(fields(card, "doubtful_labels_set_aside")["items"]) == listed
+    assert all(f"<td>{item}</td>" in result.report_html for item in listed)
     trusting = train(table, "classifier", trust_labels=True, **OPTIONS)
     assert accepted(trusting, line, defective=False) < 0.5
     assert {(each.item, each.set_aside) for each in trusting.card.doubtful_labels} == {(i, False) for i in listed}
@@ -50,9 +52,17 @@ def test_defects_that_no_gauge_shows_are_counted_in_the_stated_escapes():
     assert any(each.set_aside for each in card.doubtful_labels)
     assert escapes.value > 0.02 and 0.02 < accepted(model, line, defective=True) < escapes.high
     # A limit that they fit into is set with them, and replaces the warnings of the first.
-    loose = with_limit(card, HeldOutScores.from_bytes(result.artifacts[HELD_OUT_FILE]), 0.2)
-    assert len(card.warnings) == 2 and len(loose.warnings) == 1
+    held_out = HeldOutScores.from_bytes(result.artifacts[HELD_OUT_FILE])
+    loose = with_limit(card, held_out, 0.2)
+    assert codes(card, "warning") == ["doubtful_labels_set_aside", "escape_rate_not_assured"]
+    assert codes(loose, "warning") == ["doubtful_labels"]
     assert not any(each.set_aside for each in loose.doubtful_labels)
+    # So it does on a card that was stored without findings, time after time.
+    stored = card.model_dump(exclude={"findings"}) | {"warnings": ("Another warning.", *card.warnings)}
+    again = type(card).model_validate(stored)
+    for limit, expected in ((0.2, loose), (0.01, card)):
+        again = with_limit(again, held_out, limit)
+        assert (again.notes, again.warnings) == (card.notes, ("Another warning.", *expected.warnings))
 
 
 @pytest.mark.parametrize(
@@ -78,7 +88,7 @@ def test_labels_drawn_at_random_seldom_beat_chance_with_few_defects_or_in_lots()
         scores = random.normal(size=(8, 200)), random.normal(size=(8, 20))[:, lots] + random.normal(0, 0.1, (8, 200))
         for truth, tries, groups in zip((np.arange(200) < 8, lots < 6), scores, (np.arange(200), lots), strict=True):
             best = tries[stats.rankdata(tries, axis=1)[:, truth].sum(axis=1).argmax()]
-            lucky.append(not could_be_luck([(truth, best)], groups, None))
+            lucky.append(not is_no_better_than_chance([(truth, best)], groups, None))
     assert np.mean(lucky) < 0.01
 
 
@@ -87,7 +97,7 @@ def test_a_few_large_lots_hide_no_real_signal():
     truth, scores = random.random(400) < 0.2, random.normal(size=400)
     z = stats.norm.isf(stats.mannwhitneyu((scores + truth)[truth], scores[~truth], alternative="greater").pvalue)
     assert stats.norm.isf(p_value(truth, scores + truth, np.arange(400))) == pytest.approx(z / np.sqrt(2), abs=0.01)
-    assert not could_be_luck([(truth, scores + truth)], np.arange(400) // 100, None)
+    assert not is_no_better_than_chance([(truth, scores + truth)], np.arange(400) // 100, None)
 
 
 def test_a_weak_but_real_model_gives_verdicts_within_its_stated_bounds():
@@ -107,13 +117,14 @@ def test_a_model_no_better_than_chance_says_so_first_and_accepts_nothing(expert,
     said = expert("train", "classifier", INSPECTION / "chance.csv", *options.split())
     card, table = load("gauges").card, read_table(INSPECTION / "chance.csv")
     report = unescape(ModelStore().report_path("gauges", 1).read_text(encoding="utf-8")).split("</h1>")[1]
-    for opening in (said.out, expert("models", "show", "gauges").out, card.warnings[0], report):
+    for opening in (said.out, expert("models", "show", "gauges").out, report):
         assert "no better than chance" in opening[:100]
+    assert codes(card)[0] == "no_better_than_chance"
     assert "no better than chance" in rules(load("gauges"))["sheets"]["Steps"][1]["what to do"]
     rows = [*table.to_rows(), {"gauge_a": 1e6} | dict.fromkeys(table.names[1:])]
     assert_all_go_to_review(load("gauges").predict(rows)["results"])
     assert {(limit.escapes, limit.reviews) for limit in card.trade_off} == {(0, 1)}
-    assert set_limit("gauges", 0.5, promote=True).card.warnings == card.warnings
+    assert set_limit("gauges", 0.5, promote=True).card.findings == card.findings
     assert_all_go_to_review(client.post("/v1/models/gauges/predict", json={"rows": rows}).json()["results"])
 
 

@@ -40,8 +40,9 @@ def test_another_limit_is_what_training_with_it_would_give(expert, registered, t
     )
     first, second = store.bundle("lens", 1), store.bundle("lens")
     assert (made["version"], made["live"], second.graphs) == (2, True, first.graphs)
-    for name in ("thresholds", "quality", "warnings", "verdict_shares", "trade_off", "doubtful_labels"):
+    for name in ("thresholds", "quality", "warnings", "findings", "verdict_shares", "trade_off", "doubtful_labels"):
         assert getattr(second.card, name) == getattr(again, name)
+    assert made["findings"] == list(again.findings)
     unseen = lenses(900, 1)
     before, after = (field(load("lens", version).results(unseen), "verdict") for version in (1, 2))
     assert np.mean(after == "review") < np.mean(before == "review") - 0.05

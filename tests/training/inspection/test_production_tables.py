@@ -1,5 +1,7 @@
 """Gaps, leaks, rare defects, lots and reasons. Every table here is simulated."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -9,12 +11,14 @@ from expert.tables import Table, read_table
 from expert.tables.roles import assign_roles
 from expert_training.fitting.time_order import time_order
 from expert_training.inspection.confidence_intervals import auc, exact_share, share
+from tests import findings
 from tests.cases import INSPECTION
 from tests.training.inspection.tools import changed, field, figure, train
 
 CASE = {"label": "result", "sound": "pass", "family": "learned-intervals"}
 
 
+@cache
 def case(name, **fields):
     table = read_table(INSPECTION / f"{name}.csv")
     return train(table, "classifier", **CASE | fields), table
@@ -76,8 +80,10 @@ def test_a_defect_does_not_escape_through_a_gap_that_is_usual():
 def test_a_reject_reason_is_left_out_and_warned_of_if_asked_for():
     card = case("leak")[0].card
     assert [each.name for each in card.inputs] == ["pressure", "melt"]
-    assert any("'reason' is not an input: it restates 'result'" in note for note in card.notes)
-    assert "restates 'result'" in case("leak", inputs=("melt", "reason"))[0].card.warnings[0]
+    assert findings.fields(card, "column_left_out") == {"column": "reason", "role": "derived"}
+    assert any("it restates 'result'" in note for note in card.notes)
+    asked = case("leak", inputs=("melt", "reason"))[0].card
+    assert findings.fields(asked, "leaky_input") == {"column": "reason"} and "restates 'result'" in asked.warnings[0]
 
 
 FAILED = np.arange(96) // 6 % 3 == 0
@@ -110,7 +116,7 @@ def test_lots_that_cannot_be_held_out_are_warned_of():
     table = mouldings(80, 0)
     lots = np.where(np.array(table.texts("result")) == "fail", 7, 1 + np.arange(80) % 6)
     card = train(changed(table, lot=lots), "classifier", **CASE).card
-    assert any("just one value of 'lot'" in warning for warning in card.warnings)
+    assert findings.fields(card, "group_ignored") == {"column": "lot"}
 
 
 def test_a_specimen_is_the_group():
@@ -135,7 +141,7 @@ def test_a_line_that_drifts_is_worse_on_the_future(drift):
     card = train(table, "classifier", **CASE | {"family": "extra-trees"}).card
     assert figure(card, "type", "accuracy").value > 0.95
     assert (figure(card, "later rows", "accuracy").value < 0.6) == bool(drift)
-    assert any("tested on the future" in warning for warning in card.warnings) == bool(drift)
+    assert ("worse_on_later_rows" in findings.codes(card, "warning")) == bool(drift)
 
 
 def test_rare_defects_are_shown_beside_always_passing():
@@ -158,8 +164,8 @@ def test_intervals_count_groups_and_cover():
 
 def test_five_lots_establish_no_rate_and_the_miss_is_named():
     card = case("lots", family="svm")[0].card
-    warnings = " ".join(card.warnings)
-    assert "1 % that was asked for is missed: 20 %" in warnings and "come from 5 independent groups" in warnings
+    found = findings.fields(card, "escape_rate_not_assured")
+    assert (found["escape_rate"], found["escaped"] / found["defective"], found["groups"]) == (0.01, 0.2, 5)
     assert not any(limit.established for limit in card.trade_off if limit.escape_rate <= 0.2)
 
 

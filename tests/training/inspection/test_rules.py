@@ -12,7 +12,7 @@ from expert.store.model_store import ModelStore
 from expert.tables import Table, read_table
 from expert_datasets.tiles import simulate_objects
 from expert_training import load_recipe
-from expert_training.inspection.selection import selection
+from expert_training.inspection import families
 from expert_training.pipelines import fit
 from tests.training.inspection.by_hand import judge_row, judge_tile, read_sheets
 from tests.training.inspection.tools import changed, field, opened, train
@@ -108,7 +108,7 @@ def test_the_intervals_are_within_two_points_of_support_vectors_on_the_reference
 @pytest.mark.parametrize(("slant", "family"), [(0, "learned-intervals"), (1, "svm")])
 def test_intervals_are_chosen_unless_they_are_clearly_worse(monkeypatch, slant, family):
     # A boundary across one input suits both families. A diagonal one takes a staircase of intervals.
-    monkeypatch.setattr(selection, "LEARNERS", ("learned-intervals", "svm"))
+    monkeypatch.setattr(families, "LEARNERS", ("learned-intervals", "svm"))
     monkeypatch.setattr("expert_training.inspection.selection.calibration.LEARNERS", ())
     random = np.random.default_rng(0)
     failed, along = random.random(200) < 0.5, random.normal(size=200)

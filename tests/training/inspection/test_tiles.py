@@ -11,6 +11,7 @@ from expert.inference.inspection.tiles.table import gather_tiles
 from expert.instruments.phasors import ELEMENTS, phasor_columns
 from expert.tables import Table, read_table
 from expert_datasets.tiles import Rig, simulate_objects, simulate_tiles
+from tests.findings import fields
 from tests.training.inspection.tools import changed, field, figure, times, train, trained, turned_and_shuffled
 
 
@@ -184,8 +185,9 @@ def test_another_rig_needs_no_tuning(rig):
 def test_a_small_lopsided_table_without_sizes_trains_and_warns(unseen):
     table = simulate_tiles(40, 1, mix={"sound": 33, "chip": 6, "warp": 1})
     model = train(changed(table, defect_size=None, defect_place=None), family="svm")
-    warnings = " ".join(model.card.warnings)
-    assert "7 defective tiles are too few to support an escape rate of 1 %" in warnings and "'warp' (1)" in warnings
+    found = fields(model.card, "escape_rate_not_assured")
+    assert found["escape_rate"] == 0.01 and found["defective"] == found["groups"] == 7 < found["needed"]
+    assert fields(model.card, "rare_classes")["counts"]["warp"] == 1
     assert {r["defect_size"] for r in model.results(unseen) if r["label"] != "sound"} == {None}
 
 
@@ -194,10 +196,10 @@ def test_bad_training_tiles_are_left_out_by_name(taught):
     labels[0], labels[4:8], labels[9:12] = "dent", [None] * 4, [None] * 3
     card = train(changed(taught, defect=labels).take(range(399)), family="interval").card
     assert sum(card.class_counts.values()) == 97
-    for warning, fault in zip(
-        card.warnings, ("is labelled both", "has no label", "no row for the rotation"), strict=False
-    ):
-        assert fault in warning
+    left_out = [each for each in card.findings if each["code"] == "rows_left_out"]
+    assert [each["fields"]["rows"] for each in left_out] == [[1], [5], [397]]
+    for each, fault in zip(left_out, ("is labelled both", "has no label", "no row for the rotation"), strict=True):
+        assert fault in each["message"]
 
 
 def test_the_same_seed_gives_the_same_bundle(training, taught):

@@ -12,6 +12,7 @@ from expert_training.pipelines import fit
 from expert_training.recipe import Recipe
 from expert_training.reports.charts import Axis, Chart
 from tests.cases import INSPECTION, PROCESS
+from tests.findings import codes, fields
 
 rng = np.random.default_rng(0)
 A, B = rng.uniform(0, 10, (2, 30))
@@ -116,4 +117,5 @@ def test_a_bowl_s_contours_are_its_circles():
 def test_only_a_network_classifier_is_told_of_the_rule_of_thumb_for_rows(family):
     columns = {"a": A[:12], "kind": np.where(np.arange(12) % 2, "x", "y").tolist()}
     card = train(columns, kind="classifier", label="kind", family=family).bundle.card
-    assert any("fewer than the 20 advised" in warning for warning in card.warnings) == (family == "mlp")
+    assert ("few_rows_for_network" in codes(card, "warning")) == (family == "mlp")
+    assert family != "mlp" or fields(card, "few_rows_for_network") == {"count": 12, "advised": 20}

@@ -15,6 +15,7 @@ import expert
 from expert.errors import InputError
 from expert.tables import Table, read_table
 from expert_training.surrogate.selection import candidates, selection
+from tests import findings
 from tests.cases import PROCESS
 from tests.training.surrogate.test_pipeline import figure, model_of, rms, train
 
@@ -95,8 +96,10 @@ def test_a_doubt_gives_the_line_to_paste():
         "humidity": humidity,
         "y": GRID @ [3, 2] + np.sin(np.arange(16)),
     }
-    (warning,) = (each for each in train(columns).bundle.card.warnings if "humidity" in each)
-    _, names = shlex.split(warning[warning.index("--inputs") :])
+    (doubt,) = (each for each in train(columns).bundle.card.findings if each["code"] == "possible_input")
+    *_, flag, names = shlex.split(doubt["remedy"])
+    assert flag == "--inputs"
+    assert doubt["fields"] == {"columns": ["humidity"], "inputs": names.split(","), "categorical": []}
     assert [each.name for each in train(columns, inputs=[names]).bundle.card.inputs] == ["feed rate", "b", "humidity"]
 
 
@@ -128,7 +131,7 @@ def test_stated_bounds_hold_and_replace_the_natural_ones():
     assert everywhere(model_of(columns, bounds={"y": ".."})).value.min() < -2
     for bounds, message in (
         ({"y": "0..5"}, "row 9, column 'y'"),
-        ({"a": "0..5"}, "is for outputs"),
+        ({"a": "0..5"}, "are for outputs"),
         ({"y": "3"}, "one range"),
     ):
         with pytest.raises(InputError, match=re.escape(message)):
@@ -142,7 +145,7 @@ def test_values_below_a_detection_limit_are_fitted_as_bounds(quick):
     model = model_of(Table({"a": GRID[:, 0].tolist(), "b": GRID[:, 1].tolist(), "y": cells}), family=None)
     assert model.evaluate(GRID).value[:, 0] == pytest.approx(truth, rel=0.15)
     assert truth.min() < 0.04
-    assert any("only bounds" in note for note in model.card.notes)
+    assert findings.fields(model.card, "censored_values_fitted") == {"output": "y", "count": cells.count("<0.15")}
 
 
 @pytest.mark.parametrize(("file", "output"), [("pass_fail.csv", "result"), ("pass_fail_01.csv", "good")])

@@ -9,6 +9,7 @@ import expert
 from expert.errors import InputError
 from expert.inference.kinds import open_model
 from expert_training import Recipe
+from tests import findings
 from tests.training.surrogate.test_pipeline import model_of, rms, train
 
 rng = np.random.default_rng(3)
@@ -84,7 +85,8 @@ def test_a_baseline_is_only_shown():
 def test_a_setting_outside_the_domain_gets_an_error_in_its_row():
     columns = {"x": np.r_[X, 0], "y": np.r_[3 * np.log(X) + 1, 1], "z": np.r_[X, 0] * 2}
     model = model_of(columns, outputs=["y", "z"], formula={"y": "a * log(x) + b"})
-    assert "row 61: in the formula, log(x) has no value where x is 0" in model.card.warnings[0]
+    assert findings.fields(model.card, "rows_left_out")["rows"] == [61]
+    assert "in the formula, log(x) has no value where x is 0" in model.card.warnings[0]
     good, bad = model.predict([{"x": 2}, {"x": -1}])["results"]
     assert (good["y"], good["z_baseline"]) == pytest.approx((3 * np.log(2) + 1, 4))
     assert "row 2: in the formula for 'y', log(x) has no value where x is -1" in bad["error"]
@@ -148,7 +150,7 @@ def test_a_doubtful_formula_is_refused(fields, words):
 
 def test_confounded_constants_get_a_warning_and_no_standard_error():
     card = model_of(TOOLS, formula="c * k * speed^a * feed^b").card
-    assert "can't tell c and k apart" in card.warnings[0]
+    assert findings.fields(card, "confounded_constants") == {"output": "y", "constants": ["c", "k"]}
     assert [row["standard_error"] is None for row in card.constant_rows()] == [True, True, False, False]
 
 

@@ -20,6 +20,7 @@ from expert_training.surrogate.data.dataset import read_dataset
 from expert_training.surrogate.families import FAMILIES
 from expert_training.surrogate.selection import selection
 from expert_training.surrogate.selection.candidates import Candidate
+from tests import findings
 
 rng = np.random.default_rng(0)
 A, B, NOISE = rng.uniform(0, 10, 60), rng.uniform(100, 200, 60), rng.normal(0, 0.5, 60)
@@ -111,7 +112,7 @@ def test_rows_that_belong_together_do_not_leak_across_folds(by_group):
     columns = {"a": a, "batch": np.repeat(np.arange(30), 4), "y": np.repeat(NOISE[:30], 4)}
     card = train(columns, inputs=["a"], group="batch" if by_group else None, family="extra-trees").bundle.card
     assert figure(card, "rmse").value > 0.9 * NOISE[:30].std()
-    assert any("hardly better than its mean" in warning for warning in card.warnings)
+    assert findings.fields(card, "no_better_than_mean") == {"outputs": ["y"]}
 
 
 class Guess(Quadratic):
@@ -163,13 +164,14 @@ def test_a_two_level_design_names_the_terms_it_cannot_estimate():
     a, b = np.array(list(product([1, 2], [5, 9])) * 2).T
     card = train({"a": a, "b": b, "y": a * b + NOISE[:8]}).bundle.card
     assert card.analyses[0].inestimable == ("a^2", "b^2")
-    assert any("a^2, b^2" in warning for warning in card.warnings)
+    assert findings.fields(card, "inestimable_terms") == {"terms": ["a^2", "b^2"], "outputs": ["y"]}
 
 
 @pytest.mark.parametrize(("family", "warned"), [("quadratic", False), ("rbf", True)])
 def test_only_a_network_is_told_of_the_rule_of_thumb_for_rows(family, warned):
     card = train({name: values[:10] for name, values in PLAIN.items()}, family=family).bundle.card
-    assert any("fewer than the 30 advised" in warning for warning in card.warnings) == warned
+    assert ("few_rows_for_network" in findings.codes(card, "warning")) == warned
+    assert not warned or findings.fields(card, "few_rows_for_network") == {"count": 10, "advised": 30}
 
 
 def test_a_text_factor_has_an_effect_for_each_level_in_no_order():
@@ -190,13 +192,14 @@ def test_a_missing_output_costs_the_other_outputs_nothing():
     y_width, z_width = (both.evaluate(at).high - both.evaluate(at).low)[0]
     assert z_width > 1.5 * y_width
     assert sum(row[-1] is None for row in both.card.measured) == np.sum(A > 6)
-    assert any("'z' alone" in warning for warning in both.card.warnings)
+    left_out = findings.fields(both.card, "rows_left_out")
+    assert (left_out["output"], left_out["count"]) == ("z", np.sum(A > 6))
 
 
 def test_the_report_shows_a_misprint_and_keeps_names_as_text():
     name = "<script>alert(1)</script>"
     trained = train({name: A, "b": B, "y": PLAIN["y"] + 9 * (np.arange(60) == 17)}, draft=False)
-    assert "Suspect rows for 'y', kept but worth checking: 18." in trained.bundle.card.notes
+    assert findings.fields(trained.bundle.card, "suspect_rows") == {"output": "y", "rows": [18]}
     page = trained.report_html
     for part in ("Predicted against measured", "Residuals", "What matters", "Contours", "Suspect rows, the worst"):
         assert part in page

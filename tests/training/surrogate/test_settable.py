@@ -12,6 +12,7 @@ from expert.inference.surrogate.model import Surrogate
 from expert.inference.variables import Variable
 from expert.stats.constant_sums import constant_sums
 from expert.tables import Table, read_table
+from tests import findings
 from tests.cases import PROCESS
 from tests.training.surrogate.test_pipeline import model_of
 
@@ -35,8 +36,8 @@ def paint():
 
 
 def test_advice_on_a_mixture_adds_up(paint):
-    assert any("resin + filler + solvent = 100" in note for note in paint.card.notes)
-    assert not any("can't be estimated" in warning for warning in paint.card.warnings)
+    assert findings.fields(paint.card, "mixture_found") == {"parts": list(PARTS), "total": 100}
+    assert "inestimable_terms" not in findings.codes(paint.card)
     for model in (paint, as_released(paint)):
         results = expert.solve(model, maximize="gloss")["results"]
         assert [results[0][name] for name in PARTS] == pytest.approx([37, 63, 0], abs=1.5)
@@ -116,7 +117,7 @@ def test_rounded_parts_with_lower_limits_and_a_process_factor():
     columns["a"][4] += 30
     model = trained(Table(columns), "y")
     assert [each.name for each in model.card.inputs] == ["heat", "a", "b", "c"]
-    assert any("a + b + c is 130" in warning for warning in model.card.warnings)
+    assert findings.fields(model.card, "rows_left_out")["rows"] == [5] and "a + b + c is 130" in model.card.warnings[0]
     found = {row["term"]: row["shop_coefficient"] for row in expert.effects(model)["results"]}
     assert len(found) == 10
     assert {term: found[term] for term in terms} == pytest.approx(terms, rel=0.03)

@@ -1,12 +1,12 @@
 """Which columns and rows of a table a training uses."""
 
-import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from expert.errors import InputError, shell_word, some_of
-from expert.findings import Finding, warning
+from expert.findings import Finding, note, warning
 from expert.inference.variables import Variable, level_indices, without_gaps
 from expert.tables import Table, match_key
 from expert.tables.roles import ColumnRole, assign_roles
@@ -14,9 +14,10 @@ from expert.tables.values.units import units_differ
 from expert.types import Floats, Problems
 from expert_training.recipe import Recipe
 
-_ROWS_NAMED = 20
+Roles = Mapping[str, ColumnRole]
+
+_MOST_NAMED = 20
 _FAULTS_NAMED = 5
-_ROW_IN_FAULT = re.compile(r"(.*?), row (\d+)([,:].*)", re.DOTALL)
 _USES = {
     "block": "Each block's offset is allowed for in the fit.",
     "group": "Rows that share its value are held out together.",
@@ -28,91 +29,120 @@ def choose_columns(
     recipe: Recipe,
     targets: Collection[str],
     *,
-    classifier_roles: Mapping[str, ColumnRole] | None = None,
+    classifier_roles: Roles | None = None,
     needed: Collection[str] = (),
-) -> tuple[Recipe, list[str], list[str]]:
-    """The recipe with its inputs, group, block and categorical inputs resolved, and notes and warnings on how.
+) -> tuple[Recipe, list[Finding]]:
+    """The recipe with its inputs, group, block and categorical inputs resolved, and findings on how.
 
     What the recipe names stands. The rest comes from the columns' roles; the name "none" asks for no group or block.
     A classifier gives its own roles, since its inputs are what was measured, and not what was set. The `needed`
     columns, which a formula uses, are number inputs whatever their roles.
     """
-    named = {field: _column_or_none(table, name) for field in _USES if (name := getattr(recipe, field))}
+    named = {use: _column_or_none(table, name) for use in _USES if (name := getattr(recipe, use))}
     inputs = tuple(dict.fromkeys((*table.find_all(recipe.inputs), *needed) if recipe.inputs else ()))
     categorical = table.find_all(recipe.categorical)
-    for name in needed:
-        if name in categorical or not table.is_numeric(name):
-            raise InputError(f"The formula uses {name!r}, which holds names. It can use only numbers.", "formula")
-    if both := [name for name in inputs if name in targets]:
-        raise InputError(f"{both[0]!r} can't be both an input and what is predicted. Choose one.", "inputs")
-    if named.get("block") in (*inputs, *needed, *targets):
-        raise InputError(f"{named['block']!r} can't name the blocks and be an input or an output too.", "block")
-    roles = assign_roles(table, targets) if classifier_roles is None else classifier_roles
-    uses = _USES if classifier_roles is None else ("group",)
-    warnings = [
-        f"{name!r} is an input as asked, but {role['reason']}. If a station won't know it, leave it out of --inputs."
-        for name, role in (classifier_roles or {}).items()
-        if name in inputs and role["role"] == "derived"
-    ]
-    roles = {name: role for name, role in roles.items() if name not in (*targets, *named.values(), *inputs)}
-    roles |= {name: ColumnRole(role="setting", reason="", certain=True, categorical=False) for name in needed}
-    notes = []
-    for name, role in roles.items():
-        if role["role"] in uses and getattr(recipe, role["role"]) is None and name not in categorical:
-            named[role["role"]] = name
-            notes.append(f"{name!r} is not an input: {role['reason']}. {_USES[role['role']]}")
+    _check_named(table, inputs, categorical, named.get("block"), targets, needed)
+
+    roles = classifier_roles or assign_roles(table, targets)
+    taken = {*targets, *named.values(), *inputs}
+    free = {name: role for name, role in roles.items() if name not in taken} | {name: roles[name] for name in needed}
+    undecided = {name: role for name, role in free.items() if name not in (*needed, *categorical)}
+    findings = list(_leaks(classifier_roles or {}, inputs))
+    for name, role in undecided.items():
+        if (use := role["role"]) in (("group",) if classifier_roles else _USES) and getattr(recipe, use) is None:
+            named[use] = name
+            message = f"{name!r} is not an input: {role['reason']}. {_USES[use]}"
+            findings.append(note("block_or_group_found", message, column=name, role=use))
     if not inputs:
-        inputs = tuple(name for name, role in roles.items() if role["role"] == "setting" or name in categorical)
-        if not inputs:
-            raise InputError(
-                f"{table.source} has no column left to use as an input. Name some with --inputs.", "inputs"
-            )
-        found = [name for name in inputs if roles[name]["categorical"] and name not in categorical]
-        notes = [f"Inputs: {', '.join(inputs)}.", *notes, *_role_notes(roles, [*inputs, *named.values()], found)]
-        warnings = list(_doubts({name: roles[name] for name in roles if name not in categorical}, inputs, table))
-        categorical += tuple(found)
-    if strays := [name for name in categorical if name not in inputs]:
-        raise InputError(f"--categorical names {strays[0]!r}, which is no input. Add it to --inputs.", "categorical")
-    return recipe.model_copy(update={"inputs": inputs, "categorical": categorical, **named}), notes, warnings
+        inputs, coded = _inputs_by_role(table, free, undecided)
+        chosen = note("inputs_chosen", f"Inputs: {', '.join(inputs)}.", columns=list(inputs))
+        findings = [chosen, *findings, *_role_notes(undecided, [*inputs, *named.values()], coded)]
+        findings += _doubts(undecided, inputs, table)
+        categorical += coded
+    for name in categorical:
+        if name not in inputs:
+            message = f"{name!r} is marked as categorical, but is no input."
+            raise InputError(message, "categorical", code="not_an_input", remedy="Add it to --inputs.", column=name)
+    return recipe.model_copy(update={"inputs": inputs, "categorical": categorical, **named}), findings
 
 
 def _column_or_none(table: Table, name: str) -> str:
     return "" if match_key(name) == "none" and not table.has(name) else table.find(name)
 
 
-def _role_notes(roles: Mapping[str, ColumnRole], used: Collection[str], categorical: Iterable[str]) -> Iterator[str]:
-    by_reason: dict[str, list[str]] = {}
+def _check_named(
+    table: Table,
+    inputs: Sequence[str],
+    categorical: Sequence[str],
+    block: str | None,
+    targets: Collection[str],
+    needed: Collection[str],
+) -> None:
+    """Refuse a column that the recipe puts to two uses at odds with each other."""
+    for name in needed:
+        if name in categorical or not table.is_numeric(name):
+            raise InputError(f"The formula uses {name!r}, which holds names. It can use only numbers.", "formula")
+    if both := [name for name in inputs if name in targets]:
+        raise InputError(f"{both[0]!r} can't be both an input and what is predicted. Choose one.", "inputs")
+    if block in (*inputs, *needed, *targets):
+        raise InputError(f"{block!r} can't name the blocks and be an input or an output too.", "block")
+
+
+def _leaks(roles: Roles, inputs: Collection[str]) -> Iterator[Finding]:
+    for name, role in roles.items():
+        if name in inputs and role["role"] == "derived":
+            message = f"{name!r} is an input as asked, but {role['reason']}."
+            yield warning(
+                "leaky_input", message, remedy="If a station won't know it, leave it out of --inputs.", column=name
+            )
+
+
+def _inputs_by_role(table: Table, free: Roles, undecided: Roles) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The settings and the columns that the recipe needs as inputs; and those settings whose numbers are names."""
+    inputs = tuple(name for name, role in free.items() if role["role"] == "setting" or name not in undecided)
+    if not inputs:
+        message = f"{table.source} has no column left to use as an input."
+        raise InputError(message, "inputs", code="no_inputs", remedy="Name some with --inputs.")
+    return inputs, tuple(name for name in inputs if name in undecided and undecided[name]["categorical"])
+
+
+def _role_notes(roles: Roles, used: Collection[str], coded: Sequence[str]) -> Iterator[Finding]:
+    """Notes on the columns that are certainly no inputs, and on the `coded` ones, whose numbers are names."""
+    unused: dict[str, list[str]] = {}
     for name, role in roles.items():
         if name not in used and role["certain"]:
-            by_reason.setdefault(role["reason"], []).append(name)
-    for reason, names in by_reason.items():
-        for name in names[:_ROWS_NAMED]:
-            yield f"{name!r} is not an input: {reason}. Use --inputs to include it."
-        if len(names) > _ROWS_NAMED:
-            yield f"Nor are {len(names) - _ROWS_NAMED} more columns, for the same reason; `expert check` names them."
-    for name in categorical:
-        yield f"The numbers in {name!r} are taken as names. With --inputs they stay numbers, unless --categorical."
+            unused.setdefault(role["role"], []).append(name)
+    for kind, names in unused.items():
+        for name in names[:_MOST_NAMED]:
+            message = f"{name!r} is not an input: {roles[name]['reason']}."
+            yield note("column_left_out", message, remedy="Use --inputs to include it.", column=name, role=kind)
+        if count := len(names[_MOST_NAMED:]):
+            message = f"Nor are {count} more columns of that kind."
+            yield note("more_columns_left_out", message, remedy="`expert check` names them.", count=count, role=kind)
+    for name in coded:
+        message = f"The numbers in {name!r} are taken as names."
+        yield note(
+            "taken_as_names", message, remedy="With --inputs they stay numbers, unless --categorical.", column=name
+        )
 
 
-def _doubts(roles: Mapping[str, ColumnRole], inputs: Sequence[str], table: Table) -> Iterator[str]:
+def _doubts(roles: Roles, inputs: Sequence[str], table: Table) -> Iterator[Finding]:
     """A warning for the doubtful columns that were left out, and one for those that were kept."""
-    doubtful = {name: role["reason"] for name, role in roles.items() if not role["certain"]}
     for kept in (False, True):
-        reasons = {name: reason for name, reason in doubtful.items() if (name in inputs) == kept}
-        if not reasons:
+        names = [name for name, role in roles.items() if not role["certain"] and (name in inputs) == kept]
+        other = [name for name in table.names if (name in inputs) != (name in names)]
+        if not (names and other):
             continue
-        listed = some_of([f"{name!r} ({reason})" for name, reason in reasons.items()], _ROWS_NAMED)
-        other = [name for name in table.names if (name in inputs) != (name in reasons)]
-        numbered = [name for name in other if name in roles and roles[name]["categorical"]]
-        line = f"--inputs {_quoted(other)}" + (f" --categorical {_quoted(numbered)}" if numbered else "")
-        if not kept:
-            yield f"Left out of the inputs, though it may be a setting: {listed}. If it is one, train with {line}"
-        elif other:
-            yield f"Used as an input, though it may be no setting: {listed}. If it is none, train with {line}"
-
-
-def _quoted(names: Sequence[str]) -> str:
-    return shell_word(",".join(names))
+        coded = [name for name in other if name in roles and roles[name]["categorical"]]
+        listed = some_of([f"{name!r} ({roles[name]['reason']})" for name in names], _MOST_NAMED)
+        line = shell_word(",".join(other)) + (f" --categorical {shell_word(','.join(coded))}" if coded else "")
+        fields: dict[str, Any] = {"columns": names[:_MOST_NAMED], "inputs": other, "categorical": coded}
+        if kept:
+            message = f"Used as an input, though it may be no setting: {listed}."
+            yield warning("doubtful_input", message, remedy=f"If it is none, train with --inputs {line}", **fields)
+        else:
+            message = f"Left out of the inputs, though it may be a setting: {listed}."
+            yield warning("possible_input", message, remedy=f"If it is one, train with --inputs {line}", **fields)
 
 
 def distinct_texts(table: Table, name: str) -> list[str]:
@@ -124,6 +154,23 @@ def distinct_texts(table: Table, name: str) -> list[str]:
     return [spelling[key] for key in sorted(spelling)]
 
 
+def declare_input(table: Table, name: str, recipe: Recipe) -> Variable:
+    """A column's name with its unit or levels, which is enough to read it. `describe_input` adds the statistics."""
+    if name in recipe.categorical or not table.is_numeric(name):
+        return Variable.describing(name, np.zeros(1), levels=distinct_texts(table, name))
+    return Variable.describing(name, np.zeros(1), unit_of(table, name, recipe))
+
+
+def describe_input(table: Table, declared: Variable, values: Floats) -> Variable:
+    """The `declared` input with the range, mean, spread and share of gaps of its `values` in the usable rows."""
+    name, gaps = declared.name, np.isnan(values)
+    if gaps.all():
+        message = f"{table.source}, column {name!r}: no usable row has a value."
+        raise InputError(message, "inputs", code="empty_input", remedy="Leave it out of --inputs.", column=name)
+    described = Variable.describing(name, values, declared.unit, declared.levels)
+    return described.model_copy(update={"gap_share": float(gaps.mean())})
+
+
 def read_inputs(
     table: Table, names: Sequence[str], recipe: Recipe, *, allow_gaps: bool = False
 ) -> tuple[list[Variable], Floats, Problems]:
@@ -131,31 +178,22 @@ def read_inputs(
 
     With `allow_gaps`, an empty cell is NaN and no problem, and each variable has its share of those.
     """
-    numeric = {name for name in names if table.is_numeric(name) and name not in recipe.categorical}
-    levels = {name: None if name in numeric else distinct_texts(table, name) for name in names}
+    declared = [declare_input(table, name, recipe) for name in names]
     matrix = np.empty((len(table), len(names)))
     problems: Problems = {}
-    for column, (name, known) in enumerate(levels.items()):
-        matrix[:, column], faults = table.numbers(name) if known is None else level_indices(table, name, known)
+    for column, name in enumerate(names):
+        levels = declared[column].levels
+        matrix[:, column], faults = table.numbers(name) if levels is None else level_indices(table, name, levels)
         problems = (without_gaps(table, name, faults) if faults and allow_gaps else faults) | problems
     usable = np.delete(matrix, list(problems), axis=0)
     if not len(usable):
         first = f" The first fault: {problems[min(problems)]}" if problems else ""
         raise InputError(f"{table.source} has no row with every input filled in.{first}")
-    shares = np.isnan(usable).mean(axis=0)
-    if shares.max() == 1:
-        raise InputError(f"{table.source}: {names[shares.argmax()]!r} is empty. Leave it out of --inputs.", "inputs")
-    variables = [
-        Variable.describing(name, usable[:, column], None if known else unit_of(table, name, recipe), known).model_copy(
-            update={"gap_share": float(shares[column])}
-        )
-        for column, (name, known) in enumerate(levels.items())
-    ]
-    return variables, matrix, problems
+    return [describe_input(table, *pair) for pair in zip(declared, usable.T, strict=True)], matrix, problems
 
 
 def unit_of(table: Table, name: str, recipe: Recipe) -> str | None:
-    """The recipe only labels a column, and can't overrule the table: answers would convert what training did not."""
+    """A column's unit. The recipe can't overrule the table's: answers would convert what training did not."""
     given, read = recipe.units.get(name), table.units.get(name)
     if units_differ(given, read):
         raise InputError(
@@ -166,33 +204,50 @@ def unit_of(table: Table, name: str, recipe: Recipe) -> str | None:
     return given or read
 
 
-def left_out_findings(table: Table, problems: Problems) -> list[Finding]:
-    return [warning("rows_left_out", text) for text in left_out_warnings(problems)]  # TRANSITION
+def names_row(table: Table, row: int, problem: str) -> bool:
+    """Whether a problem opens with this row's place in the table. One about a whole file does not."""
+    return problem.startswith((f"{table.where(row)},", f"{table.where(row)}:"))
 
 
-def left_out_warnings(problems: Problems) -> list[str]:
-    """Which rows were left out, and why. Rows that have the same fault share a warning."""
-    by_fault: dict[tuple[str, str], list[str]] = {}
-    for row in sorted(problems):
-        found = _ROW_IN_FAULT.fullmatch(problems[row])
-        source, number, fault = found.groups() if found else (problems[row], "", "")
-        by_fault.setdefault((source, fault), []).append(number)
-    faults, warnings = list(by_fault.items()), []
-    for (source, fault), numbers in faults[:_FAULTS_NAMED]:
-        rows = f", row{'s' * (len(numbers) > 1)} {some_of(numbers, _ROWS_NAMED)}" if fault else ""
-        warnings.append(f"Left out {source}{rows}{fault}")
-    if rest := [number for _, numbers in faults[_FAULTS_NAMED:] for number in numbers]:
-        rows = f" ({some_of(rest, _ROWS_NAMED)})" if all(rest) else ""
-        warnings.append(f"Left out {len(rest)} more rows{rows}; `expert check` names their cells.")
-    return warnings
+def left_out_findings(table: Table, problems: Problems, output: str | None = None) -> list[Finding]:
+    """Warnings of the rows that were left out, altogether or for one `output`. Rows with the same fault share one."""
+    by_fault: dict[tuple[str, str], list[int]] = {}
+    for row, problem in sorted(problems.items()):
+        place, key = table.where(row), (problem, "")
+        if names_row(table, row, problem):
+            key = place.removesuffix(f", row {table.row_numbers[row]}"), problem.removeprefix(place)
+        by_fault.setdefault(key, []).append(row)
+
+    def numbered(rows: list[int]) -> tuple[list[int], str]:
+        numbers = [int(table.row_numbers[row]) for row in rows if names_row(table, row, problems[row])]
+        return numbers[:_MOST_NAMED], some_of(list(map(str, numbers)), _MOST_NAMED)
+
+    faults, findings = list(by_fault.items()), []
+    scope = f"of {output!r} alone: " if output else ""
+    for (source, fault), rows in faults[:_FAULTS_NAMED]:
+        numbers, listed = numbered(rows)
+        column = next((name for name in table.names if problems[rows[0]].startswith(table.where(rows[0], name))), None)
+        message = f"Left out {scope}{source}" + (f", row{'s' * (len(rows) > 1)} {listed}{fault}" if fault else "")
+        findings.append(warning("rows_left_out", message, rows=numbers, count=len(rows), column=column, output=output))
+    if rest := [row for _, rows in faults[_FAULTS_NAMED:] for row in rows]:
+        numbers, listed = numbered(rest)
+        message = f"Left out {len(rest)} more rows{f' ({listed})' if numbers else ''}."
+        fields: dict[str, Any] = {"rows": numbers, "count": len(rest), "output": output}
+        findings.append(warning("more_rows_left_out", message, remedy="`expert check` names their cells.", **fields))
+    return findings
 
 
-def few_rows_warnings(n_rows: int, n_inputs: int, n_outputs: int, noun: str = "rows") -> list[str]:
+def left_out_warnings(problems: Problems) -> list[str]:  # TRANSITION
+    return [f"Left out {problem}" for _, problem in sorted(problems.items())]
+
+
+def few_rows_findings(n_rows: int, n_inputs: int, n_outputs: int, noun: str = "rows") -> Iterator[Finding]:
     """A warning if there are fewer rows than the published rule of thumb for a neural network asks for."""
-    advised = 10 * (n_inputs + n_outputs)
-    if n_rows >= advised:
-        return []
-    return [
-        f"{n_rows} {noun} are fewer than the {advised} advised for a network, 10 x (inputs + outputs). "
-        f"Add {noun}, or compare with a simpler --family."
-    ]
+    if n_rows < (advised := 10 * (n_inputs + n_outputs)):
+        yield warning(
+            "few_rows_for_network",
+            f"{n_rows} {noun} are fewer than the {advised} advised for a network, 10 x (inputs + outputs).",
+            remedy=f"Add {noun}, or compare with a simpler --family.",
+            count=n_rows,
+            advised=advised,
+        )

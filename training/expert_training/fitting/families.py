@@ -19,7 +19,7 @@ class Family:
     aliases: str = ""
     """Its other names, with spaces between them."""
     needs_torch: bool = False
-    """torch takes seconds to import, so these fits go first to a process that has it."""
+    """Whether it imports torch. That takes seconds, so these fits go first to a process that has it."""
 
 
 def find_family(name: str | None, families: Mapping[str, Family]) -> str | None:

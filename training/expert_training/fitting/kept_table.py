@@ -15,7 +15,7 @@ def table_json(table: Table) -> bytes:
 
 
 def kept_table(content: bytes, source: str) -> Table:
-    """The table that `table_json` wrote."""
+    """Read back what `table_json` wrote."""
     try:
         fields = orjson.loads(content)
         check_format(fields["format_version"], FORMAT_VERSION, source)

@@ -39,7 +39,7 @@ def check_parity(graph: bytes, x: Floats, expected: Mapping[str, ArrayLike], *, 
             floor = _TOLERANCE * np.median(np.abs(np.nan_to_num(fitted)), axis=0) + 1e-12
             exported, fitted = outputs[name], fitted[:size]
             if exported.shape != fitted.shape or not np.allclose(exported, fitted, _TOLERANCE, floor, may_be_undefined):
+                message = f"The ONNX export disagrees with the fitted model on {name!r} at batch size {size}"
                 raise BundleError(
-                    f"The ONNX export disagrees with the fitted model on {name!r} at batch size {size}, "
-                    "so nothing was registered. Try another --family."
+                    f"{message}, so nothing was registered.", code="export_mismatch", remedy="Try another --family."
                 )

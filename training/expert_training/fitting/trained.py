@@ -1,4 +1,4 @@
-"""What a pipeline hands back. Pipelines touch no files and no MLflow, so they can run on any worker."""
+"""The result of a pipeline: a bundle, its report, and the recipe and table that it came from."""
 
 import hashlib
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ _LIBRARIES = ("shopfloor-expert", "numpy", "scipy", "scikit-learn", "torch", "on
 @dataclass(frozen=True)
 class Trained:
     recipe: Recipe
-    """With its columns resolved, so that a retraining takes the same ones."""
+    """The recipe with its columns resolved, so that a retraining takes the same ones."""
     table: Table
     """The table as it was given to the pipeline."""
     bundle: Bundle
@@ -38,5 +38,5 @@ def provenance(table: Table, recipe: Recipe) -> Provenance:
 
 @cache
 def _versions() -> dict[str, str]:
-    """Looking one up parses its package's whole description, and a retraining asks for each fold."""
+    """The libraries' versions. A look-up is slow, and a retraining asks for each fold."""
     return {library: version(library) for library in _LIBRARIES}

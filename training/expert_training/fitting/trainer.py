@@ -1,4 +1,4 @@
-"""What training asks of a kind of model."""
+"""The interface by which each kind of model reads its rows and is fitted."""
 
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -16,7 +16,7 @@ class Trainer(ABC):
 
     @abstractmethod
     def fit(self, recipe: Recipe, table: Table, progress: Progress) -> Trained:
-        """A checked bundle and its report. It touches no file and no MLflow, so it can run on any worker."""
+        """Fit a checked bundle and write its report. It touches no file and no MLflow, so it runs on any worker."""
 
     def read(self, recipe: Recipe, path: Path) -> Table:
         """The rows to learn from in a file or a folder."""

@@ -42,7 +42,7 @@ _NOT_DONE = b""
 @dataclass(frozen=True)
 class Task(Generic[T]):
     call: Callable[[], T]
-    """It and its result can be pickled, and it changes nothing else."""
+    """It must have no side effects, and both it and its result must pickle."""
     needs_torch: bool = False
 
 
@@ -56,6 +56,16 @@ class _Pool:
 
 
 _pool: ContextVar[_Pool | None] = ContextVar("pool", default=None)
+
+
+@contextmanager
+def fitting_settings() -> Iterator[None]:
+    """Use one thread, which is fastest on small matrices and sums alike on any machine, and skip parameter checks."""
+    from sklearn import config_context
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1), config_context(skip_parameter_validation=True):
+        yield
 
 
 def worker_count() -> int:
@@ -72,7 +82,7 @@ def worker_count() -> int:
 
 @contextmanager
 def worker_processes() -> Iterator[None]:
-    """Within this, `run_all` uses the other cores. Nested, it keeps the same workers."""
+    """Start the worker processes that `run_all` uses within this context. A nested one reuses them."""
     with ExitStack() as stack:
         # A daemonic process, such as a worker in the user's own pool, may have no children.
         if _pool.get() is None and (count := worker_count()) > 1 and not current_process().daemon:
@@ -142,7 +152,7 @@ def _as_sent(value: T) -> T:
 
 @contextmanager
 def _worker(queue: _Queue) -> Iterator[None]:
-    """A process, and a thread here that feeds it.
+    """Start a worker process, and a thread here that feeds it tasks from `queue`.
 
     loky starts a fresh interpreter without running the user's script again. Its executor is not used, because a task
     that waits in it for a worker to start can't be taken back.
@@ -177,12 +187,12 @@ def _feed(worker: Connection, queue: _Queue) -> None:
 
 
 def _serve(parent: Connection) -> None:
-    """The life of a worker process."""
+    """A worker's main loop: run each call that the parent sends, and send back the result."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which ends its workers.
     calls: SimpleQueue[bytes] = SimpleQueue()
     Thread(target=_listen, args=(parent, calls), daemon=True).start()
     _preload()
-    with suppress(OSError):
+    with fitting_settings(), suppress(OSError):
         parent.send_bytes(b"ready")
         while True:
             try:
@@ -193,7 +203,7 @@ def _serve(parent: Connection) -> None:
 
 
 def _listen(parent: Connection, calls: "SimpleQueue[bytes]") -> None:
-    """The pipe closes however the parent ends. The worker then ends at once, even in the middle of a fit."""
+    """Queue the parent's calls. The pipe closes however the parent ends, and the worker then exits at once."""
     with suppress(EOFError, OSError):
         while True:
             calls.put(parent.recv_bytes())
@@ -201,7 +211,7 @@ def _listen(parent: Connection, calls: "SimpleQueue[bytes]") -> None:
 
 
 def _preload() -> None:
-    """Import what the fits need, and set the libraries as the pipelines do."""
+    """Import what the fits need."""
     gc.disable()  # Imports make many objects and little garbage.
     # scikit-learn imports pandas if it can, which takes most of a second. No fit here gets a DataFrame.
     sys.modules["pandas"] = None  # type: ignore[assignment]
@@ -210,8 +220,3 @@ def _preload() -> None:
     del sys.modules["pandas"]
     gc.freeze()
     gc.enable()
-    from sklearn import set_config
-    from threadpoolctl import threadpool_limits
-
-    set_config(skip_parameter_validation=True)
-    threadpool_limits(1)

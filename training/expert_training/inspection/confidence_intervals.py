@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import betaincinv
 from sklearn.metrics import average_precision_score, roc_auc_score
 
+from expert.inference.card import Quality
 from expert.types import Bools, Floats, Ints
 
 Z_90 = 1.645
@@ -16,6 +17,12 @@ class Estimate(NamedTuple):
     low: float
     high: float
 
+    def as_quality(self, target: str, metric: str, family: str, baseline: tuple[str, float] | None = None) -> Quality:
+        """The estimate as a card's figure, with a baseline's name and value."""
+        name, value = baseline or (None, None)
+        fields = self._asdict()
+        return Quality(target=target, metric=metric, family=family, baseline=name, baseline_value=value, **fields)
+
 
 def share(hits: Bools, groups: Ints) -> Estimate:
     """The share of `hits`, with Wilson's interval."""
@@ -23,7 +30,7 @@ def share(hits: Bools, groups: Ints) -> Estimate:
 
 
 def exact_share(hits: Bools, groups: Ints) -> Estimate:
-    """With Clopper and Pearson's interval, for a bound that must hold. Wilson's is too low when hits are few."""
+    """The share of `hits` with the Clopper-Pearson interval. Wilson's upper bound is too low when hits are few."""
     value, count = float(hits.mean()), len(np.unique(groups))
     n_hits, n_misses = value * count, (1 - value) * count
     low = float(betaincinv(n_hits, n_misses + 1, 0.05)) if n_hits else 0.0
@@ -31,12 +38,12 @@ def exact_share(hits: Bools, groups: Ints) -> Estimate:
 
 
 def average_precision(truth: Bools, scores: Floats, groups: Ints) -> Estimate:
-    """It is a mean over the true rows, so its interval is that of a share of those."""
+    """Average precision, with Wilson's interval over the true rows, of which it is a mean."""
     return _wilson(float(average_precision_score(truth, scores)), len(np.unique(groups[truth])))
 
 
 def auc(truth: Bools, scores: Floats, groups: Ints) -> Estimate:
-    """With a score interval on Hanley and McNeil's variance. Unlike a bootstrap's, it has a width at 1."""
+    """The AUC, with a score interval on Hanley and McNeil's variance. Unlike a bootstrap's, it has a width at 1."""
     value, (m, n) = float(roc_auc_score(truth, scores)), (len(np.unique(groups[rows])) for rows in (truth, ~truth))
     area = np.append(np.linspace(0, 1, 2001), value)
     pairs = (1 - area) / (2 - area) + area / (1 + area)

@@ -1,22 +1,24 @@
 """Labelled examples, ready for cross-validation, and how a plain table becomes them."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from expert.errors import InputError, LimitError, did_you_mean
+from expert.findings import Finding, note, warning
+from expert.inference.inspection.card import ClassifierCard
 from expert.inference.inspection.gaps import read_with_gaps
-from expert.inference.sweeps.parts import PART
+from expert.inference.kinds import card_class
 from expert.inference.variables import Variable, too_large
 from expert.tables import Table, match_key
 from expert.tables.roles import assign_roles
 from expert.types import Bools, Floats, Ints, Problems
 from expert_models.inspection.preprocessing import Preprocessor
-from expert_training.fitting.columns import choose_columns, distinct_texts, left_out_warnings, unit_of
+from expert_training.fitting import columns
 from expert_training.fitting.cross_validation import fold_groups, group_k_fold
 from expert_training.fitting.time_order import time_order
 from expert_training.recipe import Recipe
@@ -43,30 +45,17 @@ class FeatureSets(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Examples:
-    noun: Literal["rows", "tiles"]
-    ids: Sequence[object]
-    """Row numbers, or the names of tiles or parts."""
-    inputs: Sequence[Variable]
-    names: Sequence[str]
-    """Of the columns of the feature sets' `x`, which begin with `inputs`."""
+class Labels:
+    noun: str
+    """What messages call the examples."""
     classes: tuple[str, ...]
     sounds: tuple[int, ...]
     y: Ints
-    groups: Ints
-    """Examples with the same number are not independent."""
-    folds: Ints
-    features: Callable[[Ints], FeatureSets]
-    """From the rows that may be learned from. It goes to worker processes, so it can't be a closure."""
-    domain_floor: float
-    notes: list[str]
-    warnings: list[str]
-    time: tuple[str, Ints] | None = None
-    """The column that orders the examples in time, and each one's rank by it."""
+    """Each example's index among `classes`."""
 
     @property
     def sound(self) -> int | None:
-        """The sound class, if there is just one. The published rules know no more."""
+        """The sound class if there is exactly one, which the published rules need."""
         return self.sounds[0] if len(self.sounds) == 1 else None
 
     @property
@@ -74,72 +63,81 @@ class Examples:
         return np.isin(self.y, self.sounds)
 
 
-class EncodedLabels(NamedTuple):
-    kept: Ints
-    """Which of the given labels are used."""
-    classes: tuple[str, ...]
-    sounds: tuple[int, ...]
-    y: Ints
-    warnings: list[str]
+@dataclass(frozen=True)
+class Examples(Labels):
+    ids: Sequence[object]
+    """Row numbers, or the names of tiles or parts."""
+    inputs: Sequence[Variable]
+    names: Sequence[str]
+    """The names of the columns of `FeatureSets.x`, which begin with `inputs`."""
+    groups: Ints
+    """Examples with the same number are not independent."""
+    folds: Ints
+    features: Callable[[Ints], FeatureSets]
+    """Fits the preprocessing to the given rows. It goes to worker processes, so it can't be a closure."""
+    findings: list[Finding]
+    domain_floor: float = _DOMAIN_FLOOR
+    time: tuple[str, Ints] | None = None
+    """The column that orders the examples in time, and each one's rank by it."""
+    hyperparameters: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    """By family, those that differ from its estimator's defaults."""
+    input_kinds: Mapping[str, list[int]] = field(default_factory=dict)
+    """Named sets of inputs, on each of which the report tries the published rules."""
 
 
-def table_examples(recipe: Recipe, table: Table) -> tuple[Examples, Recipe]:
-    """The examples, and the recipe with its columns resolved."""
-    label = table.find(recipe.label or "")
-    asked, roles = recipe, assign_roles(table, [label], process=False)
-    recipe, notes, doubts = choose_columns(table, recipe, [label], classifier_roles=roles)
-    names = recipe.inputs
-    inputs, x, problems = _read_inputs(table, recipe)
-    texts = label_texts(table, label)
-    empty = {row: f"{table.where(row, label)}: the cell is empty" for row, text in enumerate(texts) if text is None}
-    problems = empty | too_large(table, names, x) | problems
-    rows = np.array([row for row in range(len(table)) if row not in problems], dtype=np.int64)
-    warnings = doubts + left_out_warnings(problems)
-    labels = read_labels(
-        [texts[row] or "" for row in rows], recipe.sounds, f"{table.source}, column {label!r}", "rows", warnings
-    )
-    rows = rows[labels.kept]
-    x = x[rows]
-    inputs = [_described(table, each, values) for each, values in zip(inputs, x.T, strict=True)]
-    if n_gappy := np.isnan(x).any(axis=1).sum():
-        notes.append(
-            f"{n_gappy} of the {len(x)} rows have gaps, in {np.isnan(x).mean():.1%} of the cells. All are learned from."
-        )
-    if len(labels.classes) > 1 and all(each.low == each.high for each in inputs):
-        raise InputError(f"No input varies in {table.source}, so nothing tells the classes apart.", "inputs")
-    group = table.find(recipe.group) if recipe.group else None
-    groups = _groups(np.nan_to_num(x, nan=np.inf), table.take(rows).texts(group) if group else None, notes)
+def table_examples(asked: Recipe, table: Table) -> tuple[Examples, Recipe]:
+    """One example for each usable row, and the recipe with its columns resolved."""
+    label = table.find(asked.label or "")
+    roles = assign_roles(table, [label], process=False)
+    recipe, findings = columns.choose_columns(table, asked, [label], classifier_roles=roles)
+    inputs, x, rows, labels = _usable_rows(table, recipe, label, findings)
+    used, group = table.take(rows), recipe.group
+    groups = _groups(np.nan_to_num(x, nan=np.inf), used.texts(group) if group else None, findings)
     if group and asked.group is None and not _can_hold_out(labels, groups):
         # Nobody asked for this group, so it is no error.
         examples, recipe = table_examples(asked.model_copy(update={"group": ""}), table)
-        examples.warnings.append(
-            f"A class comes from just one value of {group!r}, so rows that share one are not held out together. "
-            "The figures may flatter. Add that class from other lots or specimens."
-        )
+        message = f"A class comes from just one value of {group!r}, so rows that share one are not held out together."
+        remedy = "Add that class from other lots or specimens."
+        examples.findings.append(warning("group_ignored", f"{message} The figures may flatter.", remedy, column=group))
         return examples, recipe
     plain = Preprocessor.of(range(len(inputs)), [len(each.levels or ()) for each in inputs])
     _check_work(table.source, len(x), len(plain.columns), len(labels.classes))
-    ids = table.texts(PART, verbatim=True) if recipe.kind == "sweeps" and table.has(PART) else table.row_numbers
-
+    id_column = card_class(recipe.kind).name_field
     examples = Examples(
-        noun="rows",
-        ids=[ids[row] for row in rows],
+        **vars(labels),
+        ids=used.texts(id_column, verbatim=True) if id_column and used.has(id_column) else used.row_numbers,
         inputs=inputs,
-        names=names,
-        classes=labels.classes,
-        sounds=labels.sounds,
-        y=labels.y,
+        names=recipe.inputs,
         groups=groups,
-        folds=deal_folds(labels, groups, recipe.seed, "rows"),
+        folds=deal_folds(labels, groups, recipe.seed),
         features=partial(_feature_sets, x, plain),
-        domain_floor=_DOMAIN_FLOOR,
-        notes=notes,
-        warnings=warnings + labels.warnings,
-        time=None if recipe.draft else time_order(table.take(rows), roles),
+        findings=findings,
+        time=None if recipe.draft else time_order(used, roles),
     )
     sounds = tuple(labels.classes[index] for index in labels.sounds)
     sound = sounds if len(sounds) > 1 else next(iter(sounds), None)
     return examples, recipe.model_copy(update={"label": label, "sound": sound})
+
+
+def _usable_rows(
+    table: Table, recipe: Recipe, label: str, findings: list[Finding]
+) -> tuple[list[Variable], Floats, Ints, Labels]:
+    """The inputs, and the usable rows' values as a station reads them, indices and labels. Adds to `findings`."""
+    inputs = [columns.declare_input(table, name, recipe) for name in recipe.inputs]
+    x, problems, _ = read_with_gaps(table, inputs)
+    texts = dict(enumerate(label_texts(table, label)))
+    empty = {row: f"{table.where(row, label)}: the cell is empty" for row, text in texts.items() if text is None}
+    problems = empty | too_large(table, recipe.inputs, x) | problems
+    usable = {row: text for row, text in texts.items() if text and row not in problems}
+    rows, labels = encode_labels(table, label, usable, problems, recipe.sounds, ClassifierCard.noun, findings)
+    x = x[rows]
+    inputs = [columns.describe_input(table, *pair) for pair in zip(inputs, x.T, strict=True)]
+    if count := int(np.isnan(x).any(axis=1).sum()):
+        message = f"{count} of the {len(x)} rows have gaps, in {np.isnan(x).mean():.1%} of the cells."
+        findings.append(note("rows_with_gaps", f"{message} All are learned from.", count=count))
+    if len(labels.classes) > 1 and all(each.low == each.high for each in inputs):
+        raise InputError(f"No input varies in {table.source}, so nothing tells the classes apart.", "inputs")
+    return inputs, x, rows, labels
 
 
 def _feature_sets(x: Floats, plain: Preprocessor, train: Ints) -> FeatureSets:
@@ -148,40 +146,22 @@ def _feature_sets(x: Floats, plain: Preprocessor, train: Ints) -> FeatureSets:
     return FeatureSets(x, whole, marked, marked.standardised(taught, compress=True), whole.standardised(taught))
 
 
-def _read_inputs(table: Table, recipe: Recipe) -> tuple[list[Variable], Floats, Problems]:
-    """The inputs' names, units and levels, and their values as a station would read them."""
-    inputs = []
-    for name in recipe.inputs:
-        is_text = name in recipe.categorical or not table.is_numeric(name)
-        levels = distinct_texts(table, name) if is_text else None
-        inputs.append(Variable.describing(name, np.zeros(1), None if is_text else unit_of(table, name, recipe), levels))
-    return inputs, *read_with_gaps(table, inputs)[:2]
-
-
-def _described(table: Table, variable: Variable, values: Floats) -> Variable:
-    gaps = np.isnan(values)
-    if gaps.all():
-        raise InputError(
-            f"{table.source}, column {variable.name!r}: no usable row has a value. Leave it out of --inputs.", "inputs"
-        )
-    described = Variable.describing(variable.name, values, variable.unit, variable.levels)
-    return described.model_copy(update={"gap_share": float(gaps.mean())})
-
-
-def _groups(x: Floats, named: Sequence[str | None] | None, notes: list[str]) -> Ints:
-    n_settings = len(np.unique(x, axis=0))
-    if n_settings >= min(_FEWEST_SETTINGS, len(x) / 2):
+def _groups(x: Floats, named: Sequence[str | None] | None, findings: list[Finding]) -> Ints:
+    """`fold_groups`, but repeats are not grouped where the inputs take too few combinations of values."""
+    count = len(np.unique(x, axis=0))
+    if count >= min(_FEWEST_SETTINGS, len(x) / 2):
         return fold_groups(x, named)
-    notes.append(
-        f"The inputs take only {n_settings} combinations of values, so rows that repeat one may be in different "
+    message = (
+        f"The inputs take only {count} combinations of values, so rows that repeat one may be in different "
         "folds. The figures hold for new items at these combinations."
     )
+    findings.append(note("few_combinations", message, count=count))
     return fold_groups(np.arange(len(x), dtype=np.float64)[:, None], named)
 
 
-def _can_hold_out(labels: EncodedLabels, groups: Ints) -> bool:
+def _can_hold_out(labels: Labels, groups: Ints) -> bool:
     try:
-        deal_folds(labels, groups, 0, "rows")
+        deal_folds(labels, groups, 0)
     except InputError:
         return False
     return True
@@ -191,55 +171,72 @@ def _check_work(source: str, n_rows: int, n_columns: int, n_classes: int) -> Non
     if n_columns > MOST_COLUMNS or n_rows * n_columns * n_classes > MOST_CELLS:
         raise LimitError(
             f"{source} has {n_rows} rows, {n_classes} classes and {n_columns} inputs, counting each level of a text "
-            f"factor. The limits are {MOST_COLUMNS} inputs, and {MOST_CELLS:,} for the product of the three. "
-            "Name fewer with --inputs, or train on a sample.",
+            f"factor. The limits are {MOST_COLUMNS} inputs, and {MOST_CELLS:,} for the product of the three.",
             "inputs",
+            code="too_large_to_train",
+            remedy="Name fewer with --inputs, or train on a sample.",
         )
 
 
 def label_texts(table: Table, column: str) -> list[str | None]:
     """Each row's label, in the spelling that its class first has."""
-    spelling = {match_key(text): text for text in distinct_texts(table, column)}
+    spelling = {match_key(text): text for text in columns.distinct_texts(table, column)}
     return [text and spelling[match_key(text)] for text in table.texts(column)]
 
 
-def read_labels(
-    texts: Sequence[str], sounds: Sequence[str], source: str, noun: str, left_out: Sequence[str]
-) -> EncodedLabels:
-    """The classes, in alphabetical order. `left_out` explains any examples that did not get this far."""
+def encode_labels(
+    table: Table,
+    column: str,
+    texts: Mapping[int, str],
+    problems: Problems,
+    sounds: Sequence[str],
+    noun: str,
+    findings: list[Finding],
+) -> tuple[Ints, Labels]:
+    """The keys of those `texts` that are used, and their labels, with the classes in alphabetical order.
+
+    `problems` say why the table's other rows have no text. They are added to `findings`, with those on the classes.
+    """
+    source, counts = f"{table.source}, column {column!r}", Counter(texts.values())
+    left_out = columns.left_out_findings(table, problems)
+    findings += left_out
     if len(texts) < FEWEST_EXAMPLES:
-        raise InputError(
-            f"{source}: {len(texts)} usable {noun} are too few to train on. Give at least {FEWEST_EXAMPLES}. "
-            f"{' '.join(left_out[:1])}".strip()
-        )
-    counts = Counter(texts)
-    if len(counts) > MOST_CLASSES or len(counts) > max(len(texts) / 2, 4):
+        message = f"{source}: {len(texts)} usable {noun} are too few to train on. Give at least {FEWEST_EXAMPLES}."
+        raise InputError(f"{message} {left_out[0]['message']}" if left_out else message)
+    sounds = _check_classes(counts, sounds, source, noun)
+    if sounds and 0 < (count := len(texts) - counts[sounds[0]]) < _FEWEST_OF_A_SIDE:
+        message = f"Left out the defective {noun}: it takes {_FEWEST_OF_A_SIDE} to learn a defect."
+        findings.append(warning("defects_left_out", message, count=count))
+        counts = Counter({sounds[0]: counts[sounds[0]]})
+    classes = tuple(sorted(counts, key=match_key))
+    if len(classes) > 1 and (rare := {name: counts[name] for name in classes if counts[name] < _RARE}):
+        listed = ", ".join(f"{name!r} ({count})" for name, count in rare.items())
+        message = f"Fewer than {_RARE} {noun} teach little about a class: {listed}."
+        findings.append(warning("rare_classes", message, counts=rare))
+    y = {key: classes.index(text) for key, text in texts.items() if text in counts}
+    return np.array(list(y)), Labels(noun, classes, tuple(map(classes.index, sounds)), np.array(list(y.values())))
+
+
+def _check_classes(counts: Counter[str], sounds: Sequence[str], source: str, noun: str) -> list[str]:
+    """Refuse classes that can't be learned, and return the sound ones as the table spells them."""
+    if len(counts) > MOST_CLASSES or len(counts) > max(counts.total() / 2, 4):
         raise LimitError(
-            f"{source} has {len(counts)} different values in {len(texts)} {noun}. A classifier takes at most "
+            f"{source} has {len(counts)} different values in {counts.total()} {noun}. A classifier takes at most "
             f"{MOST_CLASSES} classes, each seen several times. For a quantity, train a surrogate.",
             "label",
         )
-    warnings = []
     sounds = list(dict.fromkeys(_find_sound(sound, counts, source, noun) for sound in sounds))
-    n_defective = len(texts) - sum(counts[sound] for sound in sounds)
+    n_defective = counts.total() - sum(counts[sound] for sound in sounds)
     if len(sounds) > 1 and n_defective < _FEWEST_OF_A_SIDE:
         raise InputError(
             f"{source} has {n_defective} defective {noun}, and several sound classes take at least "
             f"{_FEWEST_OF_A_SIDE}. Add some, or give the sound {noun} one label.",
             "sound",
         )
-    if sounds:
-        if 0 < n_defective < _FEWEST_OF_A_SIDE:
-            warnings.append(f"Left out the defective {noun}: it takes {_FEWEST_OF_A_SIDE} to learn a defect.")
-            counts = Counter({sounds[0]: counts[sounds[0]]})
-    elif len(counts) == 1:
-        raise InputError(f"{source} holds only {texts[0]!r}. Add another class, or name it with --sound.", "label")
-    classes = tuple(sorted(counts, key=match_key))
-    if len(classes) > 1 and (rare := [f"{name!r} ({counts[name]})" for name in classes if counts[name] < _RARE]):
-        warnings.append(f"Fewer than {_RARE} {noun} teach little about a class: {', '.join(rare)}.")
-    kept = np.flatnonzero([text in counts for text in texts])
-    y = np.array([classes.index(texts[row]) for row in kept.tolist()])
-    return EncodedLabels(kept, classes, tuple(map(classes.index, sounds)), y, warnings)
+    if not sounds and len(counts) == 1:
+        message = f"{source} holds only {next(iter(counts))!r}."
+        raise InputError(message, "label", code="one_class", remedy="Add another class, or name it with --sound.")
+    return sounds
 
 
 def _find_sound(sound: str, counts: Counter[str], source: str, noun: str) -> str:
@@ -255,9 +252,9 @@ def _find_sound(sound: str, counts: Counter[str], source: str, noun: str) -> str
     return found
 
 
-def deal_folds(labels: EncodedLabels, groups: Ints, seed: int, noun: str) -> Ints:
-    """Each example's fold. Whole groups are dealt out like cards, class by class, so every fold gets its share."""
-    y, n_groups = labels.y, groups.max() + 1
+def deal_folds(labels: Labels, groups: Ints, seed: int) -> Ints:
+    """Each example's fold, by group k-fold that is stratified on each group's rarest class."""
+    y, n_groups, noun = labels.y, groups.max() + 1, labels.noun
     rarity = np.bincount(y).argsort(kind="stable").argsort()
     rarest = np.full(n_groups, len(rarity))
     np.minimum.at(rarest, groups, rarity[y])
@@ -268,7 +265,9 @@ def deal_folds(labels: EncodedLabels, groups: Ints, seed: int, noun: str) -> Int
             lost = next(index for index in (*labels.sounds, *range(len(rarity))) if index not in left)
             raise InputError(
                 f"The {noun} of class {labels.classes[lost]!r} are one example, or repeats of one, or one group, "
-                f"so none can be held out to test on. Add more {noun}, or choose a finer --group, or none.",
+                "so none can be held out to test on.",
                 "group",
+                code="class_in_one_group",
+                remedy=f"Add more {noun}, or choose a finer --group, or none.",
             )
     return folds

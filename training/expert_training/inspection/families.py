@@ -1,7 +1,7 @@
 """The classifier families. One that is listed here competes, can be asked for, and meets the contract suite."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Literal
 
 from expert_models.inspection import learned_intervals, learners, published
@@ -11,17 +11,15 @@ from expert_training.fitting.families import Family
 NEAREST_MEAN, INTERVAL, INTERVAL_SUBSET = "nearest-mean", "interval", "interval-subset"
 LEARNED_INTERVALS, BLEND = "learned-intervals", "blend"
 SOUND_ONLY = "envelope"
-"""What a card calls a model of sound items alone, which is only their applicability domain. It is no choice."""
+"""The card's family for a model of sound items alone, which is just their applicability domain."""
 
 
 @dataclass(frozen=True)
 class ClassifierFamily(Family):
     build: Callable[[int | None, int], ScoringClassifier]
-    """From the index of the sound class, if there is one, and the seed."""
+    """Makes the estimator from the index of the sound class, if there is one, and the seed."""
     features: Literal["published", "readable", "scaled"] = "scaled"
     """Which of the `FeatureSets` it learns from."""
-    for_tiles: Mapping[str, int] = field(default_factory=dict)
-    """The estimator's parameters that differ for tiles."""
 
 
 FAMILIES = {
@@ -42,9 +40,6 @@ FAMILIES = {
         lambda *_: learned_intervals.LearnedIntervals(),
         "readable",
         aliases="learned learned-interval-classifier scorecard additive stumps",
-        # A defect's type shows in the proportions of the invariants, whatever its size. On production tables,
-        # weighted sums gained nothing over the plain columns.
-        for_tiles={"sum_terms": 4, "most_cuts": 50, "rounds": 120},
     ),
     "svm": ClassifierFamily(lambda *_: learners.SupportVectors(), aliases="svc support-vectors support-vector-machine"),
     "extra-trees": ClassifierFamily(lambda _, seed: learners.ExtraTrees(random_state=seed)),
@@ -52,5 +47,13 @@ FAMILIES = {
     "mlp": ClassifierFamily(lambda _, seed: learners.MLP(random_state=seed), needs_torch=True),
 }
 LEARNERS = tuple(name for name, family in FAMILIES.items() if family.features != "published")
-"""Those that a blend may join."""
+"""The families that a blend may join."""
 CHOICES = {**FAMILIES, BLEND: Family(aliases="ensemble stack")}
+
+
+def candidates_and_baselines(family: str | None, *, draft: bool) -> tuple[Sequence[str], Sequence[str]]:
+    """The families that may go live when `family` is asked for, and those that are run only for comparison."""
+    cheap = (NEAREST_MEAN, INTERVAL)
+    if family is not None:
+        return LEARNERS if family == BLEND else (family,), cheap
+    return (*cheap, *LEARNERS), cheap if draft else (*cheap, INTERVAL_SUBSET)

@@ -12,7 +12,7 @@ _USUAL_QUANTILE, _USUAL_MARGIN = 0.98, 1.5
 
 
 def most_gaps(x: Floats) -> int:
-    """The most gaps in a row that is still like those of `x`. One is always allowed, unless it is the only input."""
+    """The most gaps that a row may have and still be like those of `x`. At least 1, if there are several inputs."""
     counts, n_inputs = np.isnan(x).sum(axis=1), x.shape[1]
     usual = max(math.ceil(_USUAL_MARGIN * np.quantile(counts, _USUAL_QUANTILE)), 1)
     return min(usual, max(int(counts.max()), n_inputs // 2), n_inputs - 1)
@@ -39,7 +39,7 @@ def typical_values(x: Floats, inputs: Sequence[Variable]) -> Floats:
 
 
 def gap_fills(x: Floats, y: Ints, is_sound: Bools, inputs: Sequence[Variable]) -> Floats:
-    """(2, n_inputs): the defects' outermost quartiles, first on the side that is farther from the sound items.
+    """Values to try in a gap, (2, n_inputs): the defects' outermost quartiles, the farther from sound items first.
 
     For a text factor, both are the level with the largest share of defects.
     """

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from sklearn import config_context
 from sklearn.metrics import confusion_matrix
-from threadpoolctl import threadpool_limits
 
+from expert.findings import Finding
 from expert.inference.bundle import MODEL_FILE, Bundle
+from expert.inference.card import Quality
 from expert.inference.inspection.card import ClassifierCard, Thresholds, TileCard
 from expert.inference.inspection.tiles.sizes import SIZING_FILE
 from expert.inference.inspection.tiles.table import repeated_turns
@@ -17,6 +17,7 @@ from expert_models.inspection.published import IntervalRules
 from expert_training.fitting.families import find_family
 from expert_training.fitting.parity import check_parity, probe_points
 from expert_training.fitting.trained import Trained, provenance
+from expert_training.fitting.workers import fitting_settings
 from expert_training.inspection.card.rules import card_rules
 from expert_training.inspection.card.sensor_limits import fit_sensor_limits
 from expert_training.inspection.card.statistics import class_fields, table_fields, tile_fields
@@ -26,7 +27,6 @@ from expert_training.inspection.examples import table_examples
 from expert_training.inspection.families import CHOICES
 from expert_training.inspection.reports.report import inspection_report
 from expert_training.inspection.selection.selection import ClassifierSelection, select_classifier
-from expert_training.inspection.selection.significance import chance_warning
 from expert_training.inspection.thresholds.escape_limit import verdict_shares, with_limit
 from expert_training.inspection.thresholds.held_out_scores import HELD_OUT_FILE, VerdictScores
 from expert_training.inspection.tiles.examples import tile_examples
@@ -34,43 +34,39 @@ from expert_training.inspection.tiles.sizing import fit_sizing
 from expert_training.recipe import Recipe
 
 
+@fitting_settings()
 def fit_classifier(recipe: Recipe, table: Table, progress: Progress = silent) -> Trained:
     """A classifier of the table's rows, with its report."""
-    # The matrices are small, so one thread is fastest, and its sums come out the same on any machine.
-    with threadpool_limits(1), config_context(skip_parameter_validation=True):
-        examples, recipe = table_examples(_with_family(recipe), table)
-        selection = select_classifier(examples, recipe, progress)
-        fields = _card_fields(selection, recipe, table)
-        for name, added in forward_test(selection, recipe.seed)._asdict().items():
-            fields[name] += added
-        card = ClassifierCard(**fields, **table_fields(selection))
-        return _trained(selection, recipe, table, card, {MODEL_FILE: _export(selection, "inputs", recipe.seed)})
+    examples, recipe = table_examples(_with_family(recipe), table)
+    selection = select_classifier(examples, recipe, progress)
+    fields = _card_fields(selection, recipe, table, *forward_test(selection, recipe.seed))
+    card = ClassifierCard(**fields, **table_fields(selection), rules=card_rules(selection, on_inputs=True))
+    return _trained(selection, recipe, table, card, {MODEL_FILE: _export(selection, "inputs", recipe.seed)})
 
 
+@fitting_settings()
 def fit_tiles(recipe: Recipe, table: Table, progress: Progress = silent) -> Trained:
     """A tile inspector, which also sizes defects, with its report."""
-    with threadpool_limits(1), config_context(skip_parameter_validation=True):
-        examples, s, reference, characteristics, recipe = tile_examples(_with_family(recipe), table)
-        selection = select_classifier(examples, recipe, progress)
-        sizing = fit_sizing(selection, characteristics, progress, with_published=not (recipe.family or recipe.draft))
-        fields = _card_fields(selection, recipe, table)
-        fields["quality"] += sizing.quality
-        fields["notes"] += sizing.notes
-        # One such tile may be a fault in training too.
-        turns_repeat = len({tile for tile, _, _ in repeated_turns(s)}) > max(1, 0.01 * len(s))
-        fields["sensor"] = fields["sensor"].model_copy(update={"turns_repeat": turns_repeat})
-        card = TileCard(
-            **fields,
-            **tile_fields(selection, s, reference),
-            frequency_hz=recipe.frequency_hz,
-            reference=reference,
-            gauges=sizing.gauges,
-            polynomials=sizing.polynomials,
-        )
-        graphs = {MODEL_FILE: _export(selection, "features", recipe.seed)}
-        if sizing.inverses:
-            graphs[SIZING_FILE] = sizing.export(selection.features.x, recipe.seed)
-        return _trained(selection, recipe, table, card, graphs)
+    examples, s, reference, characteristics, recipe = tile_examples(_with_family(recipe), table)
+    selection = select_classifier(examples, recipe, progress)
+    sizing = fit_sizing(selection, characteristics, progress, with_published=not (recipe.family or recipe.draft))
+    fields = _card_fields(selection, recipe, table, sizing.quality, sizing.findings)
+    # One such tile may be a fault in training too.
+    turns_repeat = len({tile for tile, _, _ in repeated_turns(s)}) > max(1, 0.01 * len(s))
+    fields["sensor"] = fields["sensor"].model_copy(update={"turns_repeat": turns_repeat})
+    card = TileCard(
+        **fields,
+        **tile_fields(selection, s, reference),
+        rules=card_rules(selection, on_inputs=False),
+        frequency_hz=recipe.frequency_hz,
+        reference=reference,
+        gauges=sizing.gauges,
+        polynomials=sizing.polynomials,
+    )
+    graphs = {MODEL_FILE: _export(selection, "features", recipe.seed)}
+    if sizing.inverses:
+        graphs[SIZING_FILE] = sizing.export(recipe.seed)
+    return _trained(selection, recipe, table, card, graphs)
 
 
 def _with_family(recipe: Recipe) -> Recipe:
@@ -95,28 +91,27 @@ def _export(selection: ClassifierSelection, input_name: str, seed: int) -> bytes
     return graph
 
 
-def _card_fields(selection: ClassifierSelection, recipe: Recipe, table: Table) -> dict[str, Any]:
-    examples = selection.examples
-    classes, sounds = examples.classes, recipe.sounds
-    first = [chance_warning(gives_verdicts=bool(sounds))] if selection.no_better_than_chance else []
+def _card_fields(
+    selection: ClassifierSelection, recipe: Recipe, table: Table, figures: list[Quality], findings: list[Finding]
+) -> dict[str, Any]:
+    """The fields that every classifier's card has. The kind's own `figures` and `findings` come last."""
+    examples, sounds = selection.examples, recipe.sounds
     return {
         "simulated": recipe.simulated,
         "inputs": examples.inputs,
-        "quality": quality.quality(selection),
+        "quality": [*quality.quality(selection), *figures],
         "scores": quality.family_scores(selection),
         "provenance": provenance(table, recipe),
-        "notes": examples.notes + quality.notes(selection, recipe),
-        "warnings": first + examples.warnings + quality.warnings(selection, recipe),
+        "findings": [*quality.findings(selection, recipe), *findings],
         "no_better_than_chance": selection.no_better_than_chance,
         "family": selection.family,
         "label": recipe.label,
-        "classes": classes,
+        "classes": examples.classes,
         "sound": sounds[0] if sounds else None,
         "also_sound": sounds[1:],
         **class_fields(selection),
         "subsets": _subsets(selection),
         "verdict_shares": {},
-        "rules": card_rules(selection),
         "sensor": fit_sensor_limits(selection.features.x[:, : len(examples.inputs)], examples.inputs, examples.folds),
         "confusion": _confusion(selection),
         **({} if selection.by_family else _sound_only_fields(selection)),
@@ -132,7 +127,8 @@ def _confusion(selection: ClassifierSelection) -> list[list[int]]:
 
 def _sound_only_fields(selection: ClassifierSelection) -> dict[str, Any]:
     examples, outcome, thresholds = selection.examples, selection.held_out, Thresholds(accept_below=0, reject_above=0)
-    scores = VerdictScores(outcome.suspicion, outcome.label == 0, outcome.unfamiliar, selection.validation.incomplete)
+    incomplete = selection.validation.incomplete
+    scores = VerdictScores(outcome.defect_score, outcome.label == 0, outcome.unfamiliar, incomplete)
     shares = verdict_shares(scores.verdicts(thresholds), examples.y, examples.classes)
     return {"thresholds": thresholds, "verdict_shares": shares}
 

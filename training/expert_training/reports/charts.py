@@ -46,11 +46,11 @@ class Axis:
 
     @classmethod
     def of_names(cls, title: str, names: Sequence[str]) -> Self:
-        """The names stand at 0, 1, 2 and so on."""
+        """A categorical axis, with the names at 0, 1, 2 and so on."""
         return cls(title, -0.5, len(names) - 0.5, dict(enumerate(names)))
 
     def share(self, values: ArrayLike) -> Floats:
-        """From 0 at the axis's start to 1 at its end."""
+        """Each value's position, from 0 at the axis's start to 1 at its end."""
         return (np.asarray(values, dtype=np.float64) - self.low) / (self.high - self.low)
 
 
@@ -61,7 +61,7 @@ def _round_step(span: float, most: int) -> float:
 
 
 def _tick_texts(ticks: Sequence[float], step: float) -> list[str]:
-    """With just the digits that tell neighbours apart."""
+    """The ticks' labels, with just the digits that tell neighbours apart."""
     largest, last_digit = max(map(abs, ticks)), floor(log10(step) + 1e-9)
     if 1e-4 <= largest < 1e7:
         return [f"{tick:.{max(-last_digit, 0)}f}" for tick in ticks]
@@ -69,7 +69,7 @@ def _tick_texts(ticks: Sequence[float], step: float) -> list[str]:
 
 
 class Chart:
-    """Marks are drawn in the order of the calls. A value that is not finite leaves a gap."""
+    """An SVG chart, whose marks are drawn in the order of the calls. A value that is not finite leaves a gap."""
 
     def __init__(self, title: str, x: Axis, y: Axis, *, wide: bool = False) -> None:
         self._title, self._x, self._y, self._wide = title, x, y, wide
@@ -81,7 +81,7 @@ class Chart:
     def points(
         self, x: ArrayLike, y: ArrayLike, colour: str = BLUE, *, radius: float = 3.5, tips: Iterable[str] = ()
     ) -> None:
-        """Each of `tips` shows when the pointer rests on its point."""
+        """Draw a scatter of points. Each of `tips` shows when the pointer rests on its point."""
         inner = [f"<title>{escape(tip)}</title>" for tip in tips] or repeat("")
         circles = "".join(
             f'<circle cx="{across:.1f}" cy="{down:.1f}" r="{radius:g}">{tip}</circle>'
@@ -126,7 +126,7 @@ class Chart:
         self._legend.append(f'<span><i style="background:{colour}"></i>{escape(name)}</span>')
 
     def html(self) -> str:
-        """A `figure` element."""
+        """The chart as a `figure` element."""
         x, y = self._x, self._y
         described = escape(f"{self._title}: {y.title} against {x.title}")
         legend = f'<p class="legend">{" ".join(self._legend)}</p>' if self._legend else ""
@@ -158,7 +158,7 @@ class Chart:
         return f'<path class="grid" d="{"".join(grid)}"/><path class="frame" d="{frame}"/>{"".join(texts)}'
 
     def _place(self, x: ArrayLike, y: ArrayLike) -> Floats:
-        """(n_points, 2), in the SVG's coordinates."""
+        """The points in the SVG's coordinates, (n_points, 2)."""
         across = self._left + self._x.share(x) * (self._width - self._left - _RIGHT)
         down = _TOP + (1 - self._y.share(y)) * (_HEIGHT - _TOP - _BOTTOM)
         return np.column_stack(np.broadcast_arrays(across, down))

@@ -5,6 +5,7 @@ from html import escape
 from importlib.resources import files
 from typing import Self
 
+from expert.findings import sentences
 from expert.inference.card import Card
 from expert.inference.summary import summarize
 from expert_training.reports.charts import BLUE
@@ -23,7 +24,7 @@ class Section:
         self._parts.append(f"<h2>{escape(text)}</h2>")
 
     def text(self, text: str, style: str = "") -> None:
-        """`style` is a class of the style sheet."""
+        """Add a paragraph. `style` is a class of the style sheet."""
         self._parts.append(f'<p class="{style}">{escape(text)}</p>' if style else f"<p>{escape(text)}</p>")
 
     def items(self, texts: Iterable[str]) -> None:
@@ -36,7 +37,7 @@ class Section:
         self._parts.append(table(header, rows, style))
 
     def figures(self, figures: Iterable[str]) -> None:
-        """Side by side, as far as there is room. Each is the HTML of a `Chart`, a `figure` or `bars`, or several."""
+        """Add figures side by side. Each is the HTML of a `Chart`, a `figure` or `bars`, or of several."""
         panels = [each if each.count("<figure") == 1 else f"<div>{each}</div>" for each in figures if each]
         self._parts.append(f'<div class="panels">{"".join(panels)}</div>')
 
@@ -48,7 +49,7 @@ class Section:
 
 
 class Report(Section):
-    """The card's summary and the `pictures` make the first screen. Warnings and notes follow, and then the details."""
+    """A page that opens with the card's summary and the `pictures`, then its warnings, notes and details."""
 
     def __init__(self, name: str, card: Card) -> None:
         super().__init__()
@@ -57,7 +58,7 @@ class Report(Section):
 
     @classmethod
     def around(cls, page: str, name: str, card: Card, added: Section) -> Self:
-        """For another card: the pictures and details of a finished `page`, with `added` before those details."""
+        """A report on `card` that reuses a finished `page`'s pictures and details, with `added` between them."""
         report, (_, pictures, _, details, _) = cls(name, card), page.split(_SEAM)
         report.pictures = Section(pictures)
         report.extend(added)
@@ -93,12 +94,13 @@ def _opening(card: Card) -> Section:
 
 
 def _remarks(card: Card) -> Section:
-    section, summary = Section(), summarize(card)
+    section = Section()
     if card.warnings:
         section.heading("Warnings")
     for warning in card.warnings:
         section.text(warning, "warning")
-    if notes := [note for note in card.notes if not (summary and note in summary.remarks)]:
+    # The opening has the comparison with a formula already.
+    if notes := sentences((each for each in card.findings if each["code"] != "against_formula"), "note"):
         section.heading("Notes")
         section.items(notes)
     return section
@@ -135,7 +137,7 @@ class Shaded(int):
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], style: str = "") -> str:
-    """Numbers are rounded for reading, and text is escaped. On a narrow screen, the "summary" style stacks a row."""
+    """An HTML table with rounded numbers and escaped text. The "summary" style stacks rows on a narrow screen."""
     rows = list(rows)
     numeric = [any(isinstance(row[column], int | float) for row in rows) for column in range(len(header))]
     aligned = [' class="number"' * each for each in numeric]
@@ -153,7 +155,7 @@ def _cell(value: object, attributes: str) -> str:
 
 
 def number(value: float, digits: int = 4) -> str:
-    """Rounded, with no exponent for an everyday number."""
+    """`value` to `digits` significant digits, with no exponent for an everyday number."""
     return f"{float(f'{value:.{digits}g}'):.9g}"
 
 
@@ -162,7 +164,7 @@ def equation(text: str) -> str:
 
 
 def figure(title: str, hint: str, content: str, *, wide: bool = False) -> str:
-    """`content` is HTML, such as a `table`."""
+    """A captioned figure around `content`, which is HTML such as a `table`."""
     style = ' class="wide"' * wide
     return f"<figure{style}><figcaption>{escape(title)}</figcaption><p>{escape(hint)}</p>{content}</figure>"
 

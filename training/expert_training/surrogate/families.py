@@ -25,4 +25,4 @@ FAMILIES = {
     "extra-trees": SurrogateFamily(lambda r: forests.ExtraTreesSurrogate(random_state=r.seed), smooth=False),
     "boosting": SurrogateFamily(lambda r: forests.BoostingSurrogate(random_state=r.seed), smooth=False),
 }
-"""The first is the baseline."""
+"""The first family is the baseline."""

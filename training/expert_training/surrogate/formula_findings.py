@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from expert.findings import Finding, warning
 from expert.formulas.expression import names_in
 from expert.inference.surrogate.card import Constant, FittedFormula
 from expert.inference.variables import Variable
@@ -35,26 +36,31 @@ def fitted_formula(dataset: Dataset, output: str, selection: SurrogateSelection)
     )
 
 
-def formula_warnings(dataset: Dataset, output: Variable, selection: SurrogateSelection) -> Iterator[str]:
+def formula_warnings(dataset: Dataset, output: Variable, selection: SurrogateSelection) -> Iterator[Finding]:
     model, formula = selection.model.baseline, dataset.formulas.get(output.name)
     names = standard_errors(model.problem_, model.constants_).confounded if isinstance(model, UserFormula) else []
     if names:
         *others, last = names
         fault = f"tell {', '.join(others)} and {last} apart" if others else f"fix {last}"
-        yield (
-            f"The data can't {fault} in the formula for {output.name!r}, so other values would fit as well. "
-            "Give one with --constant, simplify the formula, or add runs further apart."
+        yield warning(
+            "confounded_constants",
+            f"The data can't {fault} in the formula for {output.name!r}, so other values would fit as well.",
+            remedy="Give one with --constant, simplify the formula, or add runs further apart.",
+            output=output.name,
+            constants=names,
         )
     missed = rms(selection.baseline_errors)
     if formula and formula.built_on and missed > max(_POOR * output.sd, 2 * rms(selection.errors)):
-        yield (
-            f"The formula alone misses {output.name!r} by {missed:.3g} (RMSE), and it is what answers past the data. "
-            "Check its terms and units, or give it as --baseline."
+        yield warning(
+            "poor_formula",
+            f"The formula alone misses {output.name!r} by {missed:.3g} (RMSE), and it is what answers past the data.",
+            remedy="Check its terms and units, or give it as --baseline.",
+            output=output.name,
         )
 
 
 def against_formula(dataset: Dataset, output: int, selection: SurrogateSelection) -> str | None:
-    """One sentence, from the held-out errors of the model and of the formula on the same rows."""
+    """A sentence that compares the model's held-out error with the formula's. None if there is no formula."""
     variable = dataset.outputs[output]
     if (formula := dataset.formulas.get(variable.name)) is None:
         return None

@@ -7,6 +7,7 @@ from expert.advice.optimisation.search import MAX_FREE_INPUTS, MultiStartSearch,
 from expert.advice.space.region import Region
 from expert.advice.space.settings import measured
 from expert.advice.space.specification import Specification
+from expert.findings import note
 from expert.inference.bundle import Bundle
 from expert.inference.surrogate.card import RoundTrip
 from expert.inference.surrogate.model import INVERSE_FILE, Surrogate
@@ -48,8 +49,8 @@ def with_inverse(bundle: Bundle, seed: int) -> Bundle:
         for output, before, after in zip(card.outputs, alone, refined, strict=True)
     )
     errors = "; ".join(f"{trip.output!r} {trip.alone:.2g} alone and {trip.refined:.2g} refined" for trip in trips)
-    note = f"The inverse network's round-trip RMSE, against this model and not the process: {errors}."
-    card = card.model_copy(update={"round_trips": trips, "notes": (*card.notes, note)})
+    message = f"The inverse network's round-trip RMSE, against this model and not the process: {errors}."
+    card = card.model_copy(update={"round_trips": trips}).with_findings([*card.findings, note("round_trip", message)])
     return Bundle(card, {**bundle.graphs, INVERSE_FILE: graph})
 
 

@@ -1,13 +1,12 @@
 """From a recipe and a table to a checked surrogate bundle and its report."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from math import isnan
 from typing import Any
 
 import numpy as np
-from sklearn import config_context
-from threadpoolctl import threadpool_limits
 
 from expert.inference.bundle import MODEL_FILE, Bundle
 from expert.inference.card import Quality, Score
@@ -19,37 +18,37 @@ from expert_models.surrogate.process import GapModel, ProcessModel
 from expert_training.fitting.families import find_family
 from expert_training.fitting.parity import check_parity, probe_points
 from expert_training.fitting.trained import Trained, provenance
-from expert_training.fitting.workers import Task, run_all
+from expert_training.fitting.workers import Task, fitting_settings, run_all
 from expert_training.recipe import Recipe
-from expert_training.surrogate import findings as remarks
 from expert_training.surrogate.analysis import analyse
 from expert_training.surrogate.data.dataset import Dataset, read_dataset
 from expert_training.surrogate.families import FAMILIES
+from expert_training.surrogate.findings import findings
 from expert_training.surrogate.inverse import with_inverse
 from expert_training.surrogate.report import write_report
 from expert_training.surrogate.selection.candidates import LOGISTIC
 from expert_training.surrogate.selection.selection import SurrogateSelection, rms, select
 
 
-def fit_surrogate(recipe: Recipe, table: Table, progress: Progress = silent) -> Trained:
-    """A model for each output, exported as one graph, with its report."""
+@fitting_settings()
+def fit_surrogate(recipe: Recipe, table: Table, progress: Progress = silent, *, inputs_are_set: bool = True) -> Trained:
+    """A model for each output, exported as one graph, with its report. See `Dataset.inputs_are_set`."""
     family = find_family(recipe.family, FAMILIES)
-    dataset = read_dataset(recipe.model_copy(update={"family": family}), table)
+    dataset = replace(read_dataset(recipe.model_copy(update={"family": family}), table), inputs_are_set=inputs_are_set)
     recipe = dataset.recipe
-    # One thread is faster on matrices this small, and gives the same bytes on any number of cores.
-    with threadpool_limits(1), config_context(skip_parameter_validation=True):
-        selections = [select(dataset, output, progress) for output in range(len(dataset.outputs))]
-        progress("Exporting", 0, 1)
-        # The graphs need none of the findings, so the two are worked out side by side.
-        inverse = family in (None, "mlp") and not recipe.draft
-        tasks: list[Task[Any]] = [
-            Task(partial(_bare_bundle, dataset, selections, inverse=inverse), needs_torch=inverse),
-            Task(partial(_findings, dataset, selections)),
-        ]
-        bare, findings = run_all(tasks)
-        bundle = _completed(bare, findings | {"provenance": provenance(table, recipe)})
-        report = "" if recipe.draft else write_report(recipe.name, bundle, dataset, selections)
-        progress("Exporting", 1, 1)
+    selections = [select(dataset, output, progress) for output in range(len(dataset.outputs))]
+    progress("Exporting", 0, 1)
+    # The graphs need none of the analyses, so the two are worked out side by side.
+    inverse = family in (None, "mlp") and not recipe.draft
+    tasks: list[Task[Any]] = [
+        Task(partial(_bare_bundle, dataset, selections, inverse=inverse), needs_torch=inverse),
+        Task(partial(_fitted_fields, dataset, selections)),
+    ]
+    bare, fields = run_all(tasks)
+    card = SurrogateCard.model_validate(dict(bare.card) | fields | {"provenance": provenance(table, recipe)})
+    bundle = Bundle(card.with_findings([*card.findings, *bare.card.findings]), bare.graphs)
+    report = "" if recipe.draft else write_report(recipe.name, bundle, dataset, selections)
+    progress("Exporting", 1, 1)
     return Trained(recipe, table, bundle, report)
 
 
@@ -74,7 +73,7 @@ def _export(dataset: Dataset, selections: Sequence[SurrogateSelection], seed: in
 
 
 def _bare_card(dataset: Dataset) -> SurrogateCard:
-    """What the table alone says, which is enough for the model to answer."""
+    """A card with only what the table says, which is enough for the model to answer."""
     count, recipe = len(dataset.settings), dataset.recipe
     rows = np.linspace(0, count - 1, min(count, SurrogateCard.MOST_ROWS)).round().astype(int)
     sample = np.hstack([dataset.settings, dataset.measured])[rows]
@@ -92,7 +91,7 @@ def _bare_card(dataset: Dataset) -> SurrogateCard:
     )
 
 
-def _findings(dataset: Dataset, selections: Sequence[SurrogateSelection]) -> dict[str, Any]:
+def _fitted_fields(dataset: Dataset, selections: Sequence[SurrogateSelection]) -> dict[str, Any]:
     """The card's fields that come from the fits."""
     analyses = [analyse(dataset, output, selection, dataset.recipe.seed) for output, selection in enumerate(selections)]
     found = list(zip(analyses, selections, strict=True))
@@ -103,15 +102,9 @@ def _findings(dataset: Dataset, selections: Sequence[SurrogateSelection]) -> dic
             for analysis, selection in found
             for family, rmse in selection.rmse.items()
         ],
-        "notes": (*dataset.notes, *remarks.notes(dataset, analyses, selections)),
-        "warnings": (*dataset.warnings, *remarks.warnings(dataset, analyses, selections)),
+        "findings": list(findings(dataset, analyses, selections)),
         "analyses": analyses,
     }
-
-
-def _completed(bundle: Bundle, fields: dict[str, Any]) -> Bundle:
-    notes = (*fields["notes"], *bundle.card.notes)
-    return Bundle(SurrogateCard.model_validate(dict(bundle.card) | fields | {"notes": notes}), bundle.graphs)
 
 
 def _quality(analysis: Analysis, selection: SurrogateSelection) -> Iterator[Quality]:
@@ -121,6 +114,6 @@ def _quality(analysis: Analysis, selection: SurrogateSelection) -> Iterator[Qual
     yield Quality(
         target=target, metric="rmse", value=rmse, family=family, baseline=baseline, baseline_value=baseline_rmse
     )
-    if LOGISTIC not in selection.blend:  # Its interval is for the chance, which no single outcome can test.
+    if LOGISTIC not in selection.blend:  # Its interval is for the probability, which no single outcome can test.
         covered = np.abs(selection.errors) <= selection.half_widths
         yield Quality(target=target, metric="coverage", value=covered.mean(), family=family)

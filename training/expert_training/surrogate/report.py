@@ -47,7 +47,7 @@ def write_report(name: str, bundle: Bundle, dataset: Dataset, selections: Sequen
     """The report as one HTML page."""
     card = cast(SurrogateCard, bundle.card)
     report, session = Report(name, card), Session(bundle.graphs[MODEL_FILE])
-    found = effects(Surrogate.from_bundle(bundle, name, 0)) if dataset.recipe.kind == "surrogate" else None
+    found = effects(Surrogate.from_bundle(bundle, name, 0)) if dataset.inputs_are_set else None
     # Where inputs move together, as in a mixture or a plant's log, large coefficients cancel and their order misleads.
     are_comparable = is_designed(dataset.settings) and not dataset.mixtures
     is_alone, pictures = len(selections) == 1, []
@@ -67,7 +67,7 @@ def write_report(name: str, bundle: Bundle, dataset: Dataset, selections: Sequen
         report.heading(f"{analysis.output}: residuals" + " and effects" * any(details))
         report.figures([residuals, *details])
         _suspects(report, dataset, output, selection)
-        if found:  # A sweep's features are not settings, so a quadratic in them tells nothing.
+        if found:
             report.heading(f"{analysis.output}: the quadratic, by least squares on all rows")
             _effects(report, found, analysis.output)
             report.text("Its equation, in shop units:")
@@ -106,7 +106,7 @@ def _effects(report: Report, found: Effects, output: str) -> None:
         rows = [row for row in cast(Mapping[str, Any], found)[part] if row["output"] == output][:_MOST_TERMS]
         if rows:
             cells = ([row[field] for field in headings] for row in rows)
-            shown = [[", ".join(c) if isinstance(c, list) else "" if c is None else c for c in row] for row in cells]
+            shown = [[", ".join(cell) if isinstance(cell, list) else cell for cell in row] for row in cells]
             report.table(list(headings.values()), shown)
     for note in found["notes"]:
         if repr(output) in note:

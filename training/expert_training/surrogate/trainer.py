@@ -1,4 +1,4 @@
-"""Surrogates, as training sees them."""
+"""The trainer of surrogates."""
 
 from expert.system.progress import Progress
 from expert.tables import Table

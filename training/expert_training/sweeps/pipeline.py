@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import orjson
 
 from expert.errors import InputError
 from expert.inference.bundle import Bundle
-from expert.inference.card import Card
-from expert.inference.inspection.card import ClassifierCard
 from expert.inference.sweeps.card import Envelope, SweepCard, SweepRegressionCard
 from expert.inference.sweeps.features import unit_of
 from expert.inference.sweeps.parts import DRAWING, PART, PartReader
@@ -17,8 +16,8 @@ from expert.instruments.feature_plan import FeaturePlan
 from expert.instruments.tiles.columns import reported_errors
 from expert.system.progress import Progress
 from expert.tables import Table, match_key
-from expert.types import Floats
-from expert_training.fitting.columns import left_out_warnings
+from expert.types import Bools, Floats
+from expert_training.fitting.columns import left_out_findings
 from expert_training.fitting.trained import Trained, provenance
 from expert_training.recipe import Recipe
 from expert_training.reports.charts import COLOURS, GREY, Axis, Chart
@@ -33,46 +32,57 @@ def fit_sweeps(recipe: Recipe, plan: FeaturePlan, table: Table, progress: Progre
     if len(errors) > len(table) / 2:
         raise InputError(f"{len(errors)} of the {len(table)} files can't be used. The first: {errors[min(errors)]}")
     usable = table.take([row for row in range(len(table)) if row not in errors])
-    varying = [name for name in PartReader(plan).names if usable.has(name) and np.ptp(usable.numbers(name)[0]) != 0]
-    if not (inputs := recipe.inputs or tuple(varying)):
-        raise InputError(f"All the sweeps in {table.source} are the same. Give one for each part.", "data")
-    units = {name: unit for name in inputs if (unit := unit_of(name))}
-    recipe = recipe.model_copy(update={"inputs": inputs, "units": units | recipe.units})
-    drawn = usable.take([row for row, text in enumerate(usable.texts(DRAWING)) if text] if usable.has(DRAWING) else [])
-    cells = [orjson.loads(text or "") for text in drawn.texts(DRAWING)] if len(drawn) else []
-    levels = [np.array(of_trace) for of_trace in zip(*cells, strict=True)]
-
+    recipe = _with_inputs(recipe, plan, usable)
+    drawn, levels = _drawings(usable)
+    added: dict[str, Any] = {"feature_plan": plan, "provenance": provenance(table, recipe)}
     if recipe.outputs:
         from expert_training.surrogate.pipeline import fit_surrogate
 
         block = recipe.block if recipe.latest_block else ""
-        trained = fit_surrogate(recipe.model_copy(update={"block": block}), usable, progress)
-        is_usual, added = np.ones(len(drawn), dtype=bool), {}
+        trained = fit_surrogate(recipe.model_copy(update={"block": block}), usable, progress, inputs_are_set=False)
+        is_usual = np.ones(len(drawn), dtype=bool)
     else:
         from expert_training.inspection.pipeline import fit_classifier
 
         trained = fit_classifier(recipe, usable, progress)
-        sound = set(map(match_key, trained.recipe.sounds))
-        is_usual = np.array([not sound or match_key(text or "") in sound for text in drawn.texts(recipe.label or "")])
-        added = {"envelopes": [_envelope(each[is_usual]) for each in levels if is_usual.any()]}
-    plain = trained.bundle.card
-    first = int(isinstance(plain, ClassifierCard) and plain.no_better_than_chance)  # That warning stays in front.
-    card: Card = (SweepRegressionCard if recipe.outputs else SweepCard).model_validate(
-        {name: value for name, value in plain if name != "kind"}
-        | added
-        | {"feature_plan": plan, "provenance": provenance(table, recipe)}
-        | {"warnings": (*plain.warnings[:first], *left_out_warnings(errors), *plain.warnings[first:])}
-    )
+        is_usual = _are_sound(drawn, trained.recipe)
+        added["envelopes"] = [_envelope(each[is_usual]) for each in levels if is_usual.any()]
+    fields = {name: value for name, value in trained.bundle.card if name != "kind"} | added
+    card = (SweepRegressionCard if recipe.outputs else SweepCard).model_validate(fields)
+    findings = [*left_out_findings(table, errors), *card.findings]
+    card = card.with_findings(sorted(findings, key=lambda each: each["code"] != "no_better_than_chance"))
     if report := trained.report_html:
         report = Report.around(report, recipe.name, card, _traces(trained.recipe, plan, drawn, levels, is_usual)).html()
     return replace(trained, table=table, bundle=Bundle(card, trained.bundle.graphs), report_html=report)
+
+
+def _with_inputs(recipe: Recipe, plan: FeaturePlan, parts: Table) -> Recipe:
+    """The recipe with its inputs, by default the features that vary, and their units."""
+    varying = [name for name in PartReader(plan).names if parts.has(name) and np.ptp(parts.numbers(name)[0]) != 0]
+    if not (inputs := recipe.inputs or tuple(varying)):
+        raise InputError(f"All the sweeps in {parts.source} are the same. Give one for each part.", "data")
+    units = {name: unit for name in inputs if (unit := unit_of(name))}
+    return recipe.model_copy(update={"inputs": inputs, "units": units | recipe.units})
+
+
+def _drawings(parts: Table) -> tuple[Table, list[Floats]]:
+    """The parts that have a drawing, and for each trace their levels, (n_parts, n_frequencies)."""
+    texts = parts.texts(DRAWING) if parts.has(DRAWING) else []
+    cells = {row: orjson.loads(text) for row, text in enumerate(texts) if text}
+    return parts.take(list(cells)), [np.array(of_trace) for of_trace in zip(*cells.values(), strict=True)]
+
+
+def _are_sound(parts: Table, recipe: Recipe) -> Bools:
+    """Whether each part is of a sound class. All count as sound if there is no such class."""
+    sound = set(map(match_key, recipe.sounds))
+    return np.array([not sound or match_key(text or "") in sound for text in parts.texts(recipe.label or "")])
 
 
 def _envelope(levels: Floats) -> Envelope:
     return Envelope(low=tuple(levels.min(axis=0).tolist()), high=tuple(levels.max(axis=0).tolist()))
 
 
-def _traces(recipe: Recipe, plan: FeaturePlan, parts: Table, levels: list[Floats], is_usual: np.ndarray) -> Section:
+def _traces(recipe: Recipe, plan: FeaturePlan, parts: Table, levels: list[Floats], is_usual: Bools) -> Section:
     section = Section()
     if not levels or not is_usual.any():
         return section

@@ -10,8 +10,8 @@ from expert_training.inspection.gaps import gap_fills
 from expert_training.inspection.selection.selection import ClassifierSelection
 
 
-def card_rules(selection: ClassifierSelection) -> Rules | None:
-    """None unless learned intervals are the whole model."""
+def card_rules(selection: ClassifierSelection, *, on_inputs: bool) -> Rules | None:
+    """The rules, if learned intervals are the whole model. `on_inputs` is false where they take computed features."""
     examples, classifier = selection.examples, selection.classifier
     if len(classifier.members) != 1:
         return None
@@ -33,7 +33,7 @@ def card_rules(selection: ClassifierSelection) -> Rules | None:
     origin = np.zeros(len(scaling.columns)) if scaling.centre is None else scaling.centre
     scale = np.ones(len(scaling.columns)) if scaling.scale is None else scaling.scale
     return Rules(
-        parameters=() if examples.noun == "tiles" else _parameters(selection, preprocessor),
+        parameters=_parameters(selection, preprocessor) if on_inputs else (),
         sums=sums,
         starting_points=(start - start.min()).tolist(),
         intervals=tuple(

@@ -23,7 +23,7 @@ _NO_AMPLITUDES = ("deg", "rad", "°", "hz", "khz", "mhz", "ghz", "ns")
 
 
 def fit_sensor_limits(x: Floats, inputs: Sequence[Variable], folds: Ints) -> SensorLimits:
-    """From the training items' inputs, (n_items, n_inputs), in the order in which they were given."""
+    """The sensor checks' limits, from the training items' inputs, (n_items, n_inputs), in their given order."""
     readings = x.astype(np.float32).astype(np.float64) + 0.0
     readings[np.isnan(readings)] = np.inf  # so that gaps count as equal
     _, firsts, items = np.unique(readings, axis=0, return_index=True, return_inverse=True)
@@ -31,7 +31,7 @@ def fit_sensor_limits(x: Floats, inputs: Sequence[Variable], folds: Ints) -> Sen
     n_values = [0 if each.levels else len(np.unique(values)) for each, values in zip(inputs, distinct.T, strict=True)]
     numeric = [column for column, count in enumerate(n_values) if count >= _FEWEST_VALUES]
     measured = [column for column, count in enumerate(n_values) if count >= _FEWEST_MEASURED_VALUES]
-    chances, common_values, clipping = [1.0] * len(inputs), {}, []
+    probabilities, common_values, clipping = [1.0] * len(inputs), {}, []
     for column in measured:
         levels, counts = np.unique(distinct[:, column], return_counts=True)
         # Gaps come in spells, so an input that had any may have more.
@@ -41,14 +41,14 @@ def fit_sensor_limits(x: Floats, inputs: Sequence[Variable], folds: Ints) -> Sen
         clipping.append(column)
         if np.isfinite(common := levels[is_common]).sum() <= _MOST_COMMON_VALUES:
             others = distinct[~np.isin(distinct[:, column], common), column]
-            chances[column] = _repeat_chance(others, _SERIAL_MARGIN)
+            probabilities[column] = _repeat_probability(others, _SERIAL_MARGIN)
             common_values[column] = tuple(None if np.isinf(level) else level for level in common.tolist())
     return SensorLimits(
-        repeat_chances=tuple(chances),
+        repeat_chances=tuple(probabilities),
         common_values={column: values for column, values in common_values.items() if values},
         measured=tuple(measured),
         clipping=tuple(clipping),
-        copy_chance=_repeat_chance(items.ravel().astype(np.float64), 1) if numeric else 1.0,
+        copy_chance=_repeat_probability(items.ravel().astype(np.float64), 1) if numeric else 1.0,
         gain=_gain_limit(x, inputs, numeric, folds) if len(distinct) >= _FEWEST_ROWS else None,
     )
 
@@ -67,8 +67,8 @@ def _is_held(levels: Floats, counts: Ints) -> bool:
     return bool(times.max() < len(steps) / 5 or counts[1:][is_next] @ counts[:-1][is_next] < twins / 2)
 
 
-def _repeat_chance(values: Floats, margin: float) -> float:
-    """The largest estimate: between any two items, for the commonest value, between neighbours, or after a repeat."""
+def _repeat_probability(values: Floats, margin: float) -> float:
+    """The probability that a value repeats: the largest estimate among any two items, neighbours and spells."""
     n_items, counts = len(values), np.unique(values, return_counts=True)[1]
     between_any = (counts @ (counts - 1) + 2) / (n_items * n_items)
     commonest = (counts.max() - 2) / n_items
@@ -80,7 +80,7 @@ def _repeat_chance(values: Floats, margin: float) -> float:
 
 
 def _gain_limit(x: Floats, inputs: Sequence[Variable], numeric: list[int], folds: Ints) -> GainLimit | None:
-    """The limit is the worst held-out item's error, in the model's folds and in blocks of consecutive items."""
+    """The gain check, whose limit is the worst held-out error in the model's folds and in consecutive blocks."""
     columns = [
         column
         for column in numeric

@@ -10,13 +10,14 @@ from expert.inference.inspection.reasons.counterfactuals import with_inputs
 from expert.inference.inspection.tiles.features import TileFeatures
 from expert.inference.inspection.tiles.parameters import to_polar, with_parameters
 from expert.types import Complexes, Floats, Ints
+from expert_models.inspection.calibrated import DEFECT_SCORE
 from expert_training.inspection.gaps import gap_fills, most_gaps, typical_values
 from expert_training.inspection.selection.selection import ClassifierSelection
 
 _PAIRS = 16
 
-_SuspicionWith = Callable[[Ints, Ints, Floats], Floats]
-"""Of some examples, each with one input changed: from their indices, those inputs' indices and the new values."""
+_Changed = Callable[[Ints, Ints, Floats], Floats]
+"""Gives the features of some examples with one input changed in each, from (examples, inputs, new values)."""
 
 
 def class_fields(selection: ClassifierSelection) -> dict[str, Any]:
@@ -46,7 +47,7 @@ def class_fields(selection: ClassifierSelection) -> dict[str, Any]:
 
 
 def _summary(rows: Floats, every: Floats) -> Floats:
-    """(4, n_columns): mean, standard deviation, least and most. Where `rows` have no value, those of `every`."""
+    """Each column's mean, SD, minimum and maximum, (4, n_columns). One that is empty in `rows` uses `every`."""
     summary = np.empty((4, rows.shape[1]))
     for column, values in enumerate(rows.T):
         values = every[:, column] if np.isnan(values).all() else values
@@ -58,26 +59,17 @@ def _summary(rows: Floats, every: Floats) -> Floats:
 def table_fields(selection: ClassifierSelection) -> dict[str, Any]:
     """The fields by which a table's classifier answers rows with gaps, and finds its reasons."""
     x = selection.features.x
-
-    def suspicion_with(rows: Ints, columns: Ints, values: Floats) -> Floats:
-        return selection.classifier.outputs(with_inputs(x[rows], columns, values))["suspicion"]
-
-    return {"most_gaps": most_gaps(x), **_reason_fields(selection, suspicion_with)}
+    return {"most_gaps": most_gaps(x), **_reason_fields(selection, lambda rows, *change: with_inputs(x[rows], *change))}
 
 
 def tile_fields(selection: ClassifierSelection, s: Complexes, reference: Reference) -> dict[str, Any]:
     """The fields by which a tile inspector finds its reasons. `s` holds the examples' scattering matrices."""
     features = TileFeatures(reference)
     polar = to_polar(s, features.sound_phase)
-
-    def suspicion_with(rows: Ints, columns: Ints, values: Floats) -> Floats:
-        changed = with_parameters(polar[rows], columns, values)
-        return selection.classifier.outputs(features.of_polar(changed))["suspicion"]
-
-    return _reason_fields(selection, suspicion_with)
+    return _reason_fields(selection, lambda rows, *change: features.of_polar(with_parameters(polar[rows], *change)))
 
 
-def _reason_fields(selection: ClassifierSelection, suspicion_with: _SuspicionWith) -> dict[str, Any]:
+def _reason_fields(selection: ClassifierSelection, changed: _Changed) -> dict[str, Any]:
     examples, fields = selection.examples, {}
     x = selection.features.x[:, : len(examples.inputs)]
     if examples.sounds:
@@ -85,20 +77,21 @@ def _reason_fields(selection: ClassifierSelection, suspicion_with: _SuspicionWit
         fields["reliance"] = [1.0] * x.shape[1]
     if examples.sounds and not examples.is_sound.all():
         fields["gap_fills"] = gap_fills(x, examples.y, examples.is_sound, examples.inputs).tolist()
-        fields["reliance"] = _reliance(selection, suspicion_with).tolist()
+        fields["reliance"] = _reliance(selection, changed).tolist()
     return fields
 
 
-def _reliance(selection: ClassifierSelection, suspicion_with: _SuspicionWith) -> Floats:
-    """For each input, how far suspicion moves when sound and defective examples swap their values of it."""
+def _reliance(selection: ClassifierSelection, changed: _Changed) -> Floats:
+    """Each input's permutation importance: how far the defect score moves when sound and defective swap values."""
     x, is_sound, n_inputs = selection.features.x, selection.examples.is_sound, len(selection.examples.inputs)
     sound, defective = (
         rows[np.linspace(0, len(rows) - 1, _PAIRS).astype(int)] for rows in map(np.flatnonzero, (is_sound, ~is_sound))
     )
     rows, partners = np.append(sound, defective), np.append(defective, sound)
-    before, moves = selection.classifier.outputs(x[rows])["suspicion"], []
+    before, moves = selection.classifier.outputs(x[rows])[DEFECT_SCORE], []
     for block in np.array_split(np.arange(n_inputs), -(-n_inputs // 64)):
         columns = block.repeat(len(rows))
-        after = suspicion_with(np.tile(rows, len(block)), columns, x[np.tile(partners, len(block)), columns])
+        swapped = changed(np.tile(rows, len(block)), columns, x[np.tile(partners, len(block)), columns])
+        after = selection.classifier.outputs(swapped)[DEFECT_SCORE]
         moves.append(np.abs(after.reshape(len(block), -1) - before).mean(axis=1))
     return np.concatenate(moves).round(9)

@@ -1,10 +1,9 @@
 """Training on the past and testing on the future, which shows what shuffled folds hide on a line that drifts."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.special import softmax
 
+from expert.findings import Finding, note, warning
 from expert.inference.card import Quality
 from expert.types import Floats, Ints
 from expert_training.fitting.time_order import past_and_future
@@ -17,25 +16,16 @@ FUTURE = "later rows"
 _MUCH_WORSE = 0.05
 
 
-class ForwardTest(NamedTuple):
-    quality: list[Quality]
-    notes: list[str]
-    warnings: list[str]
-
-
-def forward_test(selection: ClassifierSelection, seed: int) -> ForwardTest:
-    """The figures on the latest rows, by the family that the earlier ones call for, fitted to those alone."""
+def forward_test(selection: ClassifierSelection, seed: int) -> tuple[list[Quality], list[Finding]]:
+    """Out-of-time validation: the figures on the latest rows, of a model chosen and fitted on the earlier ones."""
     examples = selection.examples
     if examples.time is None or selection.policy.calibrator is None:
-        return ForwardTest([], [], [])
+        return [], []
     column, ranks = examples.time
     split = past_and_future(ranks, examples.groups, examples.y)
     if split is None or (examples.sound is not None and examples.sound not in examples.y[split[0]]):
-        return ForwardTest(
-            [],
-            [f"In the order of {column!r}, too few rows of each class come early and late to test on the future."],
-            [],
-        )
+        message = f"In the order of {column!r}, too few rows of each class come early and late to test on the future."
+        return [], [note("no_forward_test", message, column=column)]
     past, future = split
     calibrator, features = selection.validation.decide(past).calibrator, examples.features(past)
     assert calibrator is not None
@@ -45,23 +35,14 @@ def forward_test(selection: ClassifierSelection, seed: int) -> ForwardTest:
         scores[family] = all_class_scores(estimator, preprocessor(features.x[future]), len(examples.classes))
     ahead = _figures(examples, future, softmax(calibrator.logits(scores), axis=1))
     shuffled = _figures(examples, future, selection.held_out.probabilities[future])
-    quality = [
-        Quality(target=FUTURE, metric=metric, family=calibrator.family, **estimate._asdict())
-        for metric, estimate in ahead.items()
-    ]
-    note = (
-        f"The {FUTURE!r} are the last {len(future)} by {column!r}, answered by a model of the {len(past)} before them."
-    )
-    worse = [
-        f"{metric} is {estimate.value:.2f}, against {shuffled[metric].value:.2f}"
-        for metric, estimate in ahead.items()
-        if shuffled[metric].value > max(estimate.high, estimate.value + _MUCH_WORSE)
-    ]
-    warning = (
-        f"Trained on the past and tested on the future, the model is much worse than in shuffled folds: "
-        f"{'; '.join(worse)}. The process changes with time, so expect the lower figure, and retrain often."
-    )
-    return ForwardTest(quality, [note], [warning] if worse else [])
+    message = f"The {FUTURE!r} are the last {len(future)} by {column!r}, answered by a model of the {len(past)} before"
+    findings = [note("forward_test", f"{message} them.", column=column, earlier=len(past), later=len(future))]
+    if worse := [m for m, each in ahead.items() if shuffled[m].value > max(each.high, each.value + _MUCH_WORSE)]:
+        listed = "; ".join(f"{m} is {ahead[m].value:.2f}, against {shuffled[m].value:.2f}" for m in worse)
+        message = "Trained on the past and tested on the future, the model is much worse than in shuffled folds"
+        remedy = "The process changes with time, so expect the lower figure, and retrain often."
+        findings.append(warning("worse_on_later_rows", f"{message}: {listed}.", remedy, column=column, metrics=worse))
+    return [estimate.as_quality(FUTURE, metric, calibrator.family) for metric, estimate in ahead.items()], findings
 
 
 def _figures(examples: Examples, rows: Ints, probabilities: Floats) -> dict[str, Estimate]:

@@ -4,14 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from expert.findings import Finding, note, warning
 from expert.inference.card import Quality, Score
 from expert.types import Bools, Floats, Ints
 from expert_models.inspection.subsets import EXACT_COLUMNS, EXACT_CONDITIONS, SHORTLIST
-from expert_training.fitting.columns import few_rows_warnings
+from expert_training.fitting.columns import few_rows_findings
 from expert_training.inspection.confidence_intervals import Estimate, auc, average_precision, share
 from expert_training.inspection.families import BLEND, INTERVAL_SUBSET, LEARNED_INTERVALS, NEAREST_MEAN
 from expert_training.inspection.selection.calibration import calibrate
 from expert_training.inspection.selection.selection import ClassifierSelection
+from expert_training.inspection.selection.significance import chance_warning
 from expert_training.inspection.thresholds.escape_limit import VERDICT
 from expert_training.inspection.thresholds.held_out_scores import FALSE_REJECT_RATE
 from expert_training.recipe import Recipe
@@ -32,8 +34,8 @@ def family_scores(selection: ClassifierSelection) -> list[Score]:
     rows = []
     for calibrator in calibrators + ([chosen] if chosen and chosen.family == BLEND else []):
         family = calibrator.family
-        own = None if family == BLEND else selection.by_family[family].suspicion
-        accuracies = _accuracies(selection, calibrator.logits(scores), own)
+        own = None if family == BLEND else selection.by_family[family].defect_scores
+        accuracies = _accuracies(selection, calibrator.logits(scores), None if own is None else own[0])
         figures = [(TYPE, "log loss", calibrator.log_loss), *((t, "accuracy", v) for t, v in accuracies.items())]
         if selection.examples.sounds:
             policy = selection.policy._replace(calibrator=calibrator)
@@ -45,25 +47,21 @@ def family_scores(selection: ClassifierSelection) -> list[Score]:
     return sorted(rows, key=lambda score: (score.target != TYPE, score.metric))
 
 
-def _accuracies(selection: ClassifierSelection, scores: Floats, suspicion: Floats | None) -> dict[str, float]:
+def _accuracies(selection: ClassifierSelection, scores: Floats, defect_score: Floats | None) -> dict[str, float]:
     examples, label = selection.examples, scores.argmax(axis=1)
     if not examples.sounds:
         return {TYPE: np.mean(label == examples.y)}
-    defective = ~np.isin(label, examples.sounds) if suspicion is None else suspicion > 0
+    defective = ~np.isin(label, examples.sounds) if defect_score is None else defect_score > 0
     return {TYPE: np.mean(label == examples.y), SOUND_OR_DEFECTIVE: np.mean(defective != examples.is_sound)}
 
 
 def quality(selection: ClassifierSelection) -> list[Quality]:
-    """The figures of the whole procedure, from nested cross-validation. `promise` adds those of the limit."""
+    """The figures of the whole procedure, from nested cross-validation. `with_limit` adds those of the verdicts."""
     examples, outcome, family = selection.examples, selection.held_out, selection.family
     if not selection.by_family:
         rejected = share((outcome.label != examples.y) & ~selection.validation.incomplete, examples.groups)
-        return [Quality(target=VERDICT, metric="false-reject rate", family=family, **rejected._asdict())]
-    rows = []
-    for target, metric, estimate, baseline in _figures(selection):
-        name, value = baseline or (None, None)
-        fields = {"target": target, "metric": metric, "family": family, "baseline": name, "baseline_value": value}
-        rows.append(Quality.model_validate(fields | estimate._asdict()))
+        return [rejected.as_quality(VERDICT, "false-reject rate", family)]
+    rows = [each.as_quality(target, metric, family, baseline) for target, metric, each, baseline in _figures(selection)]
     bins = np.minimum(outcome.confidence * _CALIBRATION_BINS, _CALIBRATION_BINS - 1).astype(int)
     error = np.abs(np.bincount(bins, outcome.confidence - (outcome.label == examples.y))).sum() / len(bins)
     return [*rows, Quality(target="confidence", metric="calibration error", value=error, family=family)]
@@ -75,7 +73,7 @@ def _figures(selection: ClassifierSelection) -> Iterator[_Figure]:
     nearest = _accuracies(selection, selection.by_family[NEAREST_MEAN].scores, None)
 
     def baseline(target: str, name: str, value: float) -> tuple[str, float]:
-        """Whichever is harder to beat."""
+        """This baseline or the nearest mean, whichever is harder to beat."""
         return (name, value) if value >= nearest[target] else (NEAREST_MEAN, nearest[target])
 
     commonest = np.bincount(y).argmax()
@@ -83,9 +81,9 @@ def _figures(selection: ClassifierSelection) -> Iterator[_Figure]:
     yield TYPE, "accuracy", share(outcome.label == y, groups), always
     if examples.sounds:
         passing = baseline(SOUND_OR_DEFECTIVE, "always passing", is_sound.mean())
-        yield SOUND_OR_DEFECTIVE, "accuracy", share((outcome.suspicion > 0) != is_sound, groups), passing
-        chance = np.delete(outcome.probabilities, examples.sounds, axis=1).sum(axis=1)
-        yield from _ranking(SOUND_OR_DEFECTIVE, ~is_sound, chance, groups)
+        yield SOUND_OR_DEFECTIVE, "accuracy", share((outcome.defect_score > 0) != is_sound, groups), passing
+        defect_probability = np.delete(outcome.probabilities, examples.sounds, axis=1).sum(axis=1)
+        yield from _ranking(SOUND_OR_DEFECTIVE, ~is_sound, defect_probability, groups)
     for index, name in enumerate(examples.classes):
         target, truth, named = f"class {name}", y == index, outcome.label == index
         yield target, "recall", share(named[truth], groups[truth]), None
@@ -100,54 +98,63 @@ def _ranking(target: str, truth: Bools, scores: Floats, groups: Ints) -> Iterato
     yield target, "average precision", average_precision(truth, scores, groups), ("guessing", truth.mean())
 
 
-def notes(selection: ClassifierSelection, recipe: Recipe) -> list[str]:
-    """What was chosen, and what the figures mean."""
-    noun, calibrator = selection.examples.noun, selection.policy.calibrator
+def findings(selection: ClassifierSelection, recipe: Recipe) -> Iterator[Finding]:
+    """All the findings on the examples and the chosen model. One that is no better than chance says so first."""
+    examples, calibrator = selection.examples, selection.policy.calibrator
+    if selection.no_better_than_chance:
+        yield chance_warning(gives_verdicts=bool(examples.sounds))
+    yield from examples.findings
     if calibrator is None:
-        return [
-            f"Trained on sound {noun} alone. It rejects what is unlike them, and with that about "
-            f"{100 * FALSE_REJECT_RATE:g} % of sound {noun}. It can't name a defect, its escape rate is unknown, "
-            "and its confidence is not calibrated."
-        ]
-    said = []
-    if selection.examples.sounds:
-        said.append(f"Always passing scores {100 * selection.examples.is_sound.mean():.3g} % for sound or defective.")
-    if selection.examples.sounds and not recipe.family:
-        said.append(
-            f"The family is chosen for few reviews at an escape rate of {100 * recipe.escape_rate:g} %, among those "
-            "whose log loss is close to the least."
-        )
-    elif not recipe.family:
-        said.append("The family is chosen by log loss, which is steadier than accuracy.")
-    if calibrator.family == LEARNED_INTERVALS:
-        preferred = "" if recipe.family else " Such a model is preferred whenever it is not clearly worse."
-        said.append(f"The model is a table of intervals, which `expert models rules` writes out.{preferred}")
-    if calibrator.family == BLEND:
-        said.append(f"The blend joins {', '.join(calibrator.weights)}.")
-    if INTERVAL_SUBSET in selection.by_family and not selection.by_family[INTERVAL_SUBSET].rules[0].type_search_.exact:
-        said.append(
-            f"The subset search is exhaustive up to {EXACT_COLUMNS} inputs and {EXACT_CONDITIONS} {noun} x "
-            f"(classes - 1). Here it tried every subset of the {SHORTLIST} or fewer that forward selection put first."
-        )
-    return said
-
-
-def warnings(selection: ClassifierSelection, recipe: Recipe) -> list[str]:
-    """What the user should act on before relying on the model."""
-    examples, outcome, noun = selection.examples, selection.held_out, selection.examples.noun
-    if selection.policy.calibrator is None:
-        said = [f"The family {recipe.family!r} needs defective {noun} too, so it is not used."] if recipe.family else []
-        if len(examples.y) < 1 / FALSE_REJECT_RATE - 1:
-            said.append(f"With only {len(examples.y)} sound {noun}, about 1 in {len(examples.y) + 1} will be rejected.")
-        return said
-    said = few_rows_warnings(len(examples.y), len(examples.inputs), 1, noun) if selection.family == _NETWORK else []
-    if selection.no_better_than_chance:  # which is said first
-        return said
+        yield from _sound_only_findings(len(examples.y), examples.noun, recipe.family)
+        return
+    yield from _choice_notes(selection, list(calibrator.weights), recipe)
     commonest = np.bincount(examples.y).max() / len(examples.y)
-    if np.mean(outcome.label == examples.y) > commonest + np.sqrt(commonest * (1 - commonest) / len(examples.y)):
-        return said
-    ranks = examples.sounds and auc(~examples.is_sound, outcome.suspicion, examples.groups).low > 0.5
-    advice = (
-        "Go by `verdict` and `defect_chance`, which do tell defects apart." if ranks else "Check the labels and inputs."
+    clear = commonest + np.sqrt(commonest * (1 - commonest) / len(examples.y))
+    if not selection.no_better_than_chance and np.mean(selection.held_out.label == examples.y) <= clear:
+        remedy = "Check the labels and inputs."
+        if examples.sounds and auc(~examples.is_sound, selection.held_out.defect_score, examples.groups).low > 0.5:
+            remedy = "Go by `verdict` and `defect_chance`, which do tell defects apart."
+        yield warning("weak_labels", "The labels are hardly better than always naming the commonest class.", remedy)
+    if selection.family == _NETWORK:
+        yield from few_rows_findings(len(examples.y), len(examples.inputs), 1, examples.noun)
+
+
+def _sound_only_findings(count: int, noun: str, family: str | None) -> Iterator[Finding]:
+    yield note(
+        "sound_only",
+        f"Trained on sound {noun} alone. It rejects what is unlike them, and with that about "
+        f"{100 * FALSE_REJECT_RATE:g} % of sound {noun}. It can't name a defect, its escape rate is unknown, "
+        "and its confidence is not calibrated.",
     )
-    return [f"The labels are hardly better than always naming the commonest class. {advice}", *said]
+    if family:
+        message = f"The family {family!r} needs defective {noun} too, so it is not used."
+        yield warning("family_not_used", message, family=family)
+    if count < 1 / FALSE_REJECT_RATE - 1:
+        message = f"With only {count} sound {noun}, about 1 in {count + 1} will be rejected."
+        yield warning("few_sound_items", message, count=count)
+
+
+def _choice_notes(selection: ClassifierSelection, members: list[str], recipe: Recipe) -> Iterator[Finding]:
+    """How the family was chosen, and what it is made of."""
+    examples, searched = selection.examples, selection.by_family.get(INTERVAL_SUBSET)
+    if examples.sounds:
+        accuracy = float(examples.is_sound.mean())
+        message = f"Always passing scores {100 * accuracy:.3g} % for sound or defective."
+        yield note("always_passing", message, accuracy=accuracy)
+    if examples.sounds and not recipe.family:
+        message = f"The family is chosen for few reviews at an escape rate of {100 * recipe.escape_rate:g} %"
+        yield note("chosen_by_reviews", f"{message}, among those whose log loss is close to the least.")
+    elif not recipe.family:
+        yield note("chosen_by_log_loss", "The family is chosen by log loss, which is steadier than accuracy.")
+    if selection.family == LEARNED_INTERVALS:
+        preferred = "" if recipe.family else " Such a model is preferred whenever it is not clearly worse."
+        message = f"The model is a table of intervals.{preferred}"
+        yield note("rule_table", message, remedy="`expert models rules` writes it out.")
+    if selection.family == BLEND:
+        yield note("blend_members", f"The blend joins {', '.join(members)}.", families=members)
+    if searched and not searched.rules[0].type_search_.exact:
+        yield note(
+            "subset_shortlist",
+            f"The subset search is exhaustive up to {EXACT_COLUMNS} inputs and {EXACT_CONDITIONS} {examples.noun} x "
+            f"(classes - 1). Here it tried every subset of the {SHORTLIST} or fewer that forward selection put first.",
+        )

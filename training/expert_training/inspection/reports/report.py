@@ -4,10 +4,10 @@ from itertools import combinations, cycle, pairwise
 
 import numpy as np
 
-from expert.inference.inspection.card import ClassifierCard, TileCard
+from expert.inference.inspection.card import ClassifierCard
 from expert.inference.inspection.rule_table import formulas_table, points_table
 from expert.types import Floats
-from expert_training.inspection.evaluation.published import accuracy_by_kind, subset_curves
+from expert_training.inspection.evaluation.published import accuracy_on, subset_curves
 from expert_training.inspection.families import INTERVAL_SUBSET
 from expert_training.inspection.reports.card_report import card_report
 from expert_training.inspection.selection.selection import ClassifierSelection
@@ -71,7 +71,7 @@ def _rectangles(report: Report, card: ClassifierCard, selection: ClassifierSelec
 def _rectangles_chart(
     card: ClassifierCard, selection: ClassifierSelection, pair: list[int], centres: Floats, half_sides: Floats
 ) -> str:
-    """For a `pair` of inputs. The centres and half-sides are (n_classes, 2)."""
+    """A scatter of a `pair` of inputs with each class's rectangle. Centres and half-sides are (n_classes, 2)."""
     each = _MOST_POINTS // len(card.classes)
     points = [selection.features.x[:, pair][selection.examples.y == index][:each] for index in range(len(centres))]
     corners = centres[:, None] + half_sides[:, None] * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]])
@@ -90,8 +90,8 @@ def _published_studies(report: Report, card: ClassifierCard, selection: Classifi
     report.heading("The published rules, by subset size")
     report.text("The search is repeated in each fold. The gap between the curves is how optimistic its own score is.")
     charts = []
-    for decision, curve in subset_curves(selection).items():
-        sizes, searched, held_out = np.arange(len(curve.searched)), 100 * curve.searched, 100 * curve.held_out
+    for decision, curves in subset_curves(selection).items():
+        sizes, (searched, held_out) = np.arange(len(curves[0])), 100 * np.array(curves)
         x = Axis.of_names("Parameters in the subset", [str(size + 1) for size in sizes])
         chart = Chart(decision.capitalize(), x, Axis.over("Accuracy, %", searched, held_out))
         for words, values, colour in (("on the rows searched", searched, GREY), ("out of fold", held_out, BLUE)):
@@ -102,11 +102,11 @@ def _published_studies(report: Report, card: ClassifierCard, selection: Classifi
     report.figures(charts)
     for decision, names in card.subsets.items():
         report.text(f"The subset in service for {decision}: {', '.join(names)}.")
-    if isinstance(card, TileCard):
+    if kinds := selection.examples.input_kinds:
         report.heading("The published rules, by kind of parameter, out of fold")
         report.table(
             ["Kind", "Type, %", "Type, best subset", "Sound or defective, %", "Sound or defective, best subset"],
-            [(kind, *(100 * share for share in shares)) for kind, *shares in accuracy_by_kind(selection)],
+            [(kind, *100 * accuracy_on(selection, columns).ravel()) for kind, columns in kinds.items()],
         )
 
 
@@ -118,4 +118,4 @@ def _scorecards(report: Report, card: ClassifierCard) -> None:
     )
     for rows in (points_table(card), formulas_table(card)):
         if rows:
-            report.table(list(rows[0]), [["" if cell is None else cell for cell in row.values()] for row in rows])
+            report.table(list(rows[0]), [list(row.values()) for row in rows])

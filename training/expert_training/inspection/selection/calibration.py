@@ -1,4 +1,4 @@
-"""The calibrator: weights and offsets that turn out-of-fold scores into chances, for a family or a blend."""
+"""The calibrator: weights and offsets that turn a family's or a blend's out-of-fold scores into probabilities."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -32,10 +32,10 @@ class Calibrator(NamedTuple):
 
 
 def calibrate(scores: Mapping[str, Floats], y: Ints) -> Calibrator:
-    """The positive weights whose softmax fits `y` best.
+    """Multinomial Platt scaling: the positive weights of the families' scores whose softmax fits `y` best.
 
-    A learner also gets an offset for each class, without which a rare defect's chance is off. A published family gets
-    only a temperature, which keeps its labels.
+    A learner also gets an offset for each class, without which a rare defect's probability is off. A published family
+    gets only a temperature, which keeps its labels.
     """
     stack = np.array([each - each.mean(axis=1, keepdims=True) for each in scores.values()])
     scales = np.maximum(stack.std(axis=(1, 2)), 1e-9)
@@ -59,13 +59,13 @@ def calibrate(scores: Mapping[str, Floats], y: Ints) -> Calibrator:
     return Calibrator(dict(zip(scores, (weights / scales).tolist(), strict=True)), offsets, float(found.fun))
 
 
-def contenders(scores: Mapping[str, Floats], y: Ints, *, must_blend: bool) -> list[Calibrator]:
-    """First the family with the least log loss, joined by others for as long as each pays its way. Then each alone.
+def contenders(scores: Mapping[str, Floats], y: Ints, asked: str | None) -> list[Calibrator]:
+    """The blend that forward selection by log loss builds; then each family alone, unless a blend was `asked` for.
 
     Log loss and not accuracy: it is far less noisy on a few hundred rows, and the verdicts rest on probabilities.
     """
     alone = [calibrate({family: each}, y) for family, each in scores.items()]
-    best = min(alone, key=lambda calibrator: calibrator.log_loss)
+    best, must_blend = min(alone, key=lambda calibrator: calibrator.log_loss), asked == BLEND
     while len(best.weights) < _MOST_MEMBERS:
         others = [family for family in scores if family in LEARNERS and family not in best.weights]
         wider = [calibrate({family: scores[family] for family in (*best.weights, other)}, y) for other in others]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import log_softmax, softmax
 
 from expert.types import Bools, Floats, Ints
-from expert_models.inspection.calibrated import sound_only_logits, suspicion
+from expert_models.inspection.calibrated import defect_score, sound_only_logits
 from expert_training.inspection.examples import Examples
 from expert_training.inspection.families import LEARNED_INTERVALS
 from expert_training.inspection.selection.calibration import PRICE_NATS, Calibrator, contenders
@@ -22,6 +22,7 @@ from expert_training.inspection.thresholds.held_out_scores import (
     thresholds_for,
 )
 from expert_training.inspection.thresholds.label_issues import LabelIssues, find_label_issues
+from expert_training.recipe import Recipe
 
 _DOUBTFUL_LOG_ODDS = math.log(4)
 _FAMILIAR_QUANTILE, _FAMILIAR_MARGIN = 0.98, 1.5
@@ -38,52 +39,48 @@ class DecisionPolicy(NamedTuple):
 
 
 class Decisions(NamedTuple):
-    """For each example."""
+    """What a policy makes of each example."""
 
     label: Ints
     confidence: Floats
     probabilities: Floats
-    suspicion: Floats
+    defect_score: Floats
     unfamiliar: Bools
 
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """What cross-validation found, and the families that may go live."""
+    """The out-of-fold results, from which a decision policy is chosen for any set of the examples."""
 
     examples: Examples
     by_family: Mapping[str, OutOfFoldScores]
     candidates: Sequence[str]
     distances: Floats
     incomplete: Bools
-    escape_rate: float
-    must_blend: bool
-    trust_labels: bool
+    recipe: Recipe
 
     @cached_property
     def label_issues(self) -> LabelIssues:
-        """Of sound against defective, by the least log loss. They hold for every policy, so that none gains by them."""
+        """Doubtful labels of sound or defective, by the model of least log loss. All policies share them."""
         examples, scores = self.examples, {family: self.by_family[family].scores for family in self.candidates}
-        logits = contenders(scores, examples.y, must_blend=self.must_blend)[0].logits(scores)
-        sides = softmax(np.outer(suspicion(logits, examples.sounds), [0, 1]), axis=1)
+        logits = contenders(scores, examples.y, self.recipe.family)[0].logits(scores)
+        sides = softmax(np.outer(defect_score(logits, examples.sounds), [0, 1]), axis=1)
         doubtful, isolated = find_label_issues(sides, (~examples.is_sound).astype(np.int64))
-        return LabelIssues(doubtful, isolated & (not self.trust_labels))
+        return LabelIssues(doubtful, isolated & (not self.recipe.trust_labels))
 
     def decide(self, rows: Ints) -> DecisionPolicy:
-        """The policy that these examples call for."""
+        """Choose the family, its calibrator and the novelty limit from these examples alone."""
         distances = np.sort(self.distances[rows])
         if not self.candidates:
             rank = min(math.ceil((1 - FALSE_REJECT_RATE) * (len(rows) + 1)), len(rows))
             return DecisionPolicy(None, distances[rank - 1] * (1 + 1e-6))
         scores = {family: self.by_family[family].scores[rows] for family in self.candidates}
         limit = max(_FAMILIAR_MARGIN * np.quantile(distances, _FAMILIAR_QUANTILE), 1.0)
-        best, *others = (
-            DecisionPolicy(calibrator, limit)
-            for calibrator in contenders(scores, self.examples.y[rows], must_blend=self.must_blend)
-        )
+        calibrators = contenders(scores, self.examples.y[rows], self.recipe.family)
+        best, *others = (DecisionPolicy(calibrator, limit) for calibrator in calibrators)
         choice = best
-        if self.examples.sounds and (rivals := [each for each in others if self._is_as_true(each, best, rows)]):
-            # Fewer reviews win, unless the chances are plainly less true, or the gain is within the noise.
+        if self.examples.sounds and (rivals := [each for each in others if self._ties_on_log_loss(each, best, rows)]):
+            # Fewer reviews win, unless the log loss is plainly worse, or the gain is within the noise.
             choice = min(
                 (best, *rivals), key=lambda each: self.review_rate(each, rows) + _FEWER_REVIEWS * (each is not best)
             )
@@ -96,32 +93,20 @@ class CrossValidation:
 
     def apply(self, policy: DecisionPolicy, rows: Ints) -> Decisions:
         """What `policy` makes of these examples, from their out-of-fold scores."""
-        logits, sounds = self._logits(policy, rows), self.examples.sounds
-        if own := self._own_rules(policy):
-            assert own.suspicion is not None
-            suspected = own.suspicion[rows]
-        else:
-            suspected = suspicion(logits, sounds) if sounds else np.zeros(len(rows))
-        probabilities, unfamiliar = softmax(logits, axis=1), self.distances[rows] > policy.novelty_limit
-        return Decisions(logits.argmax(axis=1), probabilities.max(axis=1), probabilities, suspected, unfamiliar)
+        logits, unfamiliar = self._logits(policy, rows), self.distances[rows] > policy.novelty_limit
+        probabilities, scores = softmax(logits, axis=1), self._defect_score(policy, rows)
+        return Decisions(logits.argmax(axis=1), probabilities.max(axis=1), probabilities, scores, unfamiliar)
 
     def verdict_scores(self, policy: DecisionPolicy, rows: Ints) -> VerdictScores:
-        """As a station has them, which tries a defect's values in the gaps of what it labels sound."""
-        decisions, sounds = self.apply(policy, rows), self.examples.sounds
-        worst, labelled_sound = decisions.suspicion, np.isin(decisions.label, sounds)
-        if policy.calibrator:
-            tried = [self.by_family[family].filled for family in policy.calibrator.weights]
-            for fill in zip(*tried, strict=True):
-                if self._own_rules(policy):
-                    hidden = fill[0][1][rows]
-                else:
-                    scores = {f: each[0][rows] for f, each in zip(policy.calibrator.weights, fill, strict=True)}
-                    hidden = suspicion(policy.calibrator.logits(scores), sounds)
-                worst = np.where(labelled_sound, np.maximum(worst, hidden), worst)
+        """What a station's verdicts rest on. It tries a defect's values in the gaps of what it labels sound."""
+        decisions = self.apply(policy, rows)
+        worst, labelled_sound = decisions.defect_score, np.isin(decisions.label, self.examples.sounds)
+        for variant in range(1, len(self.by_family[self.candidates[0]].variants)):
+            worst = np.where(labelled_sound, np.maximum(worst, self._defect_score(policy, rows, variant)), worst)
         return VerdictScores(worst, labelled_sound, decisions.unfamiliar, self.incomplete[rows])
 
     def nested(self, policy: DecisionPolicy) -> tuple[Decisions, HeldOutScores | None]:
-        """Each fold's decisions under the policy that the other folds call for. `policy` is the model's own."""
+        """Nested cross-validation: each fold's decisions by the other folds' policy. `policy` is the model's own."""
         examples, rows = self.examples, np.arange(len(self.examples.y))
         folds = np.unique(examples.folds, return_inverse=True)[1]
         tests = [rows[folds == fold] for fold in range(folds.max() + 1)]
@@ -138,17 +123,23 @@ class CrossValidation:
         truth = examples.y, examples.is_sound, examples.groups
         return decisions, HeldOutScores(*scores, margins, *truth, folds, ids, *self.label_issues)
 
-    def _logits(self, policy: DecisionPolicy, rows: Ints) -> Floats:
-        if policy.calibrator is None:
+    def _logits(self, policy: DecisionPolicy, rows: Ints, variant: int = 0) -> Floats:
+        if (calibrator := policy.calibrator) is None:
             return sound_only_logits(self.distances[rows] / policy.novelty_limit)
-        return policy.calibrator.logits({f: self.by_family[f].scores[rows] for f in policy.calibrator.weights})
+        return calibrator.logits({name: self.by_family[name].variants[variant, rows] for name in calibrator.weights})
+
+    def _defect_score(self, policy: DecisionPolicy, rows: Ints, variant: int = 0) -> Floats:
+        if (own := self._published_scores(policy)) is not None:
+            return own[variant, rows]
+        sounds = self.examples.sounds
+        return defect_score(self._logits(policy, rows, variant), sounds) if sounds else np.zeros(len(rows))
 
     def _reviews(self, policy: DecisionPolicy, rows: Ints) -> Floats:
         """For each example, the share of the neighbouring thresholds at which it goes to review."""
         scores, margin = self.verdict_scores(policy, rows), self._margin(policy)
         counted = ~self.label_issues.isolated[rows]
         truth = self.examples.is_sound[rows][counted], self.examples.groups[rows][counted]
-        given = scores.take(counted), *truth, self.escape_rate, margin
+        given = scores.take(counted), *truth, self.recipe.escape_rate, margin
         return np.mean([scores.verdicts(thresholds_for(*given, n)) == "review" for n in range(_NEIGHBOURS)], axis=0)
 
     def _log_losses(self, policy: DecisionPolicy, rows: Ints) -> Floats:
@@ -172,16 +163,16 @@ class CrossValidation:
                 return False
         return True
 
-    def _is_as_true(self, policy: DecisionPolicy, best: DecisionPolicy, rows: Ints) -> bool:
-        """A paired test of their log losses."""
+    def _ties_on_log_loss(self, policy: DecisionPolicy, best: DecisionPolicy, rows: Ints) -> bool:
+        """Whether its log loss is within two standard errors of the best, by a paired test."""
         excess = self._log_losses(policy, rows) - self._log_losses(best, rows)
         return bool(excess.mean() <= _STANDARD_ERRORS * excess.std() / math.sqrt(len(rows)))
 
-    def _own_rules(self, policy: DecisionPolicy) -> OutOfFoldScores | None:
-        """The scores of the published rules, if those decide alone on sound or defective."""
-        alone = policy.calibrator and self.by_family.get(policy.calibrator.family)
-        return alone if alone and alone.suspicion is not None else None
+    def _published_scores(self, policy: DecisionPolicy) -> Floats | None:
+        """The published rules' own defect scores, if those rules are the whole model."""
+        alone = self.by_family.get(policy.calibrator.family) if policy.calibrator else None
+        return alone.defect_scores if alone else None
 
     def _margin(self, policy: DecisionPolicy) -> float:
         # The published share has no odds to be doubtful about.
-        return 0.0 if self._own_rules(policy) else _DOUBTFUL_LOG_ODDS
+        return _DOUBTFUL_LOG_ODDS if self._published_scores(policy) is None else 0.0

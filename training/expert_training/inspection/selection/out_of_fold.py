@@ -29,14 +29,16 @@ class Fold(NamedTuple):
 
 
 class OutOfFoldScores(NamedTuple):
-    scores: Floats
-    """(n_examples, n_classes)."""
-    suspicion: Floats | None
-    """For the published rules, which have a decision of their own on sound or defective."""
+    variants: Floats
+    """Class scores, (n_variants, n_examples, n_classes): of the rows as they are, then for each of `Fold.filled`."""
+    defect_scores: Floats | None
+    """(n_variants, n_examples), for the published rules, which decide on sound or defective in their own way."""
     rules: list[IntervalRules]
     """Those rules, as each fold fitted them."""
-    filled: list[tuple[Floats, Floats]]
-    """The scores and that suspicion again, for each of a fold's `filled`."""
+
+    @property
+    def scores(self) -> Floats:
+        return self.variants[0]
 
 
 def make_folds(examples: Examples) -> list[Fold]:
@@ -57,8 +59,7 @@ def fit_family(
 ) -> tuple[Preprocessor, ScoringClassifier]:
     """One family fitted to `rows`, with the preprocessor that its input must pass through."""
     preprocessor, estimator = getattr(features, FAMILIES[family].features), FAMILIES[family].build(examples.sound, seed)
-    if examples.noun == "tiles":
-        estimator.set_params(**FAMILIES[family].for_tiles)
+    estimator.set_params(**examples.hyperparameters.get(family, {}))
     return preprocessor, estimator.fit(preprocessor(features.x[rows]), examples.y[rows])
 
 
@@ -82,55 +83,38 @@ def cross_val_scores(
     return {family: _joined(examples, folds, [next(scored) for _ in folds]) for family in families}
 
 
-class _FoldScores(NamedTuple):
-    """The first axis has the test rows as they are, and then each of the fold's `filled`."""
-
-    scores: Floats
-    suspicion: Floats | None
-    rules: IntervalRules | None
-
-
-def _score_fold(family: str, examples: Examples, fold: Fold, seed: int) -> _FoldScores:
+def _score_fold(family: str, examples: Examples, fold: Fold, seed: int) -> OutOfFoldScores:
     preprocessor, estimator = fit_family(family, examples, fold.features, fold.train, seed)
-    ways = [preprocessor(x) for x in (fold.features.x[fold.test], *fold.filled)]
-    scores = np.array([all_class_scores(estimator, x, len(examples.classes)) for x in ways])
+    variants = [preprocessor(x) for x in (fold.features.x[fold.test], *fold.filled)]
+    scores = np.array([all_class_scores(estimator, x, len(examples.classes)) for x in variants])
     if not isinstance(estimator, IntervalRules):
-        return _FoldScores(scores, None, None)
-    suspicion = None if examples.sound is None else np.array([estimator.suspicion(x) for x in ways])
-    return _FoldScores(scores, suspicion, estimator)
+        return OutOfFoldScores(scores, None, [])
+    own = None if examples.sound is None else np.array([estimator.defect_score(x) for x in variants])
+    return OutOfFoldScores(scores, own, [estimator])
 
 
-def _joined(examples: Examples, folds: Sequence[Fold], scored: Sequence[_FoldScores]) -> OutOfFoldScores:
-    scores = np.empty((1 + max(len(fold.filled) for fold in folds), len(examples.y), len(examples.classes)))
-    suspicion = np.full(scores.shape[:2], np.nan)
-    for fold, part in zip(folds, scored, strict=True):
-        scores[:, fold.test] = part.scores  # A fold with nothing filled has one set of scores, which serves for all.
-        if part.suspicion is not None:
-            suspicion[:, fold.test] = part.suspicion
-    own = None if scored[0].suspicion is None else suspicion[0]
-    rules = [part.rules for part in scored if part.rules is not None]
-    return OutOfFoldScores(scores[0], own, rules, list(zip(scores[1:], suspicion[1:], strict=True)))
+def _joined(examples: Examples, folds: Sequence[Fold], parts: Sequence[OutOfFoldScores]) -> OutOfFoldScores:
+    scores = np.empty((max(len(part.variants) for part in parts), len(examples.y), len(examples.classes)))
+    own = None if parts[0].defect_scores is None else np.empty(scores.shape[:2])
+    for fold, part in zip(folds, parts, strict=True):
+        scores[:, fold.test] = part.variants  # A fold with nothing filled has one variant, which serves for all.
+        if own is not None:
+            own[:, fold.test] = part.defect_scores
+    return OutOfFoldScores(scores, own, [rules for part in parts for rules in part.rules])
 
 
 def all_class_scores(estimator: ScoringClassifier, x: Floats, n_classes: int) -> Floats:
-    """(n_rows, n_classes). A class that the estimator's training lacked comes last."""
+    """The scores, (n_rows, n_classes), in which a class that the estimator never saw gets the lowest."""
     known = estimator.class_scores(x)
     scores = (known.min(axis=1, keepdims=True) - 1).repeat(n_classes, axis=1)
     scores[:, estimator.classes_] = known
     return scores
 
 
-def cross_val_incomplete(examples: Examples, folds: Sequence[Fold]) -> Bools:
-    """Whether each example has far more gaps than the other folds, or a level that they lack."""
-    incomplete = np.empty(len(examples.y), dtype=bool)
-    for train, test, features, _ in folds:
-        incomplete[test] = incomplete_rows(features.x[test], features.x[train], examples.inputs)
-    return incomplete
-
-
-def cross_val_distances(examples: Examples, folds: Sequence[Fold]) -> Floats:
-    """Each example's distance from the applicability domain of the other folds, (n_examples,)."""
-    distances = np.empty(len(examples.y))
+def cross_val_novelty(examples: Examples, folds: Sequence[Fold]) -> tuple[Floats, Bools]:
+    """Each example's distance from the other folds' applicability domain, and whether it is among `incomplete_rows`."""
+    distances, incomplete = np.empty(len(examples.y)), np.empty(len(examples.y), dtype=bool)
     for train, test, features, _ in folds:
         distances[test] = fit_domain(examples, features, train).distance(features.domain(features.x[test]))
-    return distances
+        incomplete[test] = incomplete_rows(features.x[test], features.x[train], examples.inputs)
+    return distances, incomplete

@@ -7,30 +7,15 @@ from functools import partial
 import numpy as np
 
 from expert.system.progress import Progress
+from expert.types import Bools, Floats
 from expert_models.inspection.calibrated import CalibratedClassifier, Member
 from expert_training.fitting.workers import Task, run_all
 from expert_training.inspection.examples import Examples, FeatureSets
-from expert_training.inspection.families import (
-    BLEND,
-    FAMILIES,
-    INTERVAL,
-    INTERVAL_SUBSET,
-    LEARNERS,
-    NEAREST_MEAN,
-    SOUND_ONLY,
-)
+from expert_training.inspection.families import FAMILIES, SOUND_ONLY, candidates_and_baselines
+from expert_training.inspection.selection import out_of_fold
 from expert_training.inspection.selection.decision_policy import CrossValidation, DecisionPolicy, Decisions
-from expert_training.inspection.selection.out_of_fold import (
-    Fold,
-    OutOfFoldScores,
-    cross_val_distances,
-    cross_val_incomplete,
-    cross_val_scores,
-    fit_domain,
-    fit_family,
-    make_folds,
-)
-from expert_training.inspection.selection.significance import could_be_luck
+from expert_training.inspection.selection.out_of_fold import Fold, OutOfFoldScores, fit_domain, fit_family
+from expert_training.inspection.selection.significance import is_no_better_than_chance
 from expert_training.inspection.thresholds.held_out_scores import HeldOutScores
 from expert_training.recipe import Recipe
 
@@ -41,7 +26,7 @@ class ClassifierSelection:
     features: FeatureSets
     folds: Sequence[Fold]
     by_family: dict[str, OutOfFoldScores]
-    """Of the candidates, and of the published methods beside them."""
+    """The scores of the candidates, and of the published methods beside them."""
     validation: CrossValidation
     policy: DecisionPolicy
     held_out: Decisions
@@ -57,20 +42,13 @@ class ClassifierSelection:
 
 def select_classifier(examples: Examples, recipe: Recipe, progress: Progress) -> ClassifierSelection:
     """The fitted classifier, with the cross-validation that chose it."""
-    candidates, references = _families(recipe) if len(examples.classes) > 1 else ((), ())
-    folds = make_folds(examples)
-    families = dict.fromkeys((*references, *candidates))
-    by_family = cross_val_scores(families, examples, folds, recipe.seed, progress)
-    validation = CrossValidation(
-        examples=examples,
-        by_family=by_family,
-        candidates=candidates,
-        distances=cross_val_distances(examples, folds),
-        incomplete=cross_val_incomplete(examples, folds),
-        escape_rate=recipe.escape_rate,
-        must_blend=recipe.family == BLEND,
-        trust_labels=recipe.trust_labels,
-    )
+    candidates, baselines = candidates_and_baselines(recipe.family, draft=recipe.draft)
+    if len(examples.classes) == 1:
+        candidates = baselines = ()
+    folds, families = out_of_fold.make_folds(examples), dict.fromkeys((*baselines, *candidates))
+    by_family = out_of_fold.cross_val_scores(families, examples, folds, recipe.seed, progress)
+    distances, incomplete = out_of_fold.cross_val_novelty(examples, folds)
+    validation = CrossValidation(examples, by_family, candidates, distances, incomplete, recipe)
     rows = np.arange(len(examples.y))
     policy, features = validation.decide(rows), examples.features(rows)
     weights = policy.calibrator.weights if policy.calibrator else {}
@@ -84,23 +62,16 @@ def select_classifier(examples: Examples, recipe: Recipe, progress: Progress) ->
     domain = fit_domain(examples, features, rows)
     classifier = CalibratedClassifier(members, offsets, examples.sounds, features.domain, domain, policy.novelty_limit)
     held_out, scores = validation.nested(policy)
-    is_luck = bool(candidates) and _could_be_luck(examples, validation.apply(policy, rows), recipe.family)
+    rankings = _rankings(examples, validation.apply(policy, rows))
+    is_useless = bool(candidates) and is_no_better_than_chance(rankings, examples.groups, recipe.family)
     return ClassifierSelection(
-        examples, features, folds, by_family, validation, policy, held_out, scores, classifier, is_luck
+        examples, features, folds, by_family, validation, policy, held_out, scores, classifier, is_useless
     )
 
 
-def _could_be_luck(examples: Examples, decisions: Decisions, family: str | None) -> bool:
-    """By sound against defective, or with no sound class by each class against the rest."""
+def _rankings(examples: Examples, decisions: Decisions) -> list[tuple[Bools, Floats]]:
+    """Pairs of a truth and its scores: defective against sound, or with no sound class each class against the rest."""
     if examples.sounds:
-        return could_be_luck([(~examples.is_sound, decisions.suspicion)], examples.groups, family)
+        return [(~examples.is_sound, decisions.defect_score)]
     classes = range(len(examples.classes) if len(examples.classes) > 2 else 1)
-    return could_be_luck([(examples.y == k, decisions.probabilities[:, k]) for k in classes], examples.groups, family)
-
-
-def _families(recipe: Recipe) -> tuple[Sequence[str], Sequence[str]]:
-    """Those that may go live, and those that are run for comparison."""
-    cheap = (NEAREST_MEAN, INTERVAL)
-    if recipe.family is not None:
-        return LEARNERS if recipe.family == BLEND else (recipe.family,), cheap
-    return (*cheap, *LEARNERS), cheap if recipe.draft else (*cheap, INTERVAL_SUBSET)
+    return [(examples.y == index, decisions.probabilities[:, index]) for index in classes]

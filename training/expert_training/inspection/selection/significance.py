@@ -1,4 +1,4 @@
-"""Whether luck could explain a classifier's out-of-fold scores."""
+"""The test of whether a classifier's out-of-fold scores are better than chance."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import gammaln, ndtr, ndtri_exp
 from scipy.stats import rankdata
 
+from expert.findings import Finding, warning
 from expert.types import Bools, Floats, Ints
 from expert_training.inspection.families import BLEND, FAMILIES
 
@@ -14,18 +15,17 @@ SIGNIFICANCE = 0.05
 _CROSS_VALIDATION_VARIANCE = 2.0
 
 
-def could_be_luck(decisions: Sequence[tuple[Bools, Floats]], groups: Ints, family: str | None) -> bool:
-    """Whether no truth is ranked by its scores better than chance, by Bonferroni's rule. `family` is the recipe's."""
-    n_tries = len(decisions) * (len(FAMILIES) if family in (None, BLEND) else 1)
-    return n_tries * min(p_value(truth, scores, groups) for truth, scores in decisions) > SIGNIFICANCE
+def is_no_better_than_chance(rankings: Sequence[tuple[Bools, Floats]], groups: Ints, family: str | None) -> bool:
+    """Whether no (truth, scores) pair is significant, with Bonferroni's correction. `family` is the recipe's."""
+    n_tries = len(rankings) * (len(FAMILIES) if family in (None, BLEND) else 1)
+    return n_tries * min(p_value(truth, scores, groups) for truth, scores in rankings) > SIGNIFICANCE
 
 
-def chance_warning(*, gives_verdicts: bool) -> str:
+def chance_warning(*, gives_verdicts: bool) -> Finding:
+    message = "The model is no better than chance: labels drawn at random could have scored as well on held-out items."
     outcome = "It accepts nothing, and sends every item to review" if gives_verdicts else "Don't rely on its labels"
-    return (
-        "The model is no better than chance: labels drawn at random could have scored as well on held-out items. "
-        f"{outcome}. Check the labels, add inputs that show the difference, or add items of the rarer classes."
-    )
+    remedy = "Check the labels, add inputs that show the difference, or add items of the rarer classes."
+    return warning("no_better_than_chance", f"{message} {outcome}.", remedy)
 
 
 def p_value(truth: Bools, scores: Floats, groups: Ints) -> float:
@@ -42,11 +42,11 @@ def p_value(truth: Bools, scores: Floats, groups: Ints) -> float:
         z = max(z, -ndtri_exp(gammaln(m + 1) + gammaln(n - m + 1) - gammaln(n + 1)))
     sizes = np.bincount(groups)
     mates = (sizes * (sizes - 1)).sum() / n
-    design_effect = 1 + mates * _within_groups(truth.astype(np.float64), groups) * _within_groups(ranks, groups)
+    design_effect = 1 + mates * _icc(truth.astype(np.float64), groups) * _icc(ranks, groups)
     return float(ndtr(-z / np.sqrt(_CROSS_VALIDATION_VARIANCE * design_effect)))
 
 
-def _within_groups(values: Floats, groups: Ints) -> float:
+def _icc(values: Floats, groups: Ints) -> float:
     """The intraclass correlation, over all pairs that share a group, and at least 0."""
     z, sizes = (values - values.mean()) / values.std(), np.bincount(groups)
     products = (np.bincount(groups, z) ** 2).sum() - len(z)

@@ -2,7 +2,7 @@
 
 import io
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,7 +15,7 @@ from expert.types import Bools, Floats, Ints
 
 HELD_OUT_FILE = "held_out_scores.npz"
 ASSURANCE = 0.8
-"""The chance, over training sets, that the true escape rate is within the stated one."""
+"""The probability, over training sets, that the true escape rate is within the stated one."""
 FALSE_REJECT_RATE = 0.02
 _WORTH_SETTING_ASIDE = 0.05  # of the sound examples, held back by doubtful labels alone
 
@@ -23,8 +23,8 @@ _WORTH_SETTING_ASIDE = 0.05  # of the sound examples, held back by doubtful labe
 class VerdictScores(NamedTuple):
     """What a verdict is made from, for each example."""
 
-    suspicion: Floats
-    """Of one that is labelled sound, the highest that its gaps could be hiding."""
+    defect_score: Floats
+    """For an example that is labelled sound, the highest that its gaps could be hiding."""
     labelled_sound: Bools
     unfamiliar: Bools
     incomplete: Bools
@@ -33,7 +33,7 @@ class VerdictScores(NamedTuple):
         return VerdictScores(*(field[rows] for field in self))  # type: ignore[arg-type]
 
     def verdicts(self, thresholds: Thresholds) -> NDArray[np.str_]:
-        """By the station's own rule."""
+        """Each example's verdict, by the station's own rule."""
         return np.array(
             [
                 verdict(thresholds, score, labelled_sound=sound, unfamiliar=strange, blind=lacking)
@@ -56,16 +56,16 @@ def defective_needed(escape_rate: float) -> int:
 def thresholds_for(
     scores: VerdictScores, is_sound: Bools, groups: Ints, escape_rate: float, margin: float, spare: int = 0
 ) -> Thresholds:
-    """The loosest that assure `escape_rate`, or that let `spare` more defective examples pass than that."""
+    """The loosest thresholds that assure `escape_rate`, or that let `spare` more defective examples pass."""
     # A defective example that is unfamiliar, or is labelled defective, is not accepted at any threshold.
     could_pass = scores.labelled_sound & ~scores.unfamiliar & ~scores.incomplete
-    defective = np.sort(np.where(could_pass, scores.suspicion, np.inf)[~is_sound])
+    defective = np.sort(np.where(could_pass, scores.defect_score, np.inf)[~is_sound])
     lowest = 0.0
     if n_groups := len(np.unique(groups[~is_sound])):
         # The defects of one lot escape together, so only the lots are evidence.
         allowed = max(escapes_allowed(n_groups, escape_rate), 0) * len(defective) // n_groups
         lowest = defective[min(allowed + spare, len(defective) - 1)]
-    highest = np.quantile(scores.suspicion[is_sound], 1 - FALSE_REJECT_RATE) if is_sound.any() else 0.0
+    highest = np.quantile(scores.defect_score[is_sound], 1 - FALSE_REJECT_RATE) if is_sound.any() else 0.0
     # The published share moves in steps, so many rows sit on a threshold. Rounding must not tip them over it.
     return Thresholds(
         accept_below=min(lowest, -margin) - 1e-9, reject_above=max(highest, margin) + 1e-9, escape_rate=escape_rate
@@ -79,7 +79,7 @@ class HeldOutScores:
     A version keeps these, so that it can be given another limit. The first four are (n_folds + 1, n_examples).
     """
 
-    suspicion: Floats
+    defect_score: Floats
     labelled_sound: Bools
     unfamiliar: Bools
     incomplete: Bools
@@ -89,7 +89,7 @@ class HeldOutScores:
     is_sound: Bools
     groups: Ints
     folds: Ints
-    """Numbered from 0, with none left out."""
+    """Each example's fold, numbered from 0 without a gap."""
     ids: NDArray[np.str_]
     """The examples as messages name them."""
     doubtful: Bools
@@ -112,11 +112,11 @@ class HeldOutScores:
         return self.isolated & self.is_sound
 
     def thresholds(self, escape_rate: float) -> Thresholds:
-        """For the model itself."""
+        """The thresholds for the final model, from all the examples that are not set aside."""
         return self._thresholds(-1, ~self.set_aside(escape_rate), escape_rate)
 
     def verdicts(self, escape_rate: float) -> NDArray[np.str_]:
-        """Each fold's, by the thresholds that the other folds call for. What is set aside gets its verdict too."""
+        """Each example's verdict, even if it is set aside, by thresholds that are set on the other folds."""
         verdicts, counted = np.empty(len(self.y), dtype="U6"), ~self.set_aside(escape_rate)
         for fold in range(len(self.margins) - 1):
             test = self.folds == fold
@@ -128,16 +128,17 @@ class HeldOutScores:
         return thresholds_for(scores, self.is_sound[rows], self.groups[rows], escape_rate, self.margins[policy])
 
     def under(self, policy: int) -> VerdictScores:
-        return VerdictScores(self.suspicion, self.labelled_sound, self.unfamiliar, self.incomplete).take(policy)
+        return VerdictScores(self.defect_score, self.labelled_sound, self.unfamiliar, self.incomplete).take(policy)
 
     def to_bytes(self) -> bytes:
-        """As a NumPy archive, with no pickle."""
-        file = io.BytesIO()
-        np.savez_compressed(file, **{field.name: getattr(self, field.name) for field in fields(self)})
+        """A NumPy archive with no pickle, in which the defect scores have the key "suspicion"."""
+        file, arrays = io.BytesIO(), dict(vars(self))
+        np.savez_compressed(file, suspicion=arrays.pop("defect_score"), **arrays)
         return file.getvalue()
 
     @classmethod
     def from_bytes(cls, content: bytes) -> Self:
-        with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
-            none = np.zeros(len(arrays["y"]), dtype=bool)  # An earlier release doubted no label.
-            return cls(**{"doubtful": none, "isolated": none, **arrays})
+        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            none = np.zeros(len(archive["y"]), dtype=bool)  # An earlier release doubted no label.
+            arrays = {"doubtful": none, "isolated": none, **archive}
+        return cls(arrays.pop("suspicion"), **arrays)

@@ -18,7 +18,7 @@ _REACHES = (0.98, 0.95, 0.9)  # how far into the other class's ranks slips are s
 
 
 class LabelIssues(NamedTuple):
-    """For each example. Neither says that a label is wrong: a defect that no input shows looks just the same."""
+    """Two flags for each example. Neither proves a label wrong: a defect that no input shows looks the same."""
 
     doubtful: Bools
     """It looks like a typical member of another class, so its label is worth another look."""
@@ -27,7 +27,7 @@ class LabelIssues(NamedTuple):
 
 
 def find_label_issues(probabilities: Floats, y: Ints) -> LabelIssues:
-    """From out-of-fold `probabilities`, (n_examples, n_classes), and each example's given class as a column's index.
+    """Flag the labels `y` that the out-of-fold `probabilities`, (n_examples, n_classes), contradict.
 
     For each pair of classes, the examples of one that are predicted as the other are ranked among that other's own.
     Slips of the pen are spread evenly over those ranks, while the hard cases of classes that overlap crowd at the
@@ -64,5 +64,5 @@ def _are_few(count: int, n_labelled: int, n_other: int) -> bool:
 
 
 def _are_even(ranks: Floats) -> bool:
-    """Whether their mean is no nearer to 1 than that of uniform draws may be."""
+    """Whether the ranks could be uniform, by a one-sided z-test of their mean."""
     return bool(ndtr((0.5 - ranks.mean()) * np.sqrt(12 * len(ranks))) > _UNEVEN)

@@ -6,14 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from expert.errors import InputError
-from expert.inference.inspection.card import Reference
-from expert.inference.inspection.tiles.features import (
-    FEATURES,
-    INVARIANT_COLUMNS,
-    NOVELTY_COLUMNS,
-    READABLE_COLUMNS,
-    TileFeatures,
-)
+from expert.findings import Finding, warning
+from expert.inference.inspection.card import Reference, TileCard
+from expert.inference.inspection.tiles import features
 from expert.inference.inspection.tiles.parameters import PARAMETERS
 from expert.inference.inspection.tiles.table import Tiles, gather_tiles
 from expert.inference.variables import Variable, too_large
@@ -22,16 +17,24 @@ from expert.tables import Table, match_key
 from expert.types import Bools, Complexes, Floats, Ints, Problems
 from expert_models.inspection.preprocessing import Preprocessor
 from expert_models.inspection.tile_reference import fit_reference
-from expert_training.fitting.columns import left_out_warnings
+from expert_training.fitting.columns import names_row
 from expert_training.fitting.cross_validation import fold_groups
-from expert_training.inspection.examples import Examples, FeatureSets, deal_folds, label_texts, read_labels
+from expert_training.inspection.examples import Examples, FeatureSets, deal_folds, encode_labels, label_texts
+from expert_training.inspection.families import LEARNED_INTERVALS
 from expert_training.recipe import Recipe
 
 _DOMAIN_FLOOR = 1.0  # the variance of sound tiles, since the modes are in those units
-_PREPROCESSORS = [
-    Preprocessor.of(columns)
-    for columns in (range(len(PARAMETERS)), READABLE_COLUMNS, INVARIANT_COLUMNS, NOVELTY_COLUMNS)
-]
+_COLUMNS = range(len(PARAMETERS)), features.READABLE_COLUMNS, features.INVARIANT_COLUMNS, features.NOVELTY_COLUMNS
+# A defect's type shows in the proportions of the invariants, whatever its size. On production tables, weighted sums
+# gained nothing over the plain columns.
+_HYPERPARAMETERS = {LEARNED_INTERVALS: {"sum_terms": 4, "most_cuts": 50, "rounds": 120}}
+_KINDS = {
+    "moduli": "_modulus_",
+    "phases": "_phase_",
+    "P1, mean": "_mean",
+    "P2, quarter turn": "_quarter",
+    "P3, half turn": "_half",
+}
 
 
 class TileExamples(NamedTuple):
@@ -54,60 +57,60 @@ def tile_examples(recipe: Recipe, table: Table) -> TileExamples:
     column, sound = table.find(recipe.label or LABEL), next(iter(recipe.sounds), SOUND)
     texts = [sound if text and match_key(text) == match_key(sound) else text for text in label_texts(table, column)]
     label_of, problems = _tile_labels(table, column, tiles, texts)
-    warnings = left_out_warnings(problems)
-    # In order of name, so that the order of the rows changes nothing.
-    chosen = np.array(sorted(label_of, key=lambda tile: tiles.names[tile] or ""), dtype=np.int64)
-    source = f"{table.source}, column {column!r}"
-    labels = read_labels([label_of[tile] for tile in chosen], [sound], source, "tiles", warnings)
-    chosen = chosen[labels.kept]
-    s, is_sound = tiles.s[np.searchsorted(tiles.usable, chosen)], labels.y == labels.sounds[0]
+    findings: list[Finding] = []
+    chosen, labels = encode_labels(table, column, label_of, problems, [sound], TileCard.noun, findings)
+    s = tiles.s[np.searchsorted(tiles.usable, chosen)]
     rows = np.array([tiles.rows[tile] for tile in chosen])
 
-    reference = fit_reference(s, is_sound)
-    x = TileFeatures(reference)(s)
+    reference = fit_reference(s, labels.is_sound)
+    x = features.TileFeatures(reference)(s)
     inputs = [Variable.describing(each.name, x[:, index], each.unit) for index, each in enumerate(PARAMETERS)]
     group = table.find(recipe.group) if recipe.group else None
     named = table.take(rows[:, 0]).texts(group) if group else None
     # Sorted, a tile's readings are the same from any starting position, so a copy is found under any name.
     groups = fold_groups(np.sort(s.view(np.float64), axis=1).reshape(len(s), -1), named)
-    characteristics = np.column_stack([_per_tile(table, name, rows, warnings) for name in CHARACTERISTICS])
+    characteristics = np.column_stack([_per_tile(table, name, rows, findings) for name in CHARACTERISTICS])
     examples = Examples(
-        noun="tiles",
+        **vars(labels),
         ids=[tiles.names[tile] for tile in chosen],
         inputs=inputs,
-        names=FEATURES,
-        classes=labels.classes,
-        sounds=labels.sounds,
-        y=labels.y,
+        names=features.FEATURES,
         groups=groups,
-        folds=deal_folds(labels, groups, recipe.seed, "tiles"),
-        features=partial(_feature_sets, s, is_sound),
+        folds=deal_folds(labels, groups, recipe.seed),
+        features=partial(_feature_sets, s, labels.is_sound),
+        findings=findings,
         domain_floor=_DOMAIN_FLOOR,
-        notes=[],
-        warnings=warnings + labels.warnings,
+        hyperparameters=_HYPERPARAMETERS,
+        input_kinds={kind: [i for i, each in enumerate(inputs) if mark in each.name] for kind, mark in _KINDS.items()},
     )
     resolved = recipe.model_copy(update={"label": column, "sound": sound, "group": group})
     return TileExamples(examples, s, reference, characteristics, resolved)
 
 
 def _feature_sets(s: Complexes, is_sound: Bools, train: Ints) -> FeatureSets:
-    return FeatureSets(TileFeatures(fit_reference(s[train], is_sound[train]))(s), *_PREPROCESSORS)
+    x = features.TileFeatures(fit_reference(s[train], is_sound[train]))(s)
+    return FeatureSets(x, *map(Preprocessor.of, _COLUMNS))
 
 
 def _tile_labels(table: Table, column: str, tiles: Tiles, texts: list[str | None]) -> tuple[dict[int, str], Problems]:
-    """The label of each tile that can be used, and why the others can't. One of a tile's rows may label it."""
-    label_of, problems = {}, dict(tiles.problems)
-    for tile in tiles.usable:
+    """The label of each usable tile, and by row why the others can't be used. One of a tile's rows may label it."""
+    label_of, problems = {}, {}
+    for tile, problem in tiles.problems.items():
+        rows = tiles.rows[tile]
+        problems[next((row for row in rows if names_row(table, row, problem)), rows[0])] = problem
+    # In order of name, so that the order of the rows changes nothing.
+    for tile in sorted(tiles.usable, key=lambda tile: tiles.names[tile] or ""):
         given = sorted({text for row in tiles.rows[tile] if (text := texts[row])})
         if len(given) == 1:
             label_of[tile] = given[0]
         else:
             fault = f"is labelled both {given[0]!r} and {given[1]!r}" if given else "has no label"
-            problems[tile] = f"{table.where(tiles.rows[tile][0], column)}: tile {tiles.names[tile]!r} {fault}"
+            row = tiles.rows[tile][0]
+            problems[row] = f"{table.where(row, column)}: tile {tiles.names[tile]!r} {fault}"
     return label_of, problems
 
 
-def _per_tile(table: Table, column: str, rows: Ints, warnings: list[str]) -> Floats:
+def _per_tile(table: Table, column: str, rows: Ints, findings: list[Finding]) -> Floats:
     """The one number that each tile's rows, (n_tiles, 4), give in an optional column, or else NaN."""
     if not table.has(column):
         return np.full(len(rows), np.nan)
@@ -119,5 +122,6 @@ def _per_tile(table: Table, column: str, rows: Ints, warnings: list[str]) -> Flo
     problems = {row: fault for row, fault in faults.items() if texts[row] is not None}
     problems |= {row: f"{table.where(row, column)}: the tile's rows disagree" for row in rows[low < high, 0].tolist()}
     if problems:
-        warnings.append(f"Sizing leaves out {len(problems)} values. The first: {problems[min(problems)]}")
+        message = f"Sizing leaves out {len(problems)} values. The first: {problems[min(problems)]}"
+        findings.append(warning("sizes_left_out", message, column=column, count=len(problems)))
     return np.where(low == high, low, np.nan)

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from expert.findings import Finding, note
 from expert.inference.card import Quality
 from expert.inference.inspection.card import Gauge, Polynomials
 from expert.inference.inspection.tiles.features import FEATURES, INVARIANT_COLUMNS
@@ -32,48 +33,71 @@ _MOST_PUBLISHED_PER_FOLD = 30
 
 @dataclass
 class Sizing:
+    """The fitted sizing and its figures, which grow by one gauge at a time."""
+
+    selection: ClassifierSelection
     gauges: dict[str, dict[str, Gauge]] = field(default_factory=dict)
     polynomials: dict[str, Polynomials] = field(default_factory=dict)
     inverses: list[Bumps] = field(default_factory=list)
     quality: list[Quality] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
-    def export(self, features: Floats, seed: int) -> bytes:
-        """The sizing graph, checked against the fitted models near `features`, (n_tiles, n_features)."""
-        graph = Graph("features", len(FEATURES))
+    def add_gauge(self, defect: str, name: str, values: Floats, known: Bools, published: Floats) -> None:
+        """Cross-validate and fit one characteristic of one defect. `published` has the baseline's errors, or NaN."""
+        selection, low, high = self.selection, values[known].min(), values[known].max()
+        if low == high:
+            return  # A column filled with one number says nothing.
+        errors, guess = _errors(selection.folds, values, known)
+        published = published[~np.isnan(published)]
+        baseline = ("newton-raphson", published.mean()) if len(published) else ("median", guess)
+        self.quality.append(_mean_error(f"{name}, {defect}", errors, *baseline))
+        told, target = "value", values
+        if errors.mean() > _CLEARLY_TOLD * guess and low < 0 < high:
+            unsigned, unsigned_guess = _errors(selection.folds, np.abs(values), known)
+            if unsigned.mean() < min(_HARDLY_TOLD * unsigned_guess, errors.mean() / 2):
+                told, target, errors = "magnitude", np.abs(values), unsigned
+                self.quality.append(_mean_error(f"{name} without its sign, {defect}", errors, "median", unsigned_guess))
+                message = f"{name} of {defect!r} is told without its sign, because mirror images look alike."
+                self.findings.append(note("sized_without_sign", message, column=name, label=defect))
+        if told == "value" and errors.mean() > _HARDLY_TOLD * guess:
+            told, column = "nothing", None
+            message = f"{name} of {defect!r} can't be told from these readings, so no number is given for it."
+            self.findings.append(note("not_sizable", message, column=name, label=defect))
+        else:
+            column = len(self.inverses)
+            self.inverses.append(fit_inverse(selection.features.x[known][:, INVARIANT_COLUMNS], target[known]))
+        fields = {"told": told, "column": column, "margin": _margin(errors, selection, defect)}
+        self.gauges.setdefault(defect, {})[name] = Gauge.model_validate(fields | {"low": low, "high": high})
+
+    def export(self, seed: int) -> bytes:
+        """The sizing graph, checked against the fitted models near the training tiles."""
+        graph, probes = Graph("features", len(FEATURES)), probe_points(self.selection.features.x, seed)
         exported = graph.serialize(estimates=bumps_graph(graph.x.take(INVARIANT_COLUMNS), self.inverses))
-        probes = probe_points(features, seed)
-        check_parity(
-            exported, probes, {"estimates": np.hstack([f(probes[:, INVARIANT_COLUMNS]) for f in self.inverses])}
-        )
+        estimates = np.hstack([inverse(probes[:, INVARIANT_COLUMNS]) for inverse in self.inverses])
+        check_parity(exported, probes, {"estimates": estimates})
         return exported
 
 
 def fit_sizing(
     selection: ClassifierSelection, characteristics: Floats, progress: Progress, *, with_published: bool
 ) -> Sizing:
-    """`with_published` cross-validates the published sizing as the baseline."""
-    sizing, examples = Sizing(), selection.examples
+    """Fit each type of defect's size and place. `with_published` scores the published sizing as the baseline."""
+    sizing, examples, parameters = Sizing(selection), selection.examples, selection.features.x[:, : len(PARAMETERS)]
     defects = [index for index in range(len(examples.classes)) if index != examples.sound]
     for index in track(defects, "Sizing", progress):
         defect = examples.classes[index]
         known = (examples.y == index)[:, None] & ~np.isnan(characteristics)
         published = np.full(characteristics.shape, np.nan)
         if _enough(both := known.all(axis=1), selection):
-            sizing.polynomials[defect] = fit_polynomials(
-                selection.features.x[both, : len(PARAMETERS)], characteristics[both]
-            )
+            sizing.polynomials[defect] = fit_polynomials(parameters[both], characteristics[both])
             if with_published:
                 published = _published_errors(selection.folds, characteristics, both)
         for column, name in enumerate(CHARACTERISTICS):
             if _enough(known[:, column], selection):
-                _add_gauge(
-                    sizing, selection, defect, name, characteristics[:, column], known[:, column], published[:, column]
-                )
+                sizing.add_gauge(defect, name, characteristics[:, column], known[:, column], published[:, column])
             elif known[:, column].any():
-                sizing.notes.append(
-                    f"{name} of {defect!r} is not estimated: that takes {FEWEST_SIZED} tiles that give it."
-                )
+                message = f"{name} of {defect!r} is not estimated: that takes {FEWEST_SIZED} tiles that give it."
+                sizing.findings.append(note("too_few_sizes", message, column=name, label=defect))
     return sizing
 
 
@@ -81,47 +105,9 @@ def _enough(known: Bools, selection: ClassifierSelection) -> bool:
     return known.sum() >= FEWEST_SIZED and len(np.unique(selection.examples.folds[known])) > 1
 
 
-def _add_gauge(
-    sizing: Sizing,
-    selection: ClassifierSelection,
-    defect: str,
-    name: str,
-    values: Floats,
-    known: Bools,
-    published: Floats,
-) -> None:
-    low, high = values[known].min(), values[known].max()
-    if low == high:
-        return  # A column filled with one number says nothing.
-    errors, guess = _errors(selection.folds, values, known)
-    figures = [(f"{name}, {defect}", errors, guess, published[~np.isnan(published)])]
-    told, target = "value", values
-    if errors.mean() > _CLEARLY_TOLD * guess and low < 0 < high:
-        unsigned, unsigned_guess = _errors(selection.folds, np.abs(values), known)
-        if unsigned.mean() < min(_HARDLY_TOLD * unsigned_guess, errors.mean() / 2):
-            told, target, errors = "magnitude", np.abs(values), unsigned
-            figures.append((f"{name} without its sign, {defect}", unsigned, unsigned_guess, np.empty(0)))
-            sizing.notes.append(f"{name} of {defect!r} is told without its sign, because mirror images look alike.")
-    if told == "value" and errors.mean() > _HARDLY_TOLD * guess:
-        told = "nothing"
-        sizing.notes.append(f"{name} of {defect!r} can't be told from these readings, so no number is given for it.")
-    column = None if told == "nothing" else len(sizing.inverses)
-    if column is not None:
-        sizing.inverses.append(fit_inverse(selection.features.x[known][:, INVARIANT_COLUMNS], target[known]))
-    margin = _margin(errors, selection, defect)
-    gauge = Gauge.model_validate({"told": told, "column": column, "margin": margin, "low": low, "high": high})
-    sizing.gauges.setdefault(defect, {})[name] = gauge
-    sizing.quality += [
-        Quality(
-            target=subject,
-            metric="mean absolute error",
-            value=own.mean(),
-            family="gaussian-process",
-            baseline="newton-raphson" if len(rival) else "median",
-            baseline_value=rival.mean() if len(rival) else guessed,
-        )
-        for subject, own, guessed, rival in figures
-    ]
+def _mean_error(target: str, errors: Floats, baseline: str, baseline_value: float) -> Quality:
+    fields = {"target": target, "metric": "mean absolute error", "family": "gaussian-process", "baseline": baseline}
+    return Quality.model_validate(fields | {"value": errors.mean(), "baseline_value": baseline_value})
 
 
 def _margin(errors: Floats, selection: ClassifierSelection, defect: str) -> float:

@@ -41,25 +41,39 @@ class OutputFormula:
     def built_on(self) -> bool:
         return self.option == "formula"
 
+    @property
+    def fitted(self) -> list[str]:
+        """The names of the constants that are to be fitted."""
+        return [name for name in names_in(self.tree) if name not in (*self.columns, *self.given)] if self.tree else []
+
 
 def read_formulas(recipe: Recipe, table: Table, outputs: Sequence[str]) -> dict[str, OutputFormula]:
-    """By output, for those that have one. `outputs` are spelled as in the table."""
+    """The formulas, by output. `outputs` are spelled as in the table."""
     formulas: dict[str, OutputFormula] = {}
     for option in ("formula", "baseline"):
         for output, text in _texts(getattr(recipe, option), option, table, outputs):
             if output in formulas:
-                raise InputError(f"{output!r} has two formulas. A --formula is its baseline too, so keep one.", option)
+                message = f"{output!r} has two formulas."
+                raise InputError(
+                    message, option, code="two_formulas", remedy="A --formula is its baseline too, so keep one."
+                )
             if (option, text) != ("baseline", "quadratic"):
                 formulas[output] = _resolved(text, option, table, outputs, recipe.constants)
     used = {name for formula in formulas.values() for name in formula.given}
     for name in sorted(recipe.constants.keys() - used):
         known = [name for each in formulas.values() if each.tree for name in names_in(each.tree)]
-        remedy = did_you_mean(name, known) if known else "Add --formula; the leather formula's go in --machine."
-        raise InputError(f"--constant gives {name!r}, which is in no formula. {remedy}", "constants")
+        message = f"The constant {name!r} is in no formula."
+        if known:
+            raise InputError(f"{message} {did_you_mean(name, known)}", "constants")
+        raise InputError(
+            message, "constants", code="no_formula", remedy="Add --formula; the leather formula's go in --machine."
+        )
     if recipe.machine and not any(formula.tree is None for formula in formulas.values()):
         raise InputError(
-            "A machine's constants are for the leather formula. Add --formula leather, or give them with --constant.",
+            "A machine's constants are for the leather formula.",
             "machine",
+            code="no_leather_formula",
+            remedy="Add --formula leather, or give them with --constant.",
         )
     return formulas
 
@@ -93,43 +107,45 @@ def _texts(
 def _resolved(
     text: str, option: str, table: Table, outputs: Collection[str], constants: Mapping[str, float]
 ) -> OutputFormula:
+    """Parse a formula, and sort its names into columns, given constants and constants to fit."""
     if text == LEATHER:
         return OutputFormula(text, option)
     tree = parse(text, table.names, option)
     names = names_in(tree)
     for name in constants.keys() & names & set(table.names):
-        raise InputError(f"{name!r} is a column, so --constant can't give it. Rename the constant.", "constants")
+        raise InputError(f"{name!r} is a column, so it can't be given as a constant. Rename it.", "constants")
     given = {name: constants[name] for name in names if name in constants}
     columns = _columns([name for name in names if name not in given], table, option)
     given = {name: value for name, value in _mathematical(tree).items() if name not in columns} | given
+    formula = OutputFormula(text, option, tree, columns, given)
+    _check_names(formula, tree, table, outputs)
+    return formula
+
+
+def _check_names(formula: OutputFormula, tree: Node, table: Table, outputs: Collection[str]) -> None:
+    """Refuse a formula that uses an output or no column, misspells a column, or has too many constants to fit."""
+    option, columns, fitted = formula.option, formula.columns, formula.fitted
     for name, column in columns.items():
         if column in outputs:
             remedy = "Use only inputs in it, and if this is a constant, rename it."
             raise InputError(f"The {option} uses {name!r}, which is the output {column!r}. {remedy}", option)
-    fitted = [name for name in names if name not in columns and name not in given]
     quoted = {each.name for each in walk(tree) if isinstance(each, Name) and each.quoted}
     for name in fitted:
         _ask_if_misspelt(name, table, set(columns.values()), outputs, option)
         if name in quoted:
-            raise InputError(
-                f"The {option} names {name!r}, which is no column. {did_you_mean(name, table.names)}", option
-            )
+            message = f"The {option} names {name!r}, which is no column."
+            raise InputError(f"{message} {did_you_mean(name, table.names)}", option)
     if not columns:
         known = ", ".join(repr(name) for name in table.names[:30] if name not in outputs)
-        raise InputError(
-            f"The {option} {text!r} uses no column. Write it in terms of {known}; or give leather.", option
-        )
+        message = f"The {option} {formula.text!r} uses no column."
+        raise InputError(f"{message} Write it in terms of {known}; or give leather.", option)
     if len(fitted) > _MOST_FITTED:
-        raise LimitError(
-            f"The {option} has {len(fitted)} constants to fit, and the limit is {_MOST_FITTED}. "
-            "Give some with --constant.",
-            option,
-        )
-    return OutputFormula(text, option, tree, columns, given)
+        message = f"The {option} has {len(fitted)} constants to fit, and the limit is {_MOST_FITTED}."
+        raise LimitError(message, option, code="too_many_constants", remedy="Give some with --constant.")
 
 
 def _columns(names: Sequence[str], table: Table, option: str) -> dict[str, str]:
-    """Letter case tells symbols apart, so in `a*A + b*B` only A and B are columns. Longer names match loosely."""
+    """The column for each name that has one. Symbols match by case, as in `a*A + b*B`, and longer names loosely."""
     columns = {name: name for name in names if name in table.names}
     index = name_index(tuple(table.names), table.units)
     for name in (name for name in names if name not in table.names):
@@ -144,7 +160,7 @@ def _columns(names: Sequence[str], table: Table, option: str) -> dict[str, str]:
 
 
 def _mathematical(tree: Node) -> dict[str, float]:
-    """Pi, and e where it is only ever raised to a power: in `d*x^3 + e*x^4` it is a coefficient like the others."""
+    """The values of pi, and of e if it is only ever raised to a power: in `d*x^3 + e*x^4` it is a coefficient."""
     nodes, euler = list(walk(tree)), Name("e")
     powers = sum(isinstance(each, Call) and each.operation == "^" and each.operands[0] == euler for each in nodes)
     known = {name: np.pi for name in names_in(tree) if name in ("pi", "Pi", "PI", "π")}
@@ -152,14 +168,15 @@ def _mathematical(tree: Node) -> dict[str, float]:
 
 
 def _ask_if_misspelt(name: str, table: Table, used: Collection[str], outputs: Collection[str], option: str) -> None:
-    """Fitting `sped` as a constant would give a model that ignores the speed, and no sign of it."""
+    """Refuse a name that looks like a column's. Fitting `sped` as a constant would silently ignore the speed."""
     for column in table.names:
         if column not in outputs and _looks_like(name, column, column in used):
             shown = column if column.isidentifier() else f'"{column}"'
             raise InputError(
-                f"The {option} has {name!r}, which is no column. Did you mean {column!r}? Then write {shown}. "
-                "If it is a constant, give it with --constant, or rename it to have it fitted.",
+                f"The {option} has {name!r}, which is no column. Did you mean {column!r}? Then write {shown}.",
                 option,
+                code="misspelt_column",
+                remedy="If it is a constant, give it with --constant, or rename it to have it fitted.",
             )
 
 

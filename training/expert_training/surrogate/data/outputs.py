@@ -8,6 +8,7 @@ import numpy as np
 
 from expert.advice.space.ranges import in_words, is_range, read_range
 from expert.errors import InputError
+from expert.findings import Finding, note
 from expert.inference.surrogate.model import SUFFIXES
 from expert.inference.variables import Variable, level_indices
 from expert.tables import Table, match_key
@@ -23,7 +24,7 @@ _NO_SHARE = re.compile(r"elongation|swelling|strain|increase|change|gain|growth|
 
 @dataclass(frozen=True)
 class Output:
-    """The arrays are (n_rows,)."""
+    """One column to predict. The arrays are (n_rows,)."""
 
     name: str
     unit: str | None
@@ -34,11 +35,11 @@ class Output:
     outcomes: tuple[str, str] | None
     """The words for 0 and 1, if it is written as text."""
     limits: tuple[float, float]
-    why_limited: str | None
+    why_limited: Finding | None
 
     @property
     def is_chance(self) -> bool:
-        """Whether each run passed or failed, so that what is predicted is a chance."""
+        """Whether each run passed or failed, so that a probability is predicted."""
         return self.limits == (0, 1) and set(self.values[~np.isnan(self.values)]) <= {0, 1}
 
     def take(self, rows: Ints) -> Self:
@@ -52,7 +53,8 @@ def output_names(recipe: Recipe, table: Table) -> tuple[str, ...]:
     """The recipe's outputs as the table spells them."""
     names = tuple(dict.fromkeys(table.find_all(recipe.outputs)))
     if not names:
-        raise InputError(f"Name the columns to predict with --outputs, from {', '.join(table.names)}.", "outputs")
+        message = f"No column to predict is named. There are {', '.join(table.names)}."
+        raise InputError(message, "outputs", code="no_outputs", remedy="Name some with --outputs.")
     taken = {match_key(name + end): f"a field of {name!r}" for name in names for end in SUFFIXES if end}
     taken["extrapolating"] = "the extrapolation flag"
     for name in names:
@@ -60,9 +62,7 @@ def output_names(recipe: Recipe, table: Table) -> tuple[str, ...]:
             raise InputError(f"The output {name!r} would share its name with {use}. Rename the column.", "outputs")
     for name in recipe.bounds:
         if table.find(name) not in names:
-            raise InputError(
-                f"--bounds is for outputs, and {name!r} is none. Choose from {', '.join(names)}.", "bounds"
-            )
+            raise InputError(f"Bounds are for outputs, and {name!r} is none. Choose from {', '.join(names)}.", "bounds")
     return names
 
 
@@ -75,8 +75,10 @@ def read_output(table: Table, name: str, recipe: Recipe) -> tuple[Output, Proble
         if len(words) != 2:
             raise InputError(
                 f"The output {name!r} must be a column of numbers, or of two outcomes such as OK and NG. "
-                f"{faults[min(faults)].rstrip('.')}. To predict a label, use `expert train classifier`.",
+                f"{faults[min(faults)].rstrip('.')}.",
                 name,
+                code="output_is_text",
+                remedy="To predict a label, use `expert train classifier`.",
             )
         outcomes = words[0], words[1]
         values, faults = level_indices(table, name, outcomes)
@@ -96,25 +98,26 @@ def _stated_limits(table: Table, name: str, recipe: Recipe, values: Floats) -> t
     if len(given) > 1 or not is_range(given[0]) or low == high:
         raise InputError(f"Give {name!r} one range of bounds, such as 0..100, 0.. or ..100.", "bounds")
     if len(outside := np.flatnonzero((values < low) | (values > high))):
-        raise InputError(
-            f"{table.where(outside[0], name)}: {values[outside[0]]:g} is outside its bounds, {in_words(low, high)}. "
-            "Correct the cell, or widen --bounds.",
-            "bounds",
-        )
+        row = outside[0]
+        message = f"{table.where(row, name)}: {values[row]:g} is outside its bounds, {in_words(low, high)}."
+        raise InputError(message, "bounds", code="outside_bounds", remedy="Correct the cell, or widen --bounds.")
     return (low, high), None
 
 
 def _natural_limits(
     name: str, unit: str | None, values: Floats, outcomes: tuple[str, str] | None
-) -> tuple[tuple[float, float], str | None]:
+) -> tuple[tuple[float, float], Finding | None]:
+    """The limits that an output's name, unit and values imply, with a note if it has an upper one."""
     known = values[~np.isnan(values)]
     if not len(known) or known.min() < 0:
         return (-np.inf, np.inf), None
     if set(known) == {0, 1}:
-        return (0, 1), f"{name!r} is predicted as the chance of {outcomes[1] if outcomes else 1!r}, from 0 to 1."
+        message = f"{name!r} is predicted as the chance of {outcomes[1] if outcomes else 1!r}, from 0 to 1."
+        return (0, 1), note("binary_output", message, output=name)
     words = match_key(name)
     in_per_cent = _PER_CENT.fullmatch(f"{words} {unit or ''}")
     whole = 100 if in_per_cent or known.max() > 1 else 1
     if (in_per_cent or (not unit and _SHARE.fullmatch(words))) and known.max() <= whole and not _NO_SHARE.search(words):
-        return (0, whole), f"{name!r} is taken for a share, so it stays from 0 to {whole}. --bounds gives other limits."
+        message = f"{name!r} is taken for a share, so it stays from 0 to {whole}."
+        return (0, whole), note("taken_as_share", message, remedy="--bounds gives other limits.", output=name)
     return (0, np.inf), None

@@ -7,6 +7,7 @@ import numpy as np
 from expert.advice.space.resolution import inward, read_step
 from expert.advice.space.settings import by_column
 from expert.errors import InputError
+from expert.findings import Finding, note
 from expert.inference.surrogate.counts import is_count
 from expert.inference.surrogate.mixture import Mixture
 from expert.inference.variables import Variable
@@ -26,7 +27,7 @@ def off_total(table: Table, mixtures: Sequence[Mixture], inputs: Sequence[Variab
 
 def on_total(
     mixtures: Sequence[Mixture], inputs: Sequence[Variable], settings: Floats
-) -> tuple[list[Variable], Floats, list[str]]:
+) -> tuple[list[Variable], Floats, list[Finding]]:
     """The inputs and their settings with each mixture scaled to its exact total, and a note for each.
 
     A fit would otherwise take the rounding in the sums for one more input, and give it a wild slope.
@@ -40,13 +41,14 @@ def on_total(
             low, high = np.clip([inputs[column].low, inputs[column].high], *np.sort(settings[:, column])[[0, -1]])
             inputs[column] = inputs[column].model_copy(update={"low": float(low), "high": float(high)})
         scaled = f" Rows that miss it by rounding, {rounded} here, are scaled to it." if rounded else ""
-        notes.append(f"The inputs are a mixture: {mixture}. The fit and all advice keep that total.{scaled}")
+        message = f"The inputs are a mixture: {mixture}. The fit and all advice keep that total.{scaled}"
+        notes.append(note("mixture_found", message, parts=list(mixture.parts), total=mixture.total))
     return inputs, settings, notes
 
 
 def with_steps(
     inputs: Sequence[Variable], settings: Floats, steps: Mapping[str, float]
-) -> tuple[list[Variable], list[str]]:
+) -> tuple[list[Variable], list[Finding]]:
     """The inputs, each with its step from `steps`, or with 1 if it is a count, and a note for each count."""
     given = by_column(steps, inputs, "steps")
     inputs, notes = list(inputs), []
@@ -55,16 +57,16 @@ def with_steps(
             inputs[column] = variable.model_copy(update={"step": _checked(variable, given[column])})
         elif is_count(variable, settings[:, column]):
             inputs[column] = variable.model_copy(update={"step": 1.0})
-            notes.append(
-                f"{variable.name!r} is taken for a count, so advice keeps it whole. --step gives another step."
-            )
+            message = f"{variable.name!r} is taken for a count, so advice keeps it whole."
+            notes.append(note("taken_as_count", message, remedy="--step gives another step.", column=variable.name))
     return inputs, notes
 
 
 def _checked(variable: Variable, given: float) -> float:
     field = f"steps.{variable.name}"
     if variable.levels:
-        raise InputError(f"{field}: a text factor has no step. Leave it out, or train with --inputs.", field)
+        message = f"{field}: a text factor has no step."
+        raise InputError(message, field, code="step_of_text_factor", remedy="Leave it out, or train with --inputs.")
     step = read_step(given, variable.name)
     least, most = inward(np.array([variable.low]), np.array([variable.high]), np.array([step]))
     if least > most:

@@ -41,7 +41,7 @@ def blend_weights(errors: Floats, eligible: Bools, smooth: Bools) -> Floats:
 
 
 def _weights(errors: Floats, allowed: Bools) -> Floats:
-    """A weight falls steeply with the error, and the more so the more rows vouch for that error.
+    """Weights by an inverse power of each candidate's error. The more rows there are, the higher the power.
 
     Weights fitted by least squares would chase a small table's noise, and so would taking the best candidate alone.
     """

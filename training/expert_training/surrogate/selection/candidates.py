@@ -8,7 +8,6 @@ import numpy as np
 from pydantic import ValidationError
 
 from expert.errors import InputError, invalid
-from expert.formulas.expression import names_in
 from expert.formulas.leather import Machine, step_height_um
 from expert.tables import match_key
 from expert_models.surrogate.base import Predictor
@@ -148,12 +147,13 @@ def _leather_formula(recipe: Recipe, dataset: Dataset) -> LeatherFormula:
 
 def _user_formula(formula: OutputFormula, dataset: Dataset, output: Output) -> UserFormula:
     assert formula.tree is not None
-    count = len(set(names_in(formula.tree)) - {*formula.columns, *formula.given})
-    if len(output.values) < count + _SPARE_ROWS:
+    if len(output.values) < (count := len(formula.fitted)) + _SPARE_ROWS:
         raise InputError(
             f"The {formula.option} for {output.name!r} has {count} constants to fit, which takes at least "
-            f"{count + _SPARE_ROWS} rows, and there are {len(output.values)}. Give some with --constant, or add runs.",
+            f"{count + _SPARE_ROWS} rows, and there are {len(output.values)}.",
             formula.option,
+            code="too_few_rows_for_formula",
+            remedy="Give some with --constant, or add runs.",
         )
     columns = {name: dataset.coding.names.index(column) for name, column in formula.columns.items()}
     return UserFormula(formula.tree, columns, formula.given, dataset.recipe.seed)

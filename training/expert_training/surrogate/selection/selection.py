@@ -20,6 +20,7 @@ from expert_training.fitting.cross_validation import splits
 from expert_training.fitting.workers import Task, run_all
 from expert_training.surrogate.data import folds as folding
 from expert_training.surrogate.data.dataset import Dataset
+from expert_training.surrogate.data.outputs import Output
 from expert_training.surrogate.selection.adjustment import OutputRows
 from expert_training.surrogate.selection.blending import choose_weights
 from expert_training.surrogate.selection.candidates import Candidate, build_candidates
@@ -27,39 +28,33 @@ from expert_training.surrogate.selection.candidates import Candidate, build_cand
 
 @dataclass(frozen=True)
 class SurrogateSelection:
-    """The arrays but `offsets` have a value for each row in which the output was measured."""
+    """One output's fitted blend and its cross-validation. The arrays but `offsets` have a value per measured row."""
 
     model: OutputModel
     rmse: dict[str, float]
-    """Of each candidate, with the baseline first."""
+    """Each candidate's cross-validated error, with the baseline first."""
     blend: dict[str, float]
     measured: Floats
     adjusted: Floats
     """What the families were fitted to: the measurements less their blocks' offsets, with bounds filled in."""
     offsets: Floats
-    """Of each block."""
+    """Each block's offset."""
     held_out: Floats
     """Each row's prediction, from fits and weights that were made without its fold."""
     errors: Floats
     baseline_errors: Floats
     half_widths: Floats
-    """Of each row's interval, likewise, on the side where its measurement lies."""
+    """The half-width of each row's held-out interval, on the side where its measurement lies."""
 
 
 def select(dataset: Dataset, output: int, progress: Progress) -> SurrogateSelection:
     """Choose and fit the blend for one output. Nested cross-validation gives its error on a new run."""
     rows = dataset.rows_with(output)
     result, x = dataset.results[output].take(rows), dataset.coding(dataset.settings[rows])
-    # A bound such as "<0.1" says that the output comes nearer to its limit than any number in the table does.
-    nearest = np.where(result.censoring < 0, np.maximum(result.values / 100, result.limits[0]), result.values)
-    bounds = Bounds.around(np.minimum(nearest, result.values), *result.limits)
-    n_blocks = 0 if result.is_chance else len(dataset.block_names)
-    blocks = dataset.blocks[rows] * bool(n_blocks)
-    data = OutputRows(x, result.values, result.censoring, blocks, n_blocks, bounds, dataset.recipe.latest_block)
-    adjusted, offsets = data.adjusted()
+    data = _output_rows(dataset, result, x, rows)
+    (adjusted, offsets), bounds = data.adjusted(), data.bounds
     designed = folding.is_designed(x) and not dataset.recipe.group
-    by_run = designed and folding.are_independent(x, adjusted)
-    folds = _folds(dataset.groups[rows], x, dataset.recipe.seed, designed=designed, by_run=by_run)
+    folds, by_run = _folds(dataset.groups[rows], x, adjusted, dataset.recipe.seed, designed=designed)
     candidates = build_candidates(dataset, result, designed=designed)
     predictions, ends = cross_validate(candidates, data, folds, f"Cross-validating {result.name}", progress)
     errors = data.errors(predictions)
@@ -70,12 +65,8 @@ def select(dataset: Dataset, output: int, progress: Progress) -> SurrogateSelect
     proportional = built_on and isinstance(baseline, UserFormula) and baseline.problem_.log_scale
     compared = errors / adjusted[:, None] if proportional else errors
 
-    # Nested cross-validation: each fold is scored with the blend that the other folds choose.
-    held_out = np.empty(len(rows))
-    for others, own in splits(folds):
-        held_out[own] = predictions[own] @ choose_weights(compared[others], candidates)
-    misses = data.errors(held_out)
-    weights = choose_weights(compared, candidates)
+    held_out = _nested_predictions(predictions, compared, candidates, folds)
+    misses, weights = data.errors(held_out), choose_weights(compared, candidates)
     chosen = [(float(weights[k]), candidates[k]) for k in np.argsort(-weights, kind="stable") if weights[k]]
     fits = run_all([Task(partial(_fitted, each, baseline, x, adjusted), each.needs_torch) for _, each in chosen])
     members = [(weight, model) for (weight, _), model in zip(chosen, fits, strict=True)]
@@ -105,6 +96,23 @@ def select(dataset: Dataset, output: int, progress: Progress) -> SurrogateSelect
         baseline_errors=errors[:, 0],
         half_widths=half_widths,
     )
+
+
+def _output_rows(dataset: Dataset, result: Output, x: Floats, rows: Ints) -> OutputRows:
+    # A bound such as "<0.1" says that the output comes nearer to its limit than any number in the table does.
+    nearest = np.where(result.censoring < 0, np.maximum(result.values / 100, result.limits[0]), result.values)
+    bounds = Bounds.around(np.minimum(nearest, result.values), *result.limits)
+    n_blocks = 0 if result.is_chance else len(dataset.block_names)
+    blocks = dataset.blocks[rows] * bool(n_blocks)
+    return OutputRows(x, result.values, result.censoring, blocks, n_blocks, bounds, dataset.recipe.latest_block)
+
+
+def _nested_predictions(predictions: Floats, errors: Floats, candidates: Sequence[Candidate], folds: Ints) -> Floats:
+    """Nested cross-validation: each fold's predictions by the blend that the other folds' `errors` choose."""
+    held_out = np.empty(len(folds))
+    for others, own in splits(folds):
+        held_out[own] = predictions[own] @ choose_weights(errors[others], candidates)
+    return held_out
 
 
 def rms(errors: Floats) -> float:
@@ -142,22 +150,23 @@ def _held_out(candidate: Candidate, baseline: Predictor, x: Floats, y: Floats, u
 
 
 def _fitted(candidate: Candidate, baseline: Predictor, x: Floats, y: Floats) -> Any:
-    """The `baseline` is fitted to the same rows. If it is a formula, its corrections need not fit it again."""
+    """Fit a candidate. One that corrects a formula reuses `baseline`, which is fitted to the same rows."""
     model = clone(candidate.model)
     return model.fit_beside(baseline, x, y) if isinstance(model, Corrected) else model.fit(x, y)
 
 
-def _folds(groups: Ints, x: Floats, seed: int, *, designed: bool, by_run: bool) -> Ints:
-    if by_run:
-        return folding.run_folds(len(x), seed)
+def _folds(groups: Ints, x: Floats, y: Floats, seed: int, *, designed: bool) -> tuple[Ints, bool]:
+    """Each row's fold, and whether the runs are held out one by one."""
+    if designed and folding.are_independent(x, y):
+        return folding.run_folds(len(x), seed), True
     folds = folding.group_folds(groups, x, seed)
-    return folding.with_centre_split(folds, x) if designed else folds
+    return folding.with_centre_split(folds, x) if designed else folds, False
 
 
 def _conformal(
     x: Floats, distances: Floats, folds: Ints, errors: Floats, held_out: Floats, *, proportional: bool
 ) -> tuple[HalfWidth, Floats]:
-    """The half-width that all rows give, and each row's own from the rows of the other folds."""
+    """Conformal intervals: the half-width that all rows give, and each row's own from the other folds' rows."""
 
     def calibrate(among: Ints | Bools) -> HalfWidth:
         n_settings = len(np.unique(x[among], axis=0))
