@@ -42,7 +42,7 @@ def set_limit(name: str, escape_rate: float, version: int | None = None, *, prom
     scores = registry.artifact(source.run_id, HELD_OUT_FILE)
     held_out = HeldOutScores.from_bytes(scores)
     is_untested = card.format_version < _TESTED_AGAINST_CHANCE_FROM
-    ranking = ~held_out.is_sound, held_out.defect_score[-1]
+    ranking = ~held_out.is_sound, held_out.scores.defect_score[-1]
     if is_untested and is_no_better_than_chance([ranking], held_out.groups, recipe.family):
         card = without_limit(card, held_out).model_copy(update={"no_better_than_chance": True})
         card = card.with_findings([chance_warning(gives_verdicts=True), *card.findings])

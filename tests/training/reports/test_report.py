@@ -118,4 +118,4 @@ def test_only_a_network_classifier_is_told_of_the_rule_of_thumb_for_rows(family)
     columns = {"a": A[:12], "kind": np.where(np.arange(12) % 2, "x", "y").tolist()}
     card = train(columns, kind="classifier", label="kind", family=family).bundle.card
     assert ("few_rows_for_network" in codes(card, "warning")) == (family == "mlp")
-    assert family != "mlp" or fields(card, "few_rows_for_network") == {"count": 12, "advised": 20}
+    assert family != "mlp" or fields(card, "few_rows_for_network") == {"advised": 20}

@@ -171,7 +171,7 @@ def test_a_two_level_design_names_the_terms_it_cannot_estimate():
 def test_only_a_network_is_told_of_the_rule_of_thumb_for_rows(family, warned):
     card = train({name: values[:10] for name, values in PLAIN.items()}, family=family).bundle.card
     assert ("few_rows_for_network" in findings.codes(card, "warning")) == warned
-    assert not warned or findings.fields(card, "few_rows_for_network") == {"count": 10, "advised": 30}
+    assert not warned or findings.fields(card, "few_rows_for_network") == {"advised": 30}
 
 
 def test_a_text_factor_has_an_effect_for_each_level_in_no_order():

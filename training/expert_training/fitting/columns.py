@@ -14,6 +14,7 @@ from expert.tables.values.units import units_differ
 from expert.types import Floats, Problems
 from expert_training.recipe import Recipe
 
+Names = tuple[str, ...]
 Roles = Mapping[str, ColumnRole]
 
 _MOST_NAMED = 20
@@ -25,12 +26,7 @@ _USES = {
 
 
 def choose_columns(
-    table: Table,
-    recipe: Recipe,
-    targets: Collection[str],
-    *,
-    classifier_roles: Roles | None = None,
-    needed: Collection[str] = (),
+    table: Table, recipe: Recipe, targets: Collection[str], *, classifier_roles: Roles | None = None, needed: Names = ()
 ) -> tuple[Recipe, list[Finding]]:
     """The recipe with its inputs, group, block and categorical inputs resolved, and findings on how.
 
@@ -39,15 +35,16 @@ def choose_columns(
     columns, which a formula uses, are number inputs whatever their roles.
     """
     named = {use: _column_or_none(table, name) for use in _USES if (name := getattr(recipe, use))}
-    inputs = tuple(dict.fromkeys((*table.find_all(recipe.inputs), *needed) if recipe.inputs else ()))
-    categorical = table.find_all(recipe.categorical)
-    _check_named(table, inputs, categorical, named.get("block"), targets, needed)
+    inputs, categorical = _named_inputs(table, recipe, targets, needed)
+    if named.get("block") in (*inputs, *needed, *targets):
+        raise InputError(f"{named['block']!r} can't name the blocks and be an input or an output too.", "block")
 
     roles = classifier_roles or assign_roles(table, targets)
+    # A column is free unless the recipe gives it another use, and undecided unless it must be an input.
     taken = {*targets, *named.values(), *inputs}
     free = {name: role for name, role in roles.items() if name not in taken} | {name: roles[name] for name in needed}
     undecided = {name: role for name, role in free.items() if name not in (*needed, *categorical)}
-    findings = list(_leaks(classifier_roles or {}, inputs))
+    findings = list(_leaks(roles, inputs)) if classifier_roles else []
     for name, role in undecided.items():
         if (use := role["role"]) in (("group",) if classifier_roles else _USES) and getattr(recipe, use) is None:
             named[use] = name
@@ -70,34 +67,27 @@ def _column_or_none(table: Table, name: str) -> str:
     return "" if match_key(name) == "none" and not table.has(name) else table.find(name)
 
 
-def _check_named(
-    table: Table,
-    inputs: Sequence[str],
-    categorical: Sequence[str],
-    block: str | None,
-    targets: Collection[str],
-    needed: Collection[str],
-) -> None:
-    """Refuse a column that the recipe puts to two uses at odds with each other."""
+def _named_inputs(table: Table, recipe: Recipe, targets: Collection[str], needed: Names) -> tuple[Names, Names]:
+    """The inputs and the categorical ones that the recipe names, as the table spells them."""
+    inputs = tuple(dict.fromkeys((*table.find_all(recipe.inputs), *needed) if recipe.inputs else ()))
+    categorical = table.find_all(recipe.categorical)
     for name in needed:
         if name in categorical or not table.is_numeric(name):
             raise InputError(f"The formula uses {name!r}, which holds names. It can use only numbers.", "formula")
     if both := [name for name in inputs if name in targets]:
         raise InputError(f"{both[0]!r} can't be both an input and what is predicted. Choose one.", "inputs")
-    if block in (*inputs, *needed, *targets):
-        raise InputError(f"{block!r} can't name the blocks and be an input or an output too.", "block")
+    return inputs, categorical
 
 
-def _leaks(roles: Roles, inputs: Collection[str]) -> Iterator[Finding]:
-    for name, role in roles.items():
-        if name in inputs and role["role"] == "derived":
-            message = f"{name!r} is an input as asked, but {role['reason']}."
-            yield warning(
-                "leaky_input", message, remedy="If a station won't know it, leave it out of --inputs.", column=name
-            )
+def _leaks(roles: Roles, inputs: Names) -> Iterator[Finding]:
+    for name in (name for name, role in roles.items() if name in inputs and role["role"] == "derived"):
+        message = f"{name!r} is an input as asked, but {roles[name]['reason']}."
+        yield warning(
+            "leaky_input", message, remedy="If a station won't know it, leave it out of --inputs.", column=name
+        )
 
 
-def _inputs_by_role(table: Table, free: Roles, undecided: Roles) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def _inputs_by_role(table: Table, free: Roles, undecided: Roles) -> tuple[Names, Names]:
     """The settings and the columns that the recipe needs as inputs; and those settings whose numbers are names."""
     inputs = tuple(name for name, role in free.items() if role["role"] == "setting" or name not in undecided)
     if not inputs:
@@ -244,10 +234,7 @@ def left_out_warnings(problems: Problems) -> list[str]:  # TRANSITION
 def few_rows_findings(n_rows: int, n_inputs: int, n_outputs: int, noun: str = "rows") -> Iterator[Finding]:
     """A warning if there are fewer rows than the published rule of thumb for a neural network asks for."""
     if n_rows < (advised := 10 * (n_inputs + n_outputs)):
+        message = f"{n_rows} {noun} are fewer than the {advised} advised for a network, 10 x (inputs + outputs)."
         yield warning(
-            "few_rows_for_network",
-            f"{n_rows} {noun} are fewer than the {advised} advised for a network, 10 x (inputs + outputs).",
-            remedy=f"Add {noun}, or compare with a simpler --family.",
-            count=n_rows,
-            advised=advised,
+            "few_rows_for_network", message, remedy=f"Add {noun}, or compare with a simpler --family.", advised=advised
         )

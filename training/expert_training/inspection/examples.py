@@ -16,7 +16,7 @@ from expert.inference.kinds import card_class
 from expert.inference.variables import Variable, too_large
 from expert.tables import Table, match_key
 from expert.tables.roles import assign_roles
-from expert.types import Bools, Floats, Ints, Problems
+from expert.types import Bools, Floats, Ints
 from expert_models.inspection.preprocessing import Preprocessor
 from expert_training.fitting import columns
 from expert_training.fitting.cross_validation import fold_groups, group_k_fold
@@ -93,7 +93,7 @@ def table_examples(asked: Recipe, table: Table) -> tuple[Examples, Recipe]:
     inputs, x, rows, labels = _usable_rows(table, recipe, label, findings)
     used, group = table.take(rows), recipe.group
     groups = _groups(np.nan_to_num(x, nan=np.inf), used.texts(group) if group else None, findings)
-    if group and asked.group is None and not _can_hold_out(labels, groups):
+    if group and asked.group is None and _class_in_one_fold(labels, _stratified_folds(labels.y, groups, 0)):
         # Nobody asked for this group, so it is no error.
         examples, recipe = table_examples(asked.model_copy(update={"group": ""}), table)
         message = f"A class comes from just one value of {group!r}, so rows that share one are not held out together."
@@ -109,7 +109,7 @@ def table_examples(asked: Recipe, table: Table) -> tuple[Examples, Recipe]:
         inputs=inputs,
         names=recipe.inputs,
         groups=groups,
-        folds=deal_folds(labels, groups, recipe.seed),
+        folds=assign_folds(labels, groups, recipe.seed),
         features=partial(_feature_sets, x, plain),
         findings=findings,
         time=None if recipe.draft else time_order(used, roles),
@@ -129,7 +129,9 @@ def _usable_rows(
     empty = {row: f"{table.where(row, label)}: the cell is empty" for row, text in texts.items() if text is None}
     problems = empty | too_large(table, recipe.inputs, x) | problems
     usable = {row: text for row, text in texts.items() if text and row not in problems}
-    rows, labels = encode_labels(table, label, usable, problems, recipe.sounds, ClassifierCard.noun, findings)
+    findings += columns.left_out_findings(table, problems)
+    source = f"{table.source}, column {label!r}"
+    rows, labels = encode_labels(usable, recipe.sounds, source, ClassifierCard.noun, findings)
     x = x[rows]
     inputs = [columns.describe_input(table, *pair) for pair in zip(inputs, x.T, strict=True)]
     if count := int(np.isnan(x).any(axis=1).sum()):
@@ -159,14 +161,6 @@ def _groups(x: Floats, named: Sequence[str | None] | None, findings: list[Findin
     return fold_groups(np.arange(len(x), dtype=np.float64)[:, None], named)
 
 
-def _can_hold_out(labels: Labels, groups: Ints) -> bool:
-    try:
-        deal_folds(labels, groups, 0)
-    except InputError:
-        return False
-    return True
-
-
 def _check_work(source: str, n_rows: int, n_columns: int, n_classes: int) -> None:
     if n_columns > MOST_COLUMNS or n_rows * n_columns * n_classes > MOST_CELLS:
         raise LimitError(
@@ -185,21 +179,10 @@ def label_texts(table: Table, column: str) -> list[str | None]:
 
 
 def encode_labels(
-    table: Table,
-    column: str,
-    texts: Mapping[int, str],
-    problems: Problems,
-    sounds: Sequence[str],
-    noun: str,
-    findings: list[Finding],
+    texts: Mapping[int, str], sounds: Sequence[str], source: str, noun: str, findings: list[Finding]
 ) -> tuple[Ints, Labels]:
-    """The keys of those `texts` that are used, and their labels, with the classes in alphabetical order.
-
-    `problems` say why the table's other rows have no text. They are added to `findings`, with those on the classes.
-    """
-    source, counts = f"{table.source}, column {column!r}", Counter(texts.values())
-    left_out = columns.left_out_findings(table, problems)
-    findings += left_out
+    """The keys of the `texts` that are used, and their labels, with classes in alphabetical order. Adds `findings`."""
+    counts, left_out = Counter(texts.values()), [each for each in findings if each["code"] == "rows_left_out"]
     if len(texts) < FEWEST_EXAMPLES:
         message = f"{source}: {len(texts)} usable {noun} are too few to train on. Give at least {FEWEST_EXAMPLES}."
         raise InputError(f"{message} {left_out[0]['message']}" if left_out else message)
@@ -252,22 +235,32 @@ def _find_sound(sound: str, counts: Counter[str], source: str, noun: str) -> str
     return found
 
 
-def deal_folds(labels: Labels, groups: Ints, seed: int) -> Ints:
-    """Each example's fold, by group k-fold that is stratified on each group's rarest class."""
-    y, n_groups, noun = labels.y, groups.max() + 1, labels.noun
-    rarity = np.bincount(y).argsort(kind="stable").argsort()
-    rarest = np.full(n_groups, len(rarity))
-    np.minimum.at(rarest, groups, rarity[y])
-    folds = group_k_fold(groups, N_FOLDS, np.random.default_rng(seed).random(n_groups), [rarest])
-    for fold in range(folds.max() + 1):
-        left = set(y[folds != fold].tolist())
-        if len(left) < min(len(labels.classes), 2) or (labels.sounds and left.isdisjoint(labels.sounds)):
-            lost = next(index for index in (*labels.sounds, *range(len(rarity))) if index not in left)
-            raise InputError(
-                f"The {noun} of class {labels.classes[lost]!r} are one example, or repeats of one, or one group, "
-                "so none can be held out to test on.",
-                "group",
-                code="class_in_one_group",
-                remedy=f"Add more {noun}, or choose a finer --group, or none.",
-            )
+def assign_folds(labels: Labels, groups: Ints, seed: int) -> Ints:
+    """Each example's fold. Raises `InputError` if holding one out would leave too little to learn from."""
+    folds, noun = _stratified_folds(labels.y, groups, seed), labels.noun
+    if lost := _class_in_one_fold(labels, folds):
+        raise InputError(
+            f"The {noun} of class {lost!r} are one example, or repeats of one, or one group, "
+            "so none can be held out to test on.",
+            "group",
+            code="class_in_one_group",
+            remedy=f"Add more {noun}, or choose a finer --group, or none.",
+        )
     return folds
+
+
+def _stratified_folds(y: Ints, groups: Ints, seed: int) -> Ints:
+    """Group k-fold, stratified on each group's rarest class."""
+    rarity = np.bincount(y).argsort(kind="stable").argsort()
+    rarest = np.full(groups.max() + 1, len(rarity))
+    np.minimum.at(rarest, groups, rarity[y])
+    return group_k_fold(groups, N_FOLDS, np.random.default_rng(seed).random(len(rarest)), [rarest])
+
+
+def _class_in_one_fold(labels: Labels, folds: Ints) -> str | None:
+    """A class whose fold can't be held out, because just one class or no sound one would be left."""
+    for fold in range(folds.max() + 1):
+        left = set(labels.y[folds != fold].tolist())
+        if len(left) < min(len(labels.classes), 2) or (labels.sounds and left.isdisjoint(labels.sounds)):
+            return next(labels.classes[i] for i in (*labels.sounds, *range(len(labels.classes))) if i not in left)
+    return None

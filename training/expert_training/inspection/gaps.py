@@ -27,15 +27,9 @@ def incomplete_rows(x: Floats, taught: Floats, inputs: Sequence[Variable]) -> Bo
     return incomplete
 
 
-def typical_values(x: Floats, inputs: Sequence[Variable]) -> Floats:
-    """Each input's median or commonest level, (n_inputs,)."""
-    return np.array(
-        [
-            _level_counts(values, variable).argmax() if variable.levels else _quantile(values, 0.5, variable)
-            for values, variable in zip(x.T, inputs, strict=True)
-        ],
-        dtype=np.float64,
-    )
+def typical_value(values: Floats, variable: Variable) -> float:
+    """An input's median, or its commonest level."""
+    return float(_level_counts(values, variable).argmax()) if variable.levels else _quantile(values, 0.5, variable)
 
 
 def gap_fills(x: Floats, y: Ints, is_sound: Bools, inputs: Sequence[Variable]) -> Floats:
@@ -45,11 +39,12 @@ def gap_fills(x: Floats, y: Ints, is_sound: Bools, inputs: Sequence[Variable]) -
     """
     defects = [x[y == index] for index in np.unique(y[~is_sound])]
     fills = np.empty((2, len(inputs)))
-    for column, (variable, usual) in enumerate(zip(inputs, typical_values(x[is_sound], inputs), strict=True)):
+    for column, variable in enumerate(inputs):
         if variable.levels:
             defective, every = (_level_counts(rows[:, column], variable) for rows in (x[~is_sound], x))
             fills[:, column] = (defective / (every + 2)).argmax()
         else:
+            usual = typical_value(x[is_sound, column], variable)
             ends = [_quantile(rows[:, column], share, variable) for rows in defects for share in (0.25, 0.75)]
             fills[:, column] = sorted((min(ends), max(ends)), key=lambda end: -abs(end - usual))
     return fills

@@ -76,9 +76,16 @@ def _with_family(recipe: Recipe) -> Recipe:
 def _trained(
     selection: ClassifierSelection, recipe: Recipe, table: Table, card: ClassifierCard, graphs: dict[str, bytes]
 ) -> Trained:
-    artifacts = {}
+    """Set the card's thresholds, and write the report."""
+    artifacts, y = {}, selection.examples.y
     if held_out := selection.held_out_scores:
         card, artifacts = with_limit(card, held_out, recipe.escape_rate), {HELD_OUT_FILE: held_out.to_bytes()}
+    elif card.sound_only:
+        outcome, thresholds = selection.held_out, Thresholds(accept_below=0, reject_above=0)
+        incomplete = selection.validation.incomplete
+        scores = VerdictScores(outcome.defect_score, outcome.label == 0, outcome.unfamiliar, incomplete)
+        shares = verdict_shares(scores.verdicts(thresholds), y, card.classes)
+        card = card.model_copy(update={"thresholds": thresholds, "verdict_shares": shares})
     report = "" if recipe.draft else inspection_report(recipe.name, card, selection)
     return Trained(recipe, table, Bundle(card, graphs), report, artifacts)
 
@@ -114,7 +121,6 @@ def _card_fields(
         "verdict_shares": {},
         "sensor": fit_sensor_limits(selection.features.x[:, : len(examples.inputs)], examples.inputs, examples.folds),
         "confusion": _confusion(selection),
-        **({} if selection.by_family else _sound_only_fields(selection)),
     }
 
 
@@ -125,22 +131,13 @@ def _confusion(selection: ClassifierSelection) -> list[list[int]]:
     return counts[: len(examples.classes)].tolist()
 
 
-def _sound_only_fields(selection: ClassifierSelection) -> dict[str, Any]:
-    examples, outcome, thresholds = selection.examples, selection.held_out, Thresholds(accept_below=0, reject_above=0)
-    incomplete = selection.validation.incomplete
-    scores = VerdictScores(outcome.defect_score, outcome.label == 0, outcome.unfamiliar, incomplete)
-    shares = verdict_shares(scores.verdicts(thresholds), examples.y, examples.classes)
-    return {"thresholds": thresholds, "verdict_shares": shares}
-
-
 def _subsets(selection: ClassifierSelection) -> dict[str, list[str]]:
+    """By decision, the inputs that the subset search chose, if the model is that search."""
     for preprocessor, rules, _ in selection.classifier.members:
         if isinstance(rules, IntervalRules) and rules.search:
             masks = {quality.TYPE: rules.voters_}
             if rules.sound is not None:
                 masks[quality.SOUND_OR_DEFECTIVE] = rules.watched_
-            names = selection.examples.names
-            return {
-                key: [names[column] for column in np.unique(preprocessor.columns[mask])] for key, mask in masks.items()
-            }
+            names, columns = selection.examples.names, preprocessor.columns
+            return {key: [names[column] for column in np.unique(columns[mask])] for key, mask in masks.items()}
     return {}

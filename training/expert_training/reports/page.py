@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib.resources import files
-from typing import Self
+from typing import NamedTuple, Self
 
 from expert.findings import sentences
 from expert.inference.card import Card
@@ -41,9 +41,6 @@ class Section:
         panels = [each if each.count("<figure") == 1 else f"<div>{each}</div>" for each in figures if each]
         self._parts.append(f'<div class="panels">{"".join(panels)}</div>')
 
-    def extend(self, other: "Section") -> None:
-        self._parts += other._parts
-
     def html(self) -> str:
         return "\n".join(self._parts)
 
@@ -60,9 +57,7 @@ class Report(Section):
     def around(cls, page: str, name: str, card: Card, added: Section) -> Self:
         """A report on `card` that reuses a finished `page`'s pictures and details, with `added` between them."""
         report, (_, pictures, _, details, _) = cls(name, card), page.split(_SEAM)
-        report.pictures = Section(pictures)
-        report.extend(added)
-        report.extend(Section(details))
+        report.pictures, report._parts = Section(pictures), [*added._parts, details]
         return report
 
     def html(self) -> str:
@@ -125,21 +120,17 @@ def _scores(card: Card) -> Section:
     return section
 
 
-class Shaded(int):
+class Shaded(NamedTuple):
     """A count whose cell in a `table` has a background colour."""
 
+    value: int
     colour: str
-
-    def __new__(cls, count: int, colour: str) -> Self:
-        cell = super().__new__(cls, count)
-        cell.colour = colour
-        return cell
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], style: str = "") -> str:
     """An HTML table with rounded numbers and escaped text. The "summary" style stacks rows on a narrow screen."""
     rows = list(rows)
-    numeric = [any(isinstance(row[column], int | float) for row in rows) for column in range(len(header))]
+    numeric = [any(isinstance(row[column], int | float | Shaded) for row in rows) for column in range(len(header))]
     aligned = [' class="number"' * each for each in numeric]
     head = "".join(f"<th{attribute}>{escape(name)}</th>" for name, attribute in zip(header, aligned, strict=True))
     attributes = [f' data-name="{escape(name)}"' for name in header] if style == "summary" else aligned
@@ -149,7 +140,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], style: str = 
 
 def _cell(value: object, attributes: str) -> str:
     if isinstance(value, Shaded):
-        attributes += f' style="background:{value.colour}"'
+        return _cell(value.value, f'{attributes} style="background:{value.colour}"')
     text = "" if value is None else number(value) if isinstance(value, float) else str(value)
     return f"<td{attributes}>{escape(text)}</td>"
 

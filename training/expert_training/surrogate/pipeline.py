@@ -76,7 +76,7 @@ def _bare_card(dataset: Dataset) -> SurrogateCard:
     """A card with only what the table says, which is enough for the model to answer."""
     count, recipe = len(dataset.settings), dataset.recipe
     rows = np.linspace(0, count - 1, min(count, SurrogateCard.MOST_ROWS)).round().astype(int)
-    sample = np.hstack([dataset.settings, dataset.measured])[rows]
+    sample = np.column_stack([dataset.settings, *(result.values for result in dataset.results)])[rows]
     blocks = None
     if recipe.block and dataset.block_names:
         blocks = Blocks(column=recipe.block, names=tuple(dataset.block_names), of_rows=dataset.blocks[rows].tolist())

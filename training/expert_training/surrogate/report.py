@@ -89,15 +89,10 @@ def _largest_terms(found: Effects, output: str) -> str:
     if not any(fit["output"] == output and (fit["predicted_r2"] or 0) >= _FAIR_R2 for fit in found["fits"]):
         return ""
     _, *terms = (row for row in found["results"] if row["output"] == output)  # The first is the intercept.
-    rows = [
-        (
-            row["term"],
-            abs(row["coefficient"]),
-            "+" * (row["coefficient"] > 0) + number(row["coefficient"], 3),
-            BLUE if row["p"] is not None and row["p"] < _SIGNIFICANT else GREY,
-        )
-        for row in terms
-    ]
+    rows = []
+    for row in terms:
+        value, colour = row["coefficient"], BLUE if row["p"] is not None and row["p"] < _SIGNIFICANT else GREY
+        rows.append((row["term"], abs(value), "+" * (value > 0) + number(value, 3), colour))
     return bars("The quadratic's effects", f"Coded coefficients. Grey ones may be noise (p ≥ {_SIGNIFICANT})", rows)
 
 
@@ -139,15 +134,12 @@ def _suspects(report: Report, dataset: Dataset, output: int, selection: Surrogat
         report.text("No suspect rows.")
         return
     report.text("Suspect rows, the worst first. Each is far from what the other rows predict. All were kept.")
-    rows = dataset.rows_with(output)[suspects]
     numbers = np.column_stack([selection.measured, selection.held_out, selection.half_widths])[suspects]
-    report.table(
-        ["Row", "Measured", "Predicted", "Expected within", *(variable.name for variable in dataset.inputs)],
-        [
-            [int(dataset.row_numbers[row]), *figures, *map(_shown, dataset.inputs, dataset.settings[row])]
-            for row, figures in zip(rows, numbers, strict=True)
-        ],
-    )
+    rows = [
+        [int(dataset.row_numbers[row]), *figures, *map(_shown, dataset.inputs, dataset.settings[row])]
+        for row, figures in zip(dataset.rows_with(output)[suspects], numbers, strict=True)
+    ]
+    report.table(["Row", "Measured", "Predicted", "Expected within", *(each.name for each in dataset.inputs)], rows)
 
 
 def _response(report: Report, dataset: Dataset, output: int, analysis: Analysis, session: Session) -> None:

@@ -81,11 +81,8 @@ def _repeat_probability(values: Floats, margin: float) -> float:
 
 def _gain_limit(x: Floats, inputs: Sequence[Variable], numeric: list[int], folds: Ints) -> GainLimit | None:
     """The gain check, whose limit is the worst held-out error in the model's folds and in consecutive blocks."""
-    columns = [
-        column
-        for column in numeric
-        if (inputs[column].typed_unit or "").casefold() not in _NO_AMPLITUDES and inputs[column].gap_share < 0.02
-    ]
+    amplitude_like = (each for each in numeric if (inputs[each].typed_unit or "").casefold() not in _NO_AMPLITUDES)
+    columns = [column for column in amplitude_like if inputs[column].gap_share < 0.02]
     if len(columns) < N_VOTES:
         return None
     amplitudes = as_amplitudes(x[:, columns], [at for at, column in enumerate(columns) if is_decibels(inputs[column])])

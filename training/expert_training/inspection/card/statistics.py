@@ -11,7 +11,7 @@ from expert.inference.inspection.tiles.features import TileFeatures
 from expert.inference.inspection.tiles.parameters import to_polar, with_parameters
 from expert.types import Complexes, Floats, Ints
 from expert_models.inspection.calibrated import DEFECT_SCORE
-from expert_training.inspection.gaps import gap_fills, most_gaps, typical_values
+from expert_training.inspection.gaps import gap_fills, most_gaps, typical_value
 from expert_training.inspection.selection.selection import ClassifierSelection
 
 _PAIRS = 16
@@ -73,7 +73,7 @@ def _reason_fields(selection: ClassifierSelection, changed: _Changed) -> dict[st
     examples, fields = selection.examples, {}
     x = selection.features.x[:, : len(examples.inputs)]
     if examples.sounds:
-        fields["sound_values"] = typical_values(x[examples.is_sound], examples.inputs).tolist()
+        fields["sound_values"] = list(map(typical_value, x[examples.is_sound].T, examples.inputs))
         fields["reliance"] = [1.0] * x.shape[1]
     if examples.sounds and not examples.is_sound.all():
         fields["gap_fills"] = gap_fills(x, examples.y, examples.is_sound, examples.inputs).tolist()

@@ -6,7 +6,7 @@ import numpy as np
 
 from expert.findings import Finding, note, warning
 from expert.inference.card import Quality, Score
-from expert.types import Bools, Floats, Ints
+from expert.types import Bools, Floats
 from expert_models.inspection.subsets import EXACT_COLUMNS, EXACT_CONDITIONS, SHORTLIST
 from expert_training.fitting.columns import few_rows_findings
 from expert_training.inspection.confidence_intervals import Estimate, auc, average_precision, share
@@ -21,9 +21,6 @@ from expert_training.recipe import Recipe
 TYPE, SOUND_OR_DEFECTIVE = "type", "sound or defective"
 _CALIBRATION_BINS = 10
 _NETWORK = "mlp"
-
-_Figure = tuple[str, str, Estimate, tuple[str, float] | None]
-"""A target, a metric, its estimate, and a baseline's name and value."""
 
 
 def family_scores(selection: ClassifierSelection) -> list[Score]:
@@ -55,47 +52,42 @@ def _accuracies(selection: ClassifierSelection, scores: Floats, defect_score: Fl
     return {TYPE: np.mean(label == examples.y), SOUND_OR_DEFECTIVE: np.mean(defective != examples.is_sound)}
 
 
-def quality(selection: ClassifierSelection) -> list[Quality]:
+def quality(selection: ClassifierSelection) -> Iterator[Quality]:
     """The figures of the whole procedure, from nested cross-validation. `with_limit` adds those of the verdicts."""
     examples, outcome, family = selection.examples, selection.held_out, selection.family
-    if not selection.by_family:
-        rejected = share((outcome.label != examples.y) & ~selection.validation.incomplete, examples.groups)
-        return [rejected.as_quality(VERDICT, "false-reject rate", family)]
-    rows = [each.as_quality(target, metric, family, baseline) for target, metric, each, baseline in _figures(selection)]
-    bins = np.minimum(outcome.confidence * _CALIBRATION_BINS, _CALIBRATION_BINS - 1).astype(int)
-    error = np.abs(np.bincount(bins, outcome.confidence - (outcome.label == examples.y))).sum() / len(bins)
-    return [*rows, Quality(target="confidence", metric="calibration error", value=error, family=family)]
-
-
-def _figures(selection: ClassifierSelection) -> Iterator[_Figure]:
-    examples, outcome = selection.examples, selection.held_out
     y, groups, is_sound = examples.y, examples.groups, examples.is_sound
+    if not selection.by_family:
+        rejected = share((outcome.label != y) & ~selection.validation.incomplete, groups)
+        yield rejected.as_quality(VERDICT, "false-reject rate", family)
+        return
     nearest = _accuracies(selection, selection.by_family[NEAREST_MEAN].scores, None)
 
-    def baseline(target: str, name: str, value: float) -> tuple[str, float]:
-        """This baseline or the nearest mean, whichever is harder to beat."""
-        return (name, value) if value >= nearest[target] else (NEAREST_MEAN, nearest[target])
+    def accuracy(target: str, right: Bools, constant: str, its_accuracy: float) -> Quality:
+        """The baseline is a `constant` answer or the nearest mean, whichever is harder to beat."""
+        baseline = (constant, its_accuracy) if its_accuracy >= nearest[target] else (NEAREST_MEAN, nearest[target])
+        return share(right, groups).as_quality(target, "accuracy", family, baseline)
+
+    def ranking(target: str, truth: Bools, scores: Floats) -> Iterator[Quality]:
+        yield auc(truth, scores, groups).as_quality(target, "AUC", family, ("guessing", 0.5))
+        precision = average_precision(truth, scores, groups)
+        yield precision.as_quality(target, "average precision", family, ("guessing", truth.mean()))
 
     commonest = np.bincount(y).argmax()
-    always = baseline(TYPE, f"always {examples.classes[commonest]!r}", np.mean(y == commonest))
-    yield TYPE, "accuracy", share(outcome.label == y, groups), always
+    yield accuracy(TYPE, outcome.label == y, f"always {examples.classes[commonest]!r}", np.mean(y == commonest))
     if examples.sounds:
-        passing = baseline(SOUND_OR_DEFECTIVE, "always passing", is_sound.mean())
-        yield SOUND_OR_DEFECTIVE, "accuracy", share((outcome.defect_score > 0) != is_sound, groups), passing
-        defect_probability = np.delete(outcome.probabilities, examples.sounds, axis=1).sum(axis=1)
-        yield from _ranking(SOUND_OR_DEFECTIVE, ~is_sound, defect_probability, groups)
+        yield accuracy(SOUND_OR_DEFECTIVE, (outcome.defect_score > 0) != is_sound, "always passing", is_sound.mean())
+        yield from ranking(SOUND_OR_DEFECTIVE, ~is_sound, np.delete(outcome.probabilities, examples.sounds, 1).sum(1))
     for index, name in enumerate(examples.classes):
         target, truth, named = f"class {name}", y == index, outcome.label == index
-        yield target, "recall", share(named[truth], groups[truth]), None
+        yield share(named[truth], groups[truth]).as_quality(target, "recall", family)
         # Of a class that is never named, nothing is known but that no naming was right.
-        yield target, "precision", share(truth[named], groups[named]) if named.any() else Estimate(0, 0, 1), None
+        precision = share(truth[named], groups[named]) if named.any() else Estimate(0, 0, 1)
+        yield precision.as_quality(target, "precision", family)
         if not examples.sounds:
-            yield from _ranking(target, truth, outcome.probabilities[:, index], groups)
-
-
-def _ranking(target: str, truth: Bools, scores: Floats, groups: Ints) -> Iterator[_Figure]:
-    yield target, "AUC", auc(truth, scores, groups), ("guessing", 0.5)
-    yield target, "average precision", average_precision(truth, scores, groups), ("guessing", truth.mean())
+            yield from ranking(target, truth, outcome.probabilities[:, index])
+    bins = np.minimum(outcome.confidence * _CALIBRATION_BINS, _CALIBRATION_BINS - 1).astype(int)
+    error = np.abs(np.bincount(bins, outcome.confidence - (outcome.label == y))).sum() / len(bins)
+    yield Quality(target="confidence", metric="calibration error", value=error, family=family)
 
 
 def findings(selection: ClassifierSelection, recipe: Recipe) -> Iterator[Finding]:

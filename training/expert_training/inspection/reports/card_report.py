@@ -30,17 +30,12 @@ def card_report(name: str, card: ClassifierCard) -> Report:
     if card.trade_off and not card.no_better_than_chance:
         report.heading("What another limit on escapes would give")
         report.text("`expert models limit` makes a version with any limit, without training again.")
-        report.table(
-            ["Limit, %", *(f"{name}, %" for name in (*_RATES, "Escapes at most")), "Enough defects to establish it"],
-            [
-                (
-                    100 * t.escape_rate,
-                    *(round(100 * rate, 1) for rate in (*rates, t.escapes_high or 1)),
-                    "yes" if t.established else "no",
-                )
-                for t, rates in zip(card.trade_off, _rates(card), strict=True)
-            ],
-        )
+        rows = []
+        for limit, rates in zip(card.trade_off, _rates(card), strict=True):
+            per_cents = (round(100 * rate, 1) for rate in (*rates, limit.escapes_high or 1))
+            rows.append((100 * limit.escape_rate, *per_cents, "yes" if limit.established else "no"))
+        header = [f"{name}, %" for name in ("Limit", *_RATES, "Escapes at most")]
+        report.table([*header, "Enough defects to establish it"], rows)
     return report
 
 

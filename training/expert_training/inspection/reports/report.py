@@ -27,7 +27,7 @@ def inspection_report(name: str, card: ClassifierCard, selection: ClassifierSele
     if not card.sound_only:
         _calibration(report, selection)
     _rectangles(report, card, selection)
-    if not card.sound_only:
+    if INTERVAL_SUBSET in selection.by_family:
         _published_studies(report, card, selection)
     if card.rules:
         _scorecards(report, card)
@@ -36,24 +36,16 @@ def inspection_report(name: str, card: ClassifierCard, selection: ClassifierSele
 
 def _calibration(report: Report, selection: ClassifierSelection) -> None:
     confidence, right = selection.held_out.confidence, selection.held_out.label == selection.examples.y
-    bands = {
-        f"{low:g} to {high:g}": (confidence > low) & (confidence <= high) for low, high in pairwise(_CONFIDENCE_EDGES)
-    }
+    rows = []
+    for low, high in pairwise(_CONFIDENCE_EDGES):
+        if (band := (confidence > low) & (confidence <= high)).any():
+            rows.append((f"{low:g} to {high:g}", int(band.sum()), confidence[band].mean(), right[band].mean()))
     report.heading("Confidence, out of fold")
-    report.table(
-        ["Confidence", selection.examples.noun.capitalize(), "Mean confidence", "Share right"],
-        [
-            (name, int(band.sum()), confidence[band].mean(), right[band].mean())
-            for name, band in bands.items()
-            if band.any()
-        ],
-    )
+    report.table(["Confidence", selection.examples.noun.capitalize(), "Mean confidence", "Share right"], rows)
 
 
 def _rectangles(report: Report, card: ClassifierCard, selection: ClassifierSelection) -> None:
-    means, sds = (
-        np.array([by_class[name] for name in card.classes]) for by_class in (card.class_means, card.class_sds)
-    )
+    means, sds = (np.array([each[name] for name in card.classes]) for each in (card.class_means, card.class_sds))
     varying = [column for column, each in enumerate(card.inputs) if each.levels is None and each.sd > 0]
     # How far apart each pair of classes lies. No one pair may count for more than being clear of each other.
     apart = np.minimum(np.abs(means[:, None] - means) / (card.z * (sds[:, None] + sds) + 1e-300), 1).sum(axis=(0, 1))
@@ -85,8 +77,6 @@ def _rectangles_chart(
 
 
 def _published_studies(report: Report, card: ClassifierCard, selection: ClassifierSelection) -> None:
-    if INTERVAL_SUBSET not in selection.by_family:
-        return
     report.heading("The published rules, by subset size")
     report.text("The search is repeated in each fold. The gap between the curves is how optimistic its own score is.")
     charts = []

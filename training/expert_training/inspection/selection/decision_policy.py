@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +15,7 @@ from expert_training.inspection.examples import Examples
 from expert_training.inspection.families import LEARNED_INTERVALS
 from expert_training.inspection.selection.calibration import PRICE_NATS, Calibrator, contenders
 from expert_training.inspection.selection.out_of_fold import OutOfFoldScores
-from expert_training.inspection.thresholds.held_out_scores import (
-    FALSE_REJECT_RATE,
-    HeldOutScores,
-    VerdictScores,
-    thresholds_for,
-)
+from expert_training.inspection.thresholds.held_out_scores import FALSE_REJECT_RATE, HeldOutScores, VerdictScores
 from expert_training.inspection.thresholds.label_issues import LabelIssues, find_label_issues
 from expert_training.recipe import Recipe
 
@@ -116,12 +111,10 @@ class CrossValidation:
         if not (examples.sounds and self.candidates):
             return decisions, None
         policies.append(policy)
-        scores = VerdictScores(
-            *map(np.array, zip(*(self.verdict_scores(each, rows) for each in policies), strict=True))
-        )
+        scores = map(np.array, zip(*(self.verdict_scores(each, rows) for each in policies), strict=True))
         margins, ids = np.array(list(map(self._margin, policies))), np.array(list(map(str, examples.ids)))
         truth = examples.y, examples.is_sound, examples.groups
-        return decisions, HeldOutScores(*scores, margins, *truth, folds, ids, *self.label_issues)
+        return decisions, HeldOutScores(VerdictScores(*scores), margins, *truth, folds, ids, *self.label_issues)
 
     def _logits(self, policy: DecisionPolicy, rows: Ints, variant: int = 0) -> Floats:
         if (calibrator := policy.calibrator) is None:
@@ -136,11 +129,10 @@ class CrossValidation:
 
     def _reviews(self, policy: DecisionPolicy, rows: Ints) -> Floats:
         """For each example, the share of the neighbouring thresholds at which it goes to review."""
-        scores, margin = self.verdict_scores(policy, rows), self._margin(policy)
-        counted = ~self.label_issues.isolated[rows]
+        scores, counted = self.verdict_scores(policy, rows), ~self.label_issues.isolated[rows]
         truth = self.examples.is_sound[rows][counted], self.examples.groups[rows][counted]
-        given = scores.take(counted), *truth, self.recipe.escape_rate, margin
-        return np.mean([scores.verdicts(thresholds_for(*given, n)) == "review" for n in range(_NEIGHBOURS)], axis=0)
+        thresholds = partial(scores.take(counted).thresholds, *truth, self.recipe.escape_rate, self._margin(policy))
+        return np.mean([scores.verdicts(thresholds(spare)) == "review" for spare in range(_NEIGHBOURS)], axis=0)
 
     def _log_losses(self, policy: DecisionPolicy, rows: Ints) -> Floats:
         return -log_softmax(self._logits(policy, rows), axis=1)[np.arange(len(rows)), self.examples.y[rows]]

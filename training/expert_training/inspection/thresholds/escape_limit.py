@@ -30,7 +30,8 @@ def with_limit(card: CardT, held_out: HeldOutScores, escape_rate: float) -> Card
     card = card.with_findings([*card.findings, *_warnings(card, held_out, escape_rate)])
     if card.no_better_than_chance:
         none = np.zeros_like(held_out.doubtful)
-        held_out = replace(held_out, incomplete=np.ones_like(held_out.incomplete), doubtful=none, isolated=none)
+        blind = held_out.scores._replace(incomplete=np.ones_like(held_out.scores.incomplete))
+        held_out = replace(held_out, scores=blind, doubtful=none, isolated=none)
     verdicts, is_sound, groups = held_out.verdicts(escape_rate), held_out.is_sound, held_out.groups
     aside = held_out.set_aside(escape_rate)
     rates = {
@@ -105,7 +106,8 @@ def _warnings(card: ClassifierCard, held_out: HeldOutScores, escape_rate: float)
         yield _doubts(held_out, verdicts, held_out.set_aside(escape_rate) & ~is_sound, noun)
     yield from _unassured(held_out, verdicts, escape_rate, noun)
     if (held := float(np.mean(verdicts[is_sound] != "accept"))) > _MUCH_REVIEW:
-        likest = held_out.ids[np.where(is_sound, np.inf, held_out.defect_score[-1]).argsort(kind="stable")[:3]].tolist()
+        scores = np.where(is_sound, np.inf, held_out.scores.defect_score[-1])
+        likest = held_out.ids[scores.argsort(kind="stable")[:3]].tolist()
         yield warning(
             "many_sound_held_back",
             f"{100 * held:.0f} % of sound {noun} are not accepted, because the model can't tell some defective ones "
@@ -136,7 +138,7 @@ def _unassured(held_out: HeldOutScores, verdicts: NDArray[np.str_], rate: float,
         advice = f"add defective {noun} before you rely on less"
     if faults:
         fields = {"escape_rate": rate, "escaped": escaped, "defective": count, "groups": groups, "needed": needed}
-        remedy = f"As many as {_percent(escapes.high)} may escape, so {advice}."
+        remedy = f"As many as {100 * escapes.high:.1f} % may escape, so {advice}."
         yield warning("escape_rate_not_assured", " ".join(faults), remedy, **fields)
 
 
@@ -150,17 +152,13 @@ def _doubts(held_out: HeldOutScores, verdicts: NDArray[np.str_], aside: Bools, n
             items += ids[:_MOST_NAMED]
     if not aside.any():
         return warning("doubtful_labels", message, items=items)
-    right, wrong = (_escapes(held_out, verdicts, rows) for rows in (~is_sound, ~is_sound & ~aside))
+    right, wrong = (_escapes(held_out, verdicts, rows).high for rows in (~is_sound, ~is_sound & ~aside))
     return warning(
         "doubtful_labels_set_aside",
         f"{message} The limit on escapes was set without {aside.sum()} of the defective {noun}, so their like "
-        f"is accepted. If those labels are wrong, at most {_percent(wrong.high)} of defects escape. If they are "
-        f"right, the inputs don't show these defects, and as many as {_percent(right.high)} may escape.",
+        f"is accepted. If those labels are wrong, at most {100 * wrong:.1f} % of defects escape. If they are "
+        f"right, the inputs don't show these defects, and as many as {100 * right:.1f} % may escape.",
         remedy="Correct them and train again; or, to hold such items back at the cost of many sound ones, "
         "add --trust-labels.",
         items=items,
     )
-
-
-def _percent(bound: float) -> str:
-    return f"{100 * bound:.1f} %"

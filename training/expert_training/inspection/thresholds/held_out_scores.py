@@ -17,6 +17,7 @@ HELD_OUT_FILE = "held_out_scores.npz"
 ASSURANCE = 0.8
 """The probability, over training sets, that the true escape rate is within the stated one."""
 FALSE_REJECT_RATE = 0.02
+_SCORE_KEYS = ("suspicion", "labelled_sound", "unfamiliar", "incomplete")  # `VerdictScores`, in the stored archive
 _WORTH_SETTING_ASIDE = 0.05  # of the sound examples, held back by doubtful labels alone
 
 
@@ -34,13 +35,26 @@ class VerdictScores(NamedTuple):
 
     def verdicts(self, thresholds: Thresholds) -> NDArray[np.str_]:
         """Each example's verdict, by the station's own rule."""
-        return np.array(
-            [
-                verdict(thresholds, score, labelled_sound=sound, unfamiliar=strange, blind=lacking)
-                for score, sound, strange, lacking in zip(*(field.tolist() for field in self), strict=True)
-            ],
-            dtype="U6",
-        )
+        verdicts = [
+            verdict(thresholds, score, labelled_sound=sound, unfamiliar=unfamiliar, blind=incomplete)
+            for score, sound, unfamiliar, incomplete in zip(*(field.tolist() for field in self), strict=True)
+        ]
+        return np.array(verdicts, dtype="U6")
+
+    def thresholds(self, is_sound: Bools, groups: Ints, rate: float, margin: float, spare: int = 0) -> Thresholds:
+        """The loosest thresholds that assure an escape `rate`, or that let `spare` more defective examples pass."""
+        # A defective example that is unfamiliar, or is labelled defective, is not accepted at any threshold.
+        could_pass = self.labelled_sound & ~self.unfamiliar & ~self.incomplete
+        defective = np.sort(np.where(could_pass, self.defect_score, np.inf)[~is_sound])
+        lowest = 0.0
+        if n_groups := len(np.unique(groups[~is_sound])):
+            # The defects of one lot escape together, so only the lots are evidence.
+            allowed = max(escapes_allowed(n_groups, rate), 0) * len(defective) // n_groups
+            lowest = defective[min(allowed + spare, len(defective) - 1)]
+        highest = np.quantile(self.defect_score[is_sound], 1 - FALSE_REJECT_RATE) if is_sound.any() else 0.0
+        # The published share moves in steps, so many rows sit on a threshold. Rounding must not tip them over it.
+        low, high = min(lowest, -margin) - 1e-9, max(highest, margin) + 1e-9
+        return Thresholds(accept_below=low, reject_above=high, escape_rate=rate)
 
 
 def escapes_allowed(n_defective: int, escape_rate: float) -> int:
@@ -53,36 +67,12 @@ def defective_needed(escape_rate: float) -> int:
     return math.ceil(math.log(1 - ASSURANCE) / math.log1p(-escape_rate))
 
 
-def thresholds_for(
-    scores: VerdictScores, is_sound: Bools, groups: Ints, escape_rate: float, margin: float, spare: int = 0
-) -> Thresholds:
-    """The loosest thresholds that assure `escape_rate`, or that let `spare` more defective examples pass."""
-    # A defective example that is unfamiliar, or is labelled defective, is not accepted at any threshold.
-    could_pass = scores.labelled_sound & ~scores.unfamiliar & ~scores.incomplete
-    defective = np.sort(np.where(could_pass, scores.defect_score, np.inf)[~is_sound])
-    lowest = 0.0
-    if n_groups := len(np.unique(groups[~is_sound])):
-        # The defects of one lot escape together, so only the lots are evidence.
-        allowed = max(escapes_allowed(n_groups, escape_rate), 0) * len(defective) // n_groups
-        lowest = defective[min(allowed + spare, len(defective) - 1)]
-    highest = np.quantile(scores.defect_score[is_sound], 1 - FALSE_REJECT_RATE) if is_sound.any() else 0.0
-    # The published share moves in steps, so many rows sit on a threshold. Rounding must not tip them over it.
-    return Thresholds(
-        accept_below=min(lowest, -margin) - 1e-9, reject_above=max(highest, margin) + 1e-9, escape_rate=escape_rate
-    )
-
-
 @dataclass(frozen=True)
 class HeldOutScores:
-    """Every example's out-of-fold scores under each fold's policy, and last under the model's own.
+    """The examples' out-of-fold scores and truth. A version keeps these, so that it can be given another limit."""
 
-    A version keeps these, so that it can be given another limit. The first four are (n_folds + 1, n_examples).
-    """
-
-    defect_score: Floats
-    labelled_sound: Bools
-    unfamiliar: Bools
-    incomplete: Bools
+    scores: VerdictScores
+    """(n_folds + 1, n_examples): under each fold's policy, and last under the model's own."""
     margins: Floats
     """For each policy, the log odds within which it is in doubt."""
     y: Ints
@@ -102,7 +92,7 @@ class HeldOutScores:
         Those labelled defective may be real, so they count unless they alone would hold back many sound ones.
         """
         if (self.isolated & ~self.is_sound).any():
-            sound = self.under(-1).take(self.is_sound)
+            sound = self.scores.take(-1).take(self.is_sound)
             counting, without = (
                 np.mean(sound.verdicts(self._thresholds(-1, rows, escape_rate)) == "accept")
                 for rows in (~(self.isolated & self.is_sound), ~self.isolated)
@@ -120,20 +110,18 @@ class HeldOutScores:
         verdicts, counted = np.empty(len(self.y), dtype="U6"), ~self.set_aside(escape_rate)
         for fold in range(len(self.margins) - 1):
             test = self.folds == fold
-            verdicts[test] = self.under(fold).take(test).verdicts(self._thresholds(fold, counted & ~test, escape_rate))
+            thresholds = self._thresholds(fold, counted & ~test, escape_rate)
+            verdicts[test] = self.scores.take(fold).take(test).verdicts(thresholds)
         return verdicts
 
     def _thresholds(self, policy: int, rows: Bools, escape_rate: float) -> Thresholds:
-        scores = self.under(policy).take(rows)
-        return thresholds_for(scores, self.is_sound[rows], self.groups[rows], escape_rate, self.margins[policy])
-
-    def under(self, policy: int) -> VerdictScores:
-        return VerdictScores(self.defect_score, self.labelled_sound, self.unfamiliar, self.incomplete).take(policy)
+        scores = self.scores.take(policy).take(rows)
+        return scores.thresholds(self.is_sound[rows], self.groups[rows], escape_rate, self.margins[policy])
 
     def to_bytes(self) -> bytes:
-        """A NumPy archive with no pickle, in which the defect scores have the key "suspicion"."""
+        """A NumPy archive, with no pickle."""
         file, arrays = io.BytesIO(), dict(vars(self))
-        np.savez_compressed(file, suspicion=arrays.pop("defect_score"), **arrays)
+        np.savez_compressed(file, **dict(zip(_SCORE_KEYS, arrays.pop("scores"), strict=True)), **arrays)
         return file.getvalue()
 
     @classmethod
@@ -141,4 +129,4 @@ class HeldOutScores:
         with np.load(io.BytesIO(content), allow_pickle=False) as archive:
             none = np.zeros(len(archive["y"]), dtype=bool)  # An earlier release doubted no label.
             arrays = {"doubtful": none, "isolated": none, **archive}
-        return cls(arrays.pop("suspicion"), **arrays)
+        return cls(VerdictScores(*map(arrays.pop, _SCORE_KEYS)), **arrays)

@@ -17,9 +17,9 @@ from expert.tables import Table, match_key
 from expert.types import Bools, Complexes, Floats, Ints, Problems
 from expert_models.inspection.preprocessing import Preprocessor
 from expert_models.inspection.tile_reference import fit_reference
-from expert_training.fitting.columns import names_row
+from expert_training.fitting.columns import left_out_findings, names_row
 from expert_training.fitting.cross_validation import fold_groups
-from expert_training.inspection.examples import Examples, FeatureSets, deal_folds, encode_labels, label_texts
+from expert_training.inspection.examples import Examples, FeatureSets, assign_folds, encode_labels, label_texts
 from expert_training.inspection.families import LEARNED_INTERVALS
 from expert_training.recipe import Recipe
 
@@ -57,8 +57,8 @@ def tile_examples(recipe: Recipe, table: Table) -> TileExamples:
     column, sound = table.find(recipe.label or LABEL), next(iter(recipe.sounds), SOUND)
     texts = [sound if text and match_key(text) == match_key(sound) else text for text in label_texts(table, column)]
     label_of, problems = _tile_labels(table, column, tiles, texts)
-    findings: list[Finding] = []
-    chosen, labels = encode_labels(table, column, label_of, problems, [sound], TileCard.noun, findings)
+    findings = left_out_findings(table, problems)
+    chosen, labels = encode_labels(label_of, [sound], f"{table.source}, column {column!r}", TileCard.noun, findings)
     s = tiles.s[np.searchsorted(tiles.usable, chosen)]
     rows = np.array([tiles.rows[tile] for tile in chosen])
 
@@ -76,7 +76,7 @@ def tile_examples(recipe: Recipe, table: Table) -> TileExamples:
         inputs=inputs,
         names=features.FEATURES,
         groups=groups,
-        folds=deal_folds(labels, groups, recipe.seed),
+        folds=assign_folds(labels, groups, recipe.seed),
         features=partial(_feature_sets, s, labels.is_sound),
         findings=findings,
         domain_floor=_DOMAIN_FLOOR,

@@ -65,11 +65,6 @@ class Dataset:
     def outputs(self) -> list[Variable]:
         return [result.variable() for result in self.results]
 
-    @cached_property
-    def measured(self) -> Floats:
-        """(n_rows, n_outputs), with NaN where an output is missing."""
-        return np.column_stack([result.values for result in self.results])
-
     def rows_with(self, output: int) -> Ints:
         """The rows in which the output with this index was measured."""
         return np.flatnonzero(~np.isnan(self.results[output].values))
@@ -79,7 +74,7 @@ def read_dataset(asked: Recipe, table: Table) -> Dataset:
     """Choose the columns, and leave out with a warning each row that can't be used."""
     names = output_names(asked, table)
     formulas = read_formulas(asked, table, names)
-    needed = [column for formula in formulas.values() for column in formula.columns.values()]
+    needed = tuple(column for formula in formulas.values() for column in formula.columns.values())
     recipe, findings = columns.choose_columns(table, asked.model_copy(update={"outputs": names}), names, needed=needed)
     inputs, settings, mixtures, problems = _checked_settings(table, recipe, formulas)
     rows, results, left_out = _usable_rows(table, recipe, problems)
