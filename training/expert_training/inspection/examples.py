@@ -80,7 +80,7 @@ class Examples(Labels):
     time: tuple[str, Ints] | None = None
     """The column that orders the examples in time, and each one's rank by it."""
     hyperparameters: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
-    """By family, those that differ from its estimator's defaults."""
+    """By family, the estimator's parameters that differ from its defaults."""
     input_kinds: Mapping[str, list[int]] = field(default_factory=dict)
     """Named sets of inputs, on each of which the report tries the published rules."""
 

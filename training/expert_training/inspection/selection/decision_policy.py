@@ -34,7 +34,7 @@ class DecisionPolicy(NamedTuple):
 
 
 class Decisions(NamedTuple):
-    """What a policy makes of each example."""
+    """Each example's label, probabilities, defect score and novelty flag under a policy."""
 
     label: Ints
     confidence: Floats
@@ -87,13 +87,13 @@ class CrossValidation:
         return float(self._reviews(policy, rows).mean())
 
     def apply(self, policy: DecisionPolicy, rows: Ints) -> Decisions:
-        """What `policy` makes of these examples, from their out-of-fold scores."""
+        """Apply `policy` to these examples' out-of-fold scores."""
         logits, unfamiliar = self._logits(policy, rows), self.distances[rows] > policy.novelty_limit
         probabilities, scores = softmax(logits, axis=1), self._defect_score(policy, rows)
         return Decisions(logits.argmax(axis=1), probabilities.max(axis=1), probabilities, scores, unfamiliar)
 
     def verdict_scores(self, policy: DecisionPolicy, rows: Ints) -> VerdictScores:
-        """What a station's verdicts rest on. It tries a defect's values in the gaps of what it labels sound."""
+        """The scores for the verdicts. As at a station, a defect's values are tried in the gaps of sound labels."""
         decisions = self.apply(policy, rows)
         worst, labelled_sound = decisions.defect_score, np.isin(decisions.label, self.examples.sounds)
         for variant in range(1, len(self.by_family[self.candidates[0]].variants)):

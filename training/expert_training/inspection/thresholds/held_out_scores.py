@@ -22,7 +22,7 @@ _WORTH_SETTING_ASIDE = 0.05  # of the sound examples, held back by doubtful labe
 
 
 class VerdictScores(NamedTuple):
-    """What a verdict is made from, for each example."""
+    """The score and the flags from which each example's verdict is made."""
 
     defect_score: Floats
     """For an example that is labelled sound, the highest that its gaps could be hiding."""
@@ -83,7 +83,7 @@ class HeldOutScores:
     ids: NDArray[np.str_]
     """The examples as messages name them."""
     doubtful: Bools
-    """With `isolated`, the `LabelIssues` of sound against defective."""
+    """This and `isolated` are the `LabelIssues` of sound against defective."""
     isolated: Bools
 
     def set_aside(self, escape_rate: float) -> Bools:

@@ -1,4 +1,4 @@
-"""What can be set: the total that a mixture's parts keep, and the steps that an input moves in."""
+"""Constraints on the settings: the total that a mixture's parts keep, and the steps that an input moves in."""
 
 from collections.abc import Mapping, Sequence
 
