@@ -36,7 +36,7 @@ class Ramp:
 
     name: str
     column: int
-    """Among the inputs followed by the outputs."""
+    """Its index among the inputs followed by the outputs."""
     worst: tuple[float, ...]
     best: float
     importance: float
@@ -46,7 +46,7 @@ class Ramp:
         return (values[:, self.column, None] - self.worst) / (self.best - np.array(self.worst))
 
     def desirability(self, values: Floats) -> Floats:
-        """(n_rows,), from the inputs followed by the outputs, (n_rows, n_inputs + n_outputs)."""
+        """The desirability, (n_rows,), of `values`: the inputs followed by the outputs, (n_rows, n_columns)."""
         return self.sides(values).min(axis=1).clip(0, 1)
 
 
@@ -63,9 +63,9 @@ class Compromise:
         importances: Mapping[str, Value],
         ranges: tuple[Floats, Floats],
     ) -> Self:
-        """`directions` has "maximize" or "minimize" by column, and `ranges` the ends that the inputs are searched in.
+        """Parse a user's `ramps` and `importances`. `directions` has "maximize" or "minimize" by column.
 
-        An aim without a ramp gets that range, or for an output its measured one.
+        An input without a ramp gets its part of `ranges`, the ends of the search, and an output its measured range.
         """
         variables = (*model.card.inputs, *model.card.outputs)
         given = by_column(ramps, variables, "ramps", "input or output")
@@ -117,7 +117,7 @@ class Compromise:
 def _ends(
     variable: Variable, direction: str | None, given: RangeLike | None, usual: tuple[float, float]
 ) -> tuple[tuple[float, ...], float]:
-    """Where the desirability is 0, and where it is 1."""
+    """Parse a ramp's ends: the values at which the desirability is 0, and the one at which it is 1."""
     field = f"ramps.{variable.name}"
     if variable.levels:
         raise InputError(f"{field}: a text factor has no order. Name a number.", field)
@@ -129,10 +129,8 @@ def _ends(
             raise InputError(f"{field}: three values aim at the middle one. {remedy}.", field)
         return (low, high), best
     if not direction or (given is not None and not is_range(given)):
-        raise InputError(
-            f"{field}: give two ends, as in 120..170, and maximize or minimize it; or three, as in 400..500..600.",
-            field,
-        )
+        forms = "two ends, as in 120..170, and maximize or minimize it; or three, as in 400..500..600"
+        raise InputError(f"{field}: give {forms}.", field)
     low, high = usual if given is None else read_range(given, field, variable.typed_unit)
     low, high = (usual[0] if math.isinf(low) else low), (usual[1] if math.isinf(high) else high)
     if not low < high:

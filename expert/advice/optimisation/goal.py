@@ -5,7 +5,7 @@ of magnitude apart, so that staying in the data comes first, then the specificat
 """
 
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from expert.advice.space.specification import Specification, span
 from expert.errors import InputError
 from expert.inference.surrogate.model import Prediction, Surrogate
 from expert.types import Bools, Floats
+
+Direction: TypeAlias = Literal["maximize", "minimize"]
 
 LIMIT_WEIGHT = 1e3
 _DATA_WEIGHT = 1e5
@@ -31,13 +33,13 @@ class Aim:
     """An objective: one numeric input or output to maximise or minimise."""
 
     name: str
-    direction: Literal["maximize", "minimize"]
+    direction: Direction
     column: int
-    """Among the inputs followed by the outputs."""
+    """Its index among the inputs followed by the outputs."""
     span: float
 
     @classmethod
-    def read(cls, model: Surrogate, name: str, direction: Literal["maximize", "minimize"]) -> Self:
+    def read(cls, model: Surrogate, name: str, direction: Direction) -> Self:
         """The aim that a user's `name` stands for. Raises InputError for an unknown name or a text factor."""
         variables = (*model.card.inputs, *model.card.outputs)
         column = find(name, variables, direction, "input or output")
@@ -73,48 +75,41 @@ class Goal:
         """(n_rows, n_terms): the novelty, the limits, then the aims, the ramps or else the margins."""
         novelty = (prediction.novelty[:, None] - 1 + _DATA_CLEARANCE) * self.confined
         if self.compromise:
-            return np.hstack([novelty, self.excesses(prediction), self.compromise.costs(settings, prediction)])
-        wishes = [aim.cost(settings, prediction)[:, None] for aim in self.aims] or [self._margins(prediction)]
-        return np.hstack([novelty, self.excesses(prediction), *wishes])
+            objectives = [self.compromise.costs(settings, prediction)]
+        else:
+            objectives = [aim.cost(settings, prediction)[:, None] for aim in self.aims] or [self._margins(prediction)]
+        return np.hstack([novelty, self.excesses(prediction), *objectives])
 
     def weights_and_floors(self) -> tuple[Floats, Floats]:
         """The penalty weight and the floor of each column of `terms`, each (n_terms,)."""
-        n_limits = self._closed().sum()
-        wish_floors = np.full(len(self.aims), -np.inf) if self.aims else np.zeros(n_limits)
-        wishes = np.ones_like(wish_floors)
-        if self.compromise:
-            wishes = self.compromise.weights()
-            wish_floors = np.zeros_like(wishes)
-        weights = np.concatenate([[_DATA_WEIGHT], np.full(n_limits, LIMIT_WEIGHT), wishes])
-        return weights, np.concatenate([np.zeros(1 + n_limits), wish_floors])
+        n_limits = self._is_finite_limit().sum()
+        objectives = self.compromise.weights() if self.compromise else np.ones(len(self.aims) or n_limits)
+        weights = np.concatenate([[_DATA_WEIGHT], np.full(n_limits, LIMIT_WEIGHT), objectives])
+        return weights, np.append(np.zeros(1 + n_limits), np.full(len(objectives), -np.inf if self.aims else 0))
 
     def excesses(self, prediction: Prediction) -> Floats:
         """(n_rows, n_limits): by how many ranges each limit is passed. A point target is aimed at exactly."""
         wanted = self.specification
         inset = np.where(wanted.is_point, self._half_widths(), _CLEARANCE * wanted.spans)
-        return self._past(*wanted.reach(prediction), inset, inset)
+        return self._violations(*wanted.reach(prediction), inset, inset)
 
     def _margins(self, prediction: Prediction) -> Floats:
         wanted = self.specification
         value = prediction.value[:, wanted.columns]
         # Near its lower limit a part fails by falling short, so the deviation below counts there.
         insets = np.maximum(_MARGIN_SD * np.array(wanted.deviations(prediction)), _MARGIN_SHARE * wanted.spans)
-        return self._past(value, value, *np.minimum(insets, self._half_widths()))
+        return self._violations(value, value, *np.minimum(insets, self._half_widths()))
 
-    def _past(self, least: Floats, greatest: Floats, low_inset: Floats, high_inset: Floats) -> Floats:
-        wanted = self.specification
-        low, high = np.clip([wanted.low, wanted.high], *self._horizon())
-        past = np.hstack([(low + low_inset - least) / wanted.spans, (greatest - high + high_inset) / wanted.spans])
-        return past[:, self._closed()]
-
-    def _horizon(self) -> tuple[Floats, Floats]:
-        wanted = self.specification
-        return wanted.means - _FAR * wanted.spans, wanted.means + _FAR * wanted.spans
+    def _violations(self, least: Floats, greatest: Floats, low_inset: Floats, high_inset: Floats) -> Floats:
+        wanted, spans = self.specification, self.specification.spans
+        low, high = np.clip([wanted.low, wanted.high], wanted.means - _FAR * spans, wanted.means + _FAR * spans)
+        violations = np.hstack([(low + low_inset - least) / spans, (greatest - high + high_inset) / spans])
+        return violations[:, self._is_finite_limit()]
 
     def _half_widths(self) -> Floats:
         return self.specification.high / 2 - self.specification.low / 2
 
-    def _closed(self) -> Bools:
+    def _is_finite_limit(self) -> Bools:
         return np.isfinite(np.concatenate([self.specification.low, self.specification.high]))
 
 

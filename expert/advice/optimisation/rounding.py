@@ -1,4 +1,4 @@
-"""Giving a found setting the fewest digits that keep what it was chosen for."""
+"""Rounding the settings that a search found to the fewest digits that keep them as good."""
 
 import numpy as np
 

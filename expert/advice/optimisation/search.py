@@ -4,12 +4,11 @@ Refining is sequential linear programming with move limits. Slopes are wide diff
 through the stairs of a tree ensemble, and then fine ones, with which it converges fast on a smooth model.
 """
 
+from typing import NamedTuple, TypeAlias
+
 import numpy as np
 
 from expert.advice.optimisation.goal import LIMIT_WEIGHT, Goal, merit
-from expert.advice.optimisation.steps import Walls, best_steps
-from expert.advice.space import polytope
-from expert.advice.space.constraints import Constraints
 from expert.advice.space.region import Region
 from expert.advice.space.settings import measured, take
 from expert.advice.space.specification import span
@@ -28,6 +27,19 @@ _CHILDREN = 24
 _WALKS, _MOST_TRIALS = 4, 24
 _SNAP = 1e-7  # this near the end of a range, a setting is put on it
 _FIRST_MOVE, _LEAST_MOVE, _WIDEST_DIFFERENCE = 0.25, 1e-6, 0.05
+# A small cost on moving picks the shortest of equally good steps.
+_MOVE_COST = 1e-6
+# HiGHS meets a constraint to 1e-7, which is coarser than the search's clearances, so steps are in finer units.
+_UNIT = 1e-3
+
+LinearLimits: TypeAlias = tuple[Floats, Floats, Floats]
+"""`low <= matrix @ step <= high`: the matrix, (n_limits, n_inputs), and both ends, each (n_starts, n_limits)."""
+
+
+class Trials(NamedTuple):
+    settings: Floats
+    terms: Floats
+    prediction: Prediction
 
 
 class MultiStartSearch:
@@ -53,23 +65,27 @@ class MultiStartSearch:
         self._batches.append((settings, terms, *prediction))
         return terms
 
-    def tried(self) -> tuple[Floats, Floats, Prediction]:
-        """The settings in the region that had a finite answer, their terms and their predictions."""
+    def tried(self) -> Trials:
+        """The trials so far that are in the region, and have a finite prediction."""
         settings, terms, *parts = (np.concatenate(part) for part in zip(*self._batches, strict=True))
         finite = np.isfinite(np.hstack([terms, *parts[:4]])).all(axis=1) & self.region.holds(settings)
         if not finite.any():
             raise InputError(f"{self.model.name!r} has no finite answer here. Check the fixed values.", "fixed")
-        return settings[finite], terms[finite], take(Prediction(*parts), finite)
+        return Trials(settings[finite], terms[finite], take(Prediction(*parts), finite))
 
-    def starts(self, weights: Floats, floors: Floats, count: int = STARTS) -> Floats:
+    def starts(self, weights: Floats, count: int) -> Floats:
         """The best distinct settings so far. Refining keeps a start's levels, so each set of levels gets a start."""
         settings, terms, _ = self.tried()
-        ranking = merit(terms, weights, floors).argsort(kind="stable")
+        ranking = merit(terms, weights, self.floors).argsort(kind="stable")
         chosen = self.region.distinct(settings, ranking, count, _START_GAP)
         if self.region.choices:
-            _, firsts = np.unique(settings[ranking][:, list(self.region.choices)], axis=0, return_index=True)
-            chosen = np.union1d(chosen, ranking[np.sort(firsts)[: 2 * count]])
+            firsts = first_occurrences(settings[ranking][:, list(self.region.choices)])
+            chosen = np.union1d(chosen, ranking[firsts[: 2 * count]])
         return settings[chosen]
+
+    def refine_best(self, count: int) -> None:
+        """Refine at least `count` of the best distinct settings so far."""
+        self.refine(self.starts(self.weights, max(STARTS, count)), self.weights, self.floors)
 
     def refine(self, starts: Floats, weights: Floats, floors: Floats) -> Floats:
         """The best setting that sequential linear programming reaches from each of `starts`, (n_starts, n_inputs).
@@ -79,7 +95,7 @@ class MultiStartSearch:
         """
         region = self.region
         weights, floors = (np.broadcast_to(each, (len(starts), len(self.weights))) for each in (weights, floors))
-        best = self._descend(starts, region.sliding, weights, floors)
+        best = self._sequential_lp(starts, region.sliding, weights, floors)
         if not region.steps.any():
             return best
         free = region.sliding[region.steps[region.sliding] == 0]
@@ -91,7 +107,7 @@ class MultiStartSearch:
             owners = np.repeat(rows, trials.shape[1])
             trials = trials.reshape(len(owners), -1)
             if len(free):
-                owners, trials = self._adapt(owners, trials, free, weights, floors)
+                owners, trials = self._refine_trials(owners, trials, free, weights, floors)
             scores = merit(self.try_settings(trials), weights[owners], floors[owners])
             before = merits.copy()
             for owner, trial, score in zip(owners, trials, scores, strict=True):
@@ -101,16 +117,18 @@ class MultiStartSearch:
                 break
         return best
 
-    def _adapt(self, owners: Ints, trials: Floats, free: Ints, weights: Floats, floors: Floats) -> tuple[Ints, Floats]:
+    def _refine_trials(
+        self, owners: Ints, trials: Floats, free: Ints, weights: Floats, floors: Floats
+    ) -> tuple[Ints, Floats]:
         """Refine the `free` inputs of the most promising `trials`, each for the weights and floors of its owner."""
         keys = np.hstack([trials[:, self.region.steps > 0], trials[:, list(self.region.choices)], floors[owners]])
         ranking = merit(self.try_settings(trials), weights[owners], floors[owners]).argsort(kind="stable")
-        firsts = np.unique(np.hstack([keys, weights[owners]])[ranking], axis=0, return_index=True)[1]
-        kept = ranking[np.sort(firsts)[: max(_MOST_TRIALS, 3 * len(np.unique(floors, axis=0)))]]
+        firsts = first_occurrences(np.hstack([keys, weights[owners]])[ranking])
+        kept = ranking[firsts[: max(_MOST_TRIALS, 3 * len(np.unique(floors, axis=0)))]]
         owners = owners[kept]
-        return owners, self._descend(trials[kept], free, weights[owners], floors[owners])
+        return owners, self._sequential_lp(trials[kept], free, weights[owners], floors[owners])
 
-    def _descend(self, starts: Floats, sliding: Ints, weights: Floats, floors: Floats) -> Floats:
+    def _sequential_lp(self, starts: Floats, sliding: Ints, weights: Floats, floors: Floats) -> Floats:
         """Sequential linear programming over the columns `sliding`. Each start has its own weights and floors."""
         if not len(sliding):
             return starts
@@ -129,11 +147,13 @@ class MultiStartSearch:
             least, most = np.maximum(-limits, -places), np.minimum(limits, 1 - places)
             # A step along a curved constraint leaves it a little, so the last ones drop the aims and only return to it.
             dropped = (np.isinf(floors[rows]) | ramps) & (turn >= _ROUNDS - _SETTLING_ROUNDS)
-            pulls = np.where(dropped, 1e-9, weights[rows])
-            steps = best_steps(terms - floors[rows], slopes, pulls, least, most, self._walls(settings, sliding))
+            step_weights = np.where(dropped, 1e-9, weights[rows])
+            steps = best_steps(
+                terms - floors[rows], slopes, step_weights, least, most, self._step_constraints(settings, sliding)
+            )
             places += steps
             settings[:, sliding] = np.select([places < _SNAP, places > 1 - _SNAP], [low, high], low + places * width)
-            settings = self._within(self.region.constraints, settings, sliding)
+            settings = self.region.project(settings, self.region.constraints, sliding)
             limits *= np.where((steps * last < 0) & (turn > 0), 0.5, 1.3)  # an input that turns back has overshot
             moving = np.abs(steps).max(axis=1) > _LEAST_MOVE
             ends[rows] = settings
@@ -155,7 +175,7 @@ class MultiStartSearch:
         probes[:, 1 + np.arange(len(sliding)), sliding] += differences * self.region.width[sliding]
         # A mixture's model knows nothing off its total, so probes are put back on it.
         equalities = self.region.constraints.equalities
-        probes = self._within(equalities, probes.reshape(-1, settings.shape[1]), sliding).reshape(probes.shape)
+        probes = self.region.project(probes.reshape(-1, settings.shape[1]), equalities, sliding).reshape(probes.shape)
         terms = self.try_settings(probes.reshape(-1, settings.shape[1])).reshape(*probes.shape[:2], -1)
         terms = np.nan_to_num(terms, nan=1e6).clip(-1e6, 1e6)
         rises = terms[:, 1:] - terms[:, :1]
@@ -164,13 +184,7 @@ class MultiStartSearch:
         moves = (probes[:, 1:] - probes[:, :1])[..., sliding] / self.region.width[sliding]
         return terms[:, 0], (np.linalg.pinv(np.where(np.abs(moves) > 1e-10, moves, 0), 1e-3) @ rises).transpose(0, 2, 1)
 
-    def _within(self, constraints: Constraints, settings: Floats, sliding: Ints) -> Floats:
-        if not len(constraints):
-            return settings
-        moving = np.isin(np.arange(settings.shape[1]), sliding)
-        return polytope.project(settings, self.region.low, self.region.high, constraints, moving)
-
-    def _walls(self, settings: Floats, sliding: Ints) -> Walls | None:
+    def _step_constraints(self, settings: Floats, sliding: Ints) -> LinearLimits | None:
         """The region's constraints, as limits on a step from each of `settings`. Standing still always meets them."""
         constraints = self.region.constraints
         if not len(constraints):
@@ -178,7 +192,7 @@ class MultiStartSearch:
         matrix, sums = (constraints.matrix * self.region.width)[:, sliding], settings @ constraints.matrix.T
         sizes = np.where(matrix.any(axis=1), np.abs(matrix).max(axis=1), 1)
         low, high = np.minimum(constraints.low - sums, 0), np.maximum(constraints.high - sums, 0)
-        return Walls(matrix / sizes[:, None], low / sizes, high / sizes)
+        return matrix / sizes[:, None], low / sizes, high / sizes
 
     def _candidates(self) -> Floats:
         """Random settings, the most promising measured ones, blends of those, and the inverse network's proposals."""
@@ -193,11 +207,8 @@ class MultiStartSearch:
         promise = merit(self.goal.terms(settings, as_measured), self.weights, self.floors)
         ranking = (promise + LIMIT_WEIGHT * moved.sum(axis=1)).argsort(kind="stable")
         best = self.region.distinct(settings, ranking, _MEASURED_ROWS, 1e-9)
-        candidates = [
-            settings[best],
-            blends(settings[best], _BLENDS, self.rng),
-            self.region.sample(_RANDOM_ROWS, self.rng),
-        ]
+        candidates = [settings[best], blends(settings[best], _BLENDS, self.rng)]
+        candidates.append(self.region.sample(_RANDOM_ROWS, self.rng))
         if self.model.inverse is not None:
             # The network takes every output, so those with no target are borrowed from measured rows.
             wanted, asked = outputs[best[:_PROPOSALS]], self.goal.specification
@@ -206,10 +217,51 @@ class MultiStartSearch:
         return np.vstack(candidates)
 
 
+def best_steps(
+    excess: Floats, slopes: Floats, weights: Floats, least: Floats, most: Floats, limits: LinearLimits | None = None
+) -> Floats:
+    """For each start, the `step` from `least` to `most` that minimises `weights @ max(excess + slopes @ step, 0)`.
+
+    `excess` and `weights` are (n_starts, n_terms), `slopes` is (n_starts, n_terms, n_inputs), and the bounds and the
+    result are (n_starts, n_inputs), with `least <= 0 <= most`. HiGHS solves all starts as one block-diagonal programme.
+    """
+    from scipy import optimize, sparse
+
+    unit = _UNIT * (most - least).max(axis=1, keepdims=True)
+    # A term that no step can bring to its kink is the same function with the kink just out of reach.
+    reach = (np.abs(slopes).sum(axis=2) + 1) / _UNIT
+    excess = np.clip(excess / unit, -reach, reach).ravel()
+    # The variables, none negative, are each input's move up, its move down, and each term's excess after the step.
+    blocks = sparse.block_diag(slopes)
+    constraints: list[tuple[object, object, Floats]] = [
+        (sparse.hstack([blocks, -blocks, -sparse.identity(excess.size)]), -np.inf, -excess)
+    ]
+    if limits is not None:
+        matrix, low, high = limits
+        sums = sparse.block_diag([matrix] * len(most))
+        system = sparse.hstack([sums, -sums, sparse.coo_array((sums.shape[0], excess.size))])
+        constraints.append((system, (low / unit).ravel(), (high / unit).ravel()))
+    moves = optimize.milp(
+        np.append(np.full(2 * most.size, _MOVE_COST), weights),
+        constraints=constraints,
+        bounds=(0, np.append(np.abs([most, least]) / unit, np.full(excess.size, np.inf))),
+        options={"presolve": False},
+    ).x
+    if moves is None:  # A cliff in the model can give slopes that HiGHS can't scale. The search keeps its best so far.
+        return np.zeros_like(most)
+    up, down = moves[: 2 * most.size].reshape(2, *most.shape)
+    return np.clip((up - down) * unit, least, most)
+
+
 def blends(settings: Floats, count: int, rng: np.random.Generator) -> Floats:
     """`count` random convex combinations of pairs of `settings`, (count, n_inputs)."""
     first, second = settings[rng.integers(len(settings), size=(2, count))]
     return first + rng.uniform(size=(count, 1)) * (second - first)
+
+
+def first_occurrences(rows: Floats) -> Ints:
+    """The index of the first of each set of equal rows, in rising order."""
+    return np.sort(np.unique(rows, axis=0, return_index=True)[1])
 
 
 def _differences(places: Floats, last: Floats, *, coarse: bool) -> Floats:

@@ -74,13 +74,13 @@ def _corners(model: Surrogate, region: Region, goal: Goal, settings: Floats, pus
     if 2**n_sliding <= _CORNERS:
         every = np.arange(2**n_sliding)[:, None] >> np.arange(n_sliding) & 1
         return np.tile(np.vstack([every, inner]), (n_settings, 1, 1))
-    # There are too many corners, so take the one that each constraint likes least, and a few others.
+    # There are too many corners, so take the worst one for each constraint, and a few others.
     faces = (settings[:, None, None] + pushes).reshape(-1, n_inputs)
     prediction = model.evaluate(faces)
     sums = faces @ np.vstack([region.constraints.matrix, np.eye(n_inputs)[region.constraints.equalities.involved]]).T
-    strains = np.column_stack([prediction.novelty, goal.excesses(prediction), sums, -sums])
-    strains = strains.reshape(n_settings, 2, n_sliding, -1)
-    worst = strains.argmax(axis=1).transpose(0, 2, 1)
+    violations = np.column_stack([prediction.novelty, goal.excesses(prediction), sums, -sums])
+    violations = violations.reshape(n_settings, 2, n_sliding, -1)
+    worst = violations.argmax(axis=1).transpose(0, 2, 1)
     others = np.vstack([rng.integers(2, size=(_CORNERS // 2, n_sliding)), inner])
     return np.hstack([worst, np.tile(others, (n_settings, 1, 1))])
 

@@ -44,11 +44,6 @@ def read_range(given: RangeLike, field: str, unit: str | None = None) -> tuple[f
     return low, high
 
 
-def as_range(low: float, high: float) -> Range:
-    """The range as JSON gives it, with None for an open end."""
-    return {"min": float(low) if low > -math.inf else None, "max": float(high) if high < math.inf else None}
-
-
 def in_words(low: float, high: float) -> str:
     """The range for a message: "at most 85", "at least 10" or "10 to 12"."""
     if math.isinf(low):

@@ -8,7 +8,6 @@ import numpy as np
 
 from expert.advice.space import polytope
 from expert.advice.space.constraints import Constraints
-from expert.advice.space.contradictions import contradiction
 from expert.advice.space.ranges import RangeLike, in_words, is_range, read_range
 from expert.advice.space.resolution import inward, multiples, read_steps, resolution
 from expert.advice.space.settings import Value, by_column, domain, read_value
@@ -39,7 +38,7 @@ class Region:
     beyond: tuple[str, ...]
     """The inputs that were asked to be wholly outside their measured range."""
     constraints: Constraints
-    """Those that the user gave, and each mixture's total."""
+    """The constraints that the user gave, and each mixture's total."""
     steps: Floats
     """(n_inputs,): an input takes whole multiples of its step, and its two ends. 0 if it is continuous or fixed."""
 
@@ -88,13 +87,12 @@ class Region:
         names: Sequence[str],
         low: Floats,
         high: Floats,
-        choices: Mapping[int, Floats] | None = None,
-        constraints: Constraints | None = None,
-        steps: Floats | None = None,
+        choices: Mapping[int, Floats] | None,
+        constraints: Constraints,
+        steps: Floats,
     ) -> Self:
         """A region that needs no model. Raises InputError, naming the constraints at fault, if it has no setting."""
-        constraints = Constraints.read((), names) if constraints is None else constraints
-        steps = np.where(high > low, 0.0 if steps is None else steps, 0.0)
+        steps = np.where(high > low, steps, 0.0)
         least, most = inward(low, high, steps)
         for column in np.flatnonzero(least > most).tolist():
             span, field = in_words(low[column], high[column]), f"steps.{names[column]}"
@@ -106,7 +104,7 @@ class Region:
                 choices[column] = values[values % steps[column] == 0]
         region = cls(least, most, choices, (), constraints, steps)
         if len(constraints) and region._on_grid((least + most) / 2) is None:
-            raise contradiction(names, least, most, constraints, steps)
+            raise polytope.contradiction(names, least, most, constraints, steps)
         return region
 
     @property
@@ -119,7 +117,7 @@ class Region:
         return np.array([column for column in np.flatnonzero(self.width) if column not in self.choices], dtype=np.int64)
 
     def rounded(self, finer: int = 0) -> Self:
-        """With a step for each continuous input: the power of ten that cuts its range into 100 to 1,000.
+        """The region with a step for each continuous input: the power of ten that cuts its range into 100 to 1,000.
 
         Each of `finer` adds a digit. One input of each equality is left continuous, to make up the sum.
         """
@@ -145,14 +143,14 @@ class Region:
         if len(self.constraints):
             settings = polytope.hit_and_run(count, self.low, self.high, self.constraints, rng)
         else:
-            # Half a step past each end gives the ends the same chance as the other values.
+            # Half a step past each end gives the ends the same probability as the other values.
             settings = rng.uniform(self.low - self.steps / 2, self.high + self.steps / 2, (count, len(self.low)))
         for column, values in self.choices.items():
             settings[:, column] = rng.choice(values, count)
         return self.nearest(settings)
 
     def nearest(self, settings: Floats) -> Floats:
-        """The closest that the region has to each of `settings`, (n_rows, n_inputs).
+        """The region's closest setting to each of `settings`, (n_rows, n_inputs).
 
         Where steps and constraints meet it is a close one, and may not be the closest.
         """
@@ -161,7 +159,7 @@ class Region:
             return self._snapped(settings)
         shape = self.low, self.high, self.constraints
         wanted = polytope.project(settings, *shape, self.width > 0)
-        settings = self._completed(polytope.repair(self._snapped(wanted), *shape, self.steps))
+        settings = self._snapped_and_projected(polytope.repair(self._snapped(wanted), *shape, self.steps))
         good = self.constraints.holds(settings)
         for row in np.flatnonzero(~good)[:_MOST_PROGRAMMES]:
             if (found := self._on_grid(wanted[row])) is not None:
@@ -174,6 +172,12 @@ class Region:
                 gaps = np.abs(donors - wanted[row])[:, tied] / self.width[tied]
                 settings[row, tied] = donors[gaps.sum(axis=1).argmin(), tied]
         return settings
+
+    def project(self, settings: Floats, constraints: Constraints, columns: Ints) -> Floats:
+        """The closest settings in the box that meet these `constraints`, changing only the `columns`."""
+        if not len(constraints):
+            return settings
+        return polytope.project(settings, self.low, self.high, constraints, np.isin(range(len(self.low)), columns))
 
     def holds(self, settings: Floats) -> Bools:
         """(n_rows,): whether each of `settings` is in the region: in the box, on the steps, within the constraints."""
@@ -193,8 +197,8 @@ class Region:
             settings[:, column] = values[np.abs(settings[:, column, None] - values).argmin(axis=1)]
         return settings
 
-    def _completed(self, settings: Floats) -> Floats:
-        """On the steps, and with the continuous inputs moved to meet the constraints, if they can."""
+    def _snapped_and_projected(self, settings: Floats) -> Floats:
+        """The settings put on the steps, with the continuous inputs then moved to meet the constraints, if they can."""
         settings = polytope.project(self._snapped(settings), self.low, self.high, self.constraints, self.steps == 0)
         # What makes up a total is 26.1, and not 26.099999999999994.
         tied = self.constraints.involved & (self.steps == 0) & (self.width > 0)
@@ -206,7 +210,7 @@ class Region:
         found = polytope.nearest_on_grid(setting, self.low, self.high, self.constraints, self.steps)
         if found is None:
             return None
-        completed = self._completed(found[None])
+        completed = self._snapped_and_projected(found[None])
         return completed[0] if self.constraints.holds(completed)[0] else None
 
     def distance(self, settings: Floats, other: Floats) -> Floats:

@@ -1,6 +1,6 @@
-"""Between the names and values that users give and the rows that a surrogate takes."""
+"""Converting between the names and values that users give and the rows that a surrogate takes."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from expert.errors import InputError, did_you_mean
 from expert.inference.model import Model
 from expert.inference.surrogate.formula import Domain, Formula
-from expert.inference.surrogate.mixture import rebalanced
 from expert.inference.surrogate.model import Prediction, Surrogate
 from expert.inference.variables import Variable, index_of
 from expert.tables import match_key, parse_number
@@ -28,7 +27,7 @@ def as_surrogate(model: Model[Any]) -> Surrogate:
 
 
 def domain(model: Surrogate, column: int) -> Domain:
-    """What an input can be at all. A text factor is a whole number: its level's index."""
+    """The values that an input can take at all. A text factor's is a whole number: its level's index."""
     if levels := model.card.inputs[column].levels:
         return Domain(0, len(levels) - 1, whole=True)
     return model.domains[column] if isinstance(model, Formula) else Domain()
@@ -62,69 +61,13 @@ def read_value(model: Surrogate, column: int, value: Value, field: str) -> float
         text = f"{value:g}" if isinstance(value, float) else str(value)
         keys = [match_key(level) for level in variable.levels]
         if match_key(text) not in keys:
-            raise InputError(
-                f"{field}: {text!r} was not seen in training. {did_you_mean(text, variable.levels)}", field
-            )
+            hint = did_you_mean(text, variable.levels)
+            raise InputError(f"{field}: {text!r} was not seen in training. {hint}", field)
         return keys.index(match_key(text))
     number = parse_number(value, field, variable.typed_unit)
     if not domain(model, column).holds(np.array(number)):
         raise InputError(f"{field}: {number:g} is impossible. Give {domain(model, column)}.", field)
     return number
-
-
-def read_setting(model: Surrogate, at: Mapping[str, Value]) -> Floats:
-    """One row, (n_inputs,). An input that is left out takes its default, its mean, or its first level.
-
-    The mean is put on the input's steps, and the parts of a mixture that are left out make up its total.
-    """
-    given = by_column(at, model.card.inputs, "at")
-    setting = np.empty(len(model.card.inputs))
-    for column, variable in enumerate(model.card.inputs):
-        if column in given:
-            setting[column] = read_value(model, column, given[column], "at")
-        elif variable.default is not None:
-            setting[column] = variable.default
-        else:
-            setting[column] = 0 if variable.levels else variable.mean
-            if step := model.steps[column]:
-                setting[column] = float(f"{round(variable.mean / step) * step:.12g}")
-    for mixture in model.mixtures:
-        parts = mixture.columns(model.card.inputs)
-        if not set(parts) <= given.keys():
-            means = np.array([variable.mean for variable in model.card.inputs])
-            means[parts] *= mixture.total / means[parts].sum()
-            setting[parts] = [setting[column] if column in given else means[column] for column in parts]
-            setting = balanced(model, means, setting, [column for column in parts if column in given], "at")
-    return setting
-
-
-def balanced(model: Surrogate, start: Floats, moved: Floats, held: Collection[int], field: str) -> Floats:
-    """`moved`, (n_inputs,), with each mixture's sum as at `start`. Raises InputError if the `held` parts exceed it."""
-    inputs = model.card.inputs
-    moved = rebalanced(model.mixtures, inputs, start, moved, held)
-    for mixture in model.mixtures:
-        if any(moved[column] < 0 for column in mixture.columns(inputs) if column not in held):
-            raise InputError(f"{field}: that leaves too little for the other parts of {mixture}. Give less.", field)
-    return moved
-
-
-def broken_totals(model: Surrogate, setting: Floats) -> list[str]:
-    """A note for each mixture whose parts don't add up at `setting`, (n_inputs,)."""
-    inputs = model.card.inputs
-    return [
-        f"{' + '.join(mixture.parts)} is {setting[mixture.columns(inputs)].sum():.6g} here, but was {mixture.total:g} "
-        "in every run, so the prediction can't be trusted."
-        for mixture in model.mixtures
-        if mixture.miss(setting[None], inputs)[0] > 1
-    ]
-
-
-def evaluate(model: Surrogate, settings: Floats) -> Prediction:
-    """Predict at `settings`, (n_rows, n_inputs). Raises InputError if any answer is not finite."""
-    prediction = model.evaluate(settings)
-    if not (answered := prediction.answered).all():
-        raise InputError(f"{model.name!r}: {model.why_no_answer(settings[answered.argmin()])}")
-    return prediction
 
 
 def measured(model: Surrogate) -> tuple[Floats, Floats]:
@@ -140,7 +83,7 @@ def take(prediction: Prediction, rows: Any) -> Prediction:
 
 
 def shown(variable: Variable, values: Floats) -> list[Value]:
-    """Values as users know them: a text factor's by name."""
+    """The values as users know them, with a text factor's levels by name."""
     return [variable.levels[int(index)] for index in values] if variable.levels else values.tolist()
 
 
@@ -160,14 +103,8 @@ def check_count(value: int, least: int, most: int, field: str) -> None:
         raise InputError(f"{field} is {value}. Give a number from {least} to {most}.", field)
 
 
-def ratio(top: float, bottom: float) -> float | None:
-    """`top / bottom`, or None where that is not finite, as for the per cent change from zero."""
-    quotient = float(top) / float(bottom) if bottom else np.inf
-    return quotient if np.isfinite(quotient) else None
-
-
 def rounded(values: Floats, low: float, high: float) -> Floats:
-    """To a step that an operator can set, between a hundredth and a thousandth of the range, and still inside it."""
+    """`values` rounded to between a hundredth and a thousandth of the range `low` to `high`, and clipped to it."""
     if not low < high:
         return values
     return np.clip(values.round(2 - int(np.floor(np.log10(high - low)))), low, high)

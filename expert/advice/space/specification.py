@@ -1,15 +1,17 @@
-"""What is wanted of the outputs, and the chance that a part made at a setting meets it."""
+"""The specification limits of the outputs, and the probability that a part made at a setting meets them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import compress
 from statistics import NormalDist
 from typing import Self
 
 import numpy as np
 
-from expert.advice.space.ranges import Range, RangeLike, as_range, in_words, read_range
+from expert.advice.space.ranges import Range, RangeLike, in_words, read_range
 from expert.advice.space.settings import by_column
+from expert.findings import Finding, note
 from expert.inference.surrogate.card import COVERAGE
 from expert.inference.surrogate.model import Prediction, Surrogate
 from expert.inference.variables import Variable
@@ -58,16 +60,16 @@ class Specification:
         return cls(names, columns, low - tolerance, high + tolerance, means, spans, is_point, safe)
 
     def ranges(self) -> dict[str, Range]:
-        """The limits by output name, as an answer gives them."""
-        return {name: as_range(low, high) for name, low, high in zip(self.names, self.low, self.high, strict=True)}
+        """The limits by output name, as an answer gives them, with None for an open end."""
+        ends = ([end if math.isfinite(end) else None for end in each.tolist()] for each in (self.low, self.high))
+        return {name: {"min": low, "max": high} for name, low, high in zip(self.names, *ends, strict=True)}
 
-    def notes(self) -> list[str]:
+    def findings(self) -> Iterator[Finding]:
         """A note for each target that was given as one value, saying which range stands for it."""
-        return [
-            f"The target for {self.names[index]} is one value, so {in_words(self.low[index], self.high[index])} counts "
-            "as in specification. Give your own tolerance as a range to get a chance and a window that fit it."
-            for index in np.flatnonzero(self.is_point)
-        ]
+        remedy = "Give your own tolerance as a range to get a chance and a window that fit it."
+        for name, low, high in compress(zip(self.names, self.low, self.high, strict=True), self.is_point):
+            message = f"The target for {name} is one value, so {in_words(low, high)} counts as in specification."
+            yield note("point_target", message, remedy=remedy, column=name)
 
     def reach(self, prediction: Prediction) -> tuple[Floats, Floats]:
         """The least and the greatest value that must be inside, each (n_rows, n_targets)."""
@@ -85,8 +87,8 @@ class Specification:
 
     def annotate(self, rows: list[Row], prediction: Prediction) -> list[Row]:
         """`rows`, each with `in_spec` and `chance_in_spec` added."""
-        standings = zip(rows, self.met(prediction).tolist(), self.chance(prediction).tolist(), strict=True)
-        return [row | {"in_spec": met, "chance_in_spec": chance} for row, met, chance in standings]
+        fields = zip(rows, self.met(prediction).tolist(), self.chance(prediction).tolist(), strict=True)
+        return [row | {"in_spec": met, "chance_in_spec": probability} for row, met, probability in fields]
 
     def deviations(self, prediction: Prediction) -> tuple[Floats, Floats]:
         """The standard deviations below and above the prediction, which differ if an output was transformed."""
@@ -104,6 +106,6 @@ class Specification:
             start, end = ((limit - value) / np.where(limit < value, below, above) for limit in (self.low, self.high))
             # An exact prediction that sits on a limit gives 0 / 0, and is inside.
             start, end = np.where(np.isnan(start), -np.inf, start), np.where(np.isnan(end), np.inf, end)
-            # Taken in the near tail, where a tiny chance keeps its digits.
+            # Taken in the near tail, where a tiny probability keeps its digits.
             near, far = np.where(start > 0, (start, end), (-end, -start)) / math.sqrt(2)
             return ((_erfc(near) - _erfc(far)) / 2).prod(axis=1)

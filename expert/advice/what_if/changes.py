@@ -1,26 +1,16 @@
-"""What if an input were changed?"""
+"""`what_if`: how each output changes when some inputs do."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from typing_extensions import TypedDict
 
-from expert.advice.space.settings import (
-    Value,
-    as_surrogate,
-    balanced,
-    broken_totals,
-    by_column,
-    described,
-    evaluate,
-    ratio,
-    read_setting,
-    read_value,
-    take,
-)
+from expert.advice.space.settings import Value, as_surrogate, by_column, described, read_value, take
+from expert.advice.what_if.setting import balanced, broken_totals, evaluate, ratio, read_setting
 from expert.errors import InputError
+from expert.findings import Finding, Notes, as_notes, note
 from expert.inference.model import Heading, Model
 from expert.inference.surrogate.mixture import rebalanced
 from expert.inference.surrogate.model import Surrogate
@@ -50,16 +40,15 @@ class OutputChange(TypedDict):
     elasticity: float | None
     """Per cent of output per per cent of input, where exactly one number was changed."""
     extrapolating: bool
-    """Before or after the change."""
+    """Whether the setting before or after the change is outside the data."""
 
 
-class WhatIf(Heading):
+class WhatIf(Heading, Notes):
     results: list[OutputChange]
     changes: list[InputChange]
     before: Row
     """The inputs and their prediction."""
     after: Row
-    notes: list[str]
 
 
 def what_if(model: Model[Any], at: Mapping[str, Value], change: Mapping[str, Value]) -> WhatIf:
@@ -87,15 +76,9 @@ def what_if(model: Model[Any], at: Mapping[str, Value], change: Mapping[str, Val
     changes: list[InputChange] = []
     for column, alone in zip(moves, prediction.value[2:].tolist(), strict=True):
         name = model.card.inputs[column].name
-        percent = _percent(before[name], after[name])
-        effects = {
-            out: _elasticity(_percent(before[out], new), percent) for out, new in zip(outputs, alone, strict=True)
-        }
-        changes.append(
-            InputChange(
-                input=name, before=before[name], after=after[name], change_percent=percent, elasticities=effects
-            )
-        )
+        percent = _percent(old := before[name], new := after[name])
+        effects = {out: _elasticity(before[out], value, percent) for out, value in zip(outputs, alone, strict=True)}
+        changes.append(InputChange(input=name, before=old, after=new, change_percent=percent, elasticities=effects))
     moved = [each for each in changes if each["before"] != each["after"]]
     results = [
         OutputChange(
@@ -111,24 +94,24 @@ def what_if(model: Model[Any], at: Mapping[str, Value], change: Mapping[str, Val
         )
         for name in outputs
     ]
-    notes = _filled_in(model, at, before)
-    notes += [
-        f"{variable.name} goes from {start[column]:.5g} to {settings[1, column]:.5g}, to keep the mixture's total."
-        for column, variable in enumerate(model.card.inputs)
-        if column not in moves and settings[1, column] != start[column]
-    ]
-    notes += dict.fromkeys(broken_totals(model, start) + broken_totals(model, settings[1]))
-    return {**model.heading(), "results": results, "changes": changes, "before": before, "after": after, "notes": notes}
+    findings = [*_filled_in(model, at, before), *_rebalanced_parts(model, moves, before, after)]
+    notes = as_notes([*findings, *broken_totals(model, start), *broken_totals(model, settings[1])])
+    return {**model.heading(), "results": results, "changes": changes, "before": before, "after": after, **notes}
 
 
-def _filled_in(model: Surrogate, at: Mapping[str, Value], start: Row) -> list[str]:
-    given = by_column(at, model.card.inputs, "at")
-    filled = [
-        f"{variable.name}={start[variable.name]:{'' if variable.levels else '.5g'}}"
-        for column, variable in enumerate(model.card.inputs)
-        if column not in given and variable.default is None
-    ]
-    return [f"Not given, so filled in with a typical value: {', '.join(filled)}."] if filled else []
+def _filled_in(model: Surrogate, at: Mapping[str, Value], start: Row) -> Iterator[Finding]:
+    inputs, given = model.card.inputs, by_column(at, model.card.inputs, "at")
+    if filled := [each for column, each in enumerate(inputs) if column not in given and each.default is None]:
+        listed = ", ".join(f"{each.name}={start[each.name]:{'' if each.levels else '.5g'}}" for each in filled)
+        values = {each.name: start[each.name] for each in filled}
+        yield note("inputs_filled_in", f"Not given, so filled in with a typical value: {listed}.", values=values)
+
+
+def _rebalanced_parts(model: Surrogate, moves: Container[int], before: Row, after: Row) -> Iterator[Finding]:
+    for column, name in enumerate(each.name for each in model.card.inputs):
+        if column not in moves and after[name] != before[name]:
+            message = f"{name} goes from {before[name]:.5g} to {after[name]:.5g}, to keep the mixture's total."
+            yield note("mixture_rebalanced", message, column=name, before=before[name], after=after[name])
 
 
 def _new_value(model: Surrogate, column: int, old: float, value: Value) -> float:
@@ -144,5 +127,6 @@ def _percent(before: Value, after: Value) -> float | None:
     return ratio(100 * (after - before), abs(before))
 
 
-def _elasticity(output_percent: float | None, input_percent: float | None) -> float | None:
+def _elasticity(before: float, after: float, input_percent: float | None) -> float | None:
+    output_percent = _percent(before, after)
     return None if output_percent is None or input_percent is None else ratio(output_percent, input_percent)

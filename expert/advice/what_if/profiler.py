@@ -9,22 +9,11 @@ from typing_extensions import TypedDict
 
 from expert.advice.space.ranges import Range, RangeLike
 from expert.advice.space.resolution import inward, multiples
-from expert.advice.space.settings import (
-    Value,
-    as_surrogate,
-    broken_totals,
-    check_count,
-    domain,
-    evaluate,
-    find,
-    named,
-    ratio,
-    read_setting,
-    shown,
-    take,
-)
+from expert.advice.space.settings import Value, as_surrogate, check_count, domain, find, named, shown, take
 from expert.advice.space.specification import Specification, span
+from expert.advice.what_if.setting import broken_totals, evaluate, ratio, read_setting
 from expert.errors import InputError
+from expert.findings import Notes, as_notes
 from expert.inference.model import Heading, Model
 from expert.inference.surrogate.mixture import rebalanced
 from expert.inference.surrogate.model import Prediction, Surrogate
@@ -59,7 +48,7 @@ class MixtureFields(TypedDict):
     total: float
 
 
-class Profile(Heading):
+class Profile(Heading, Notes):
     at: dict[str, Value]
     targets: dict[str, Range]
     prediction: Row
@@ -67,8 +56,7 @@ class Profile(Heading):
     slices: list[Slice]
     mixtures: list[MixtureFields]
     steps: dict[str, float]
-    """For each input that has one."""
-    notes: list[str]
+    """The step of each input that has one."""
 
 
 class Axis(TypedDict):
@@ -131,7 +119,7 @@ def profile(
         "slices": slices,
         "mixtures": [{"parts": list(mixture.parts), "total": mixture.total} for mixture in model.mixtures],
         "steps": {each.name: step for each, step in zip(model.card.inputs, model.steps, strict=True) if step},
-        "notes": broken_totals(model, setting),
+        **as_notes(broken_totals(model, setting)),
     }
 
 
@@ -163,7 +151,7 @@ def contour(
     balance = _balancing(model, {across, up})
     prediction = model.evaluate(grid.reshape(-1, len(inputs)))
     if not prediction.answered.any():
-        evaluate(model, grid[0, :1])  # It says why.
+        evaluate(model, grid[0, :1])  # raises, with the reason
     possible = (grid[..., balance] >= 0).all(axis=-1) & prediction.answered.reshape(shape)
     values = prediction.value.T.reshape(-1, *shape)
     surfaces: Any = (values if possible.all() else np.where(possible, values.astype(object), np.array(None))).tolist()
@@ -186,7 +174,7 @@ def _balancing(model: Surrogate, moved: set[int]) -> list[int]:
 
 
 def _sweep(model: Surrogate, column: int, value: float, points: int) -> Floats:
-    """The input's range, stretched to take in `value`."""
+    """The values at which to plot an input: its range, stretched to take in `value`, and on its steps if it has any."""
     variable = model.card.inputs[column]
     if variable.levels:
         return np.arange(len(variable.levels), dtype=np.float64)
@@ -205,18 +193,16 @@ def _neighbours(model: Surrogate, column: int, value: float) -> Floats:
 
 
 def _slice(model: Surrogate, column: int, rows: Floats, along: Prediction, setting: Floats, here: Floats) -> Slice:
-    """`rows` and `along` start with the setting's two neighbours, which give the slope."""
+    """One input's curves. `rows`, and their predictions `along`, start with the two neighbours that give the slope."""
     # The curve leaves out settings at which a formula has no value.
     drawn = np.flatnonzero(along.answered[2:]) + 2
     variable, sweep = model.card.inputs[column], rows[:, column]
     curves: dict[str, Curve] = {}
     for index, output in enumerate(model.card.outputs):
-        value, low, high, baseline = (part[drawn, index].tolist() for part in along[:4])
+        value, low, high, base = (part[drawn, index].tolist() for part in along[:4])
         slope = None if variable.levels else ratio(along.value[1, index] - along.value[0, index], sweep[1] - sweep[0])
         elasticity = None if slope is None else ratio(slope * abs(setting[column]), abs(here[index]))
-        curves[output.name] = Curve(
-            value=value, low=low, high=high, baseline=baseline, slope=slope, elasticity=elasticity
-        )
+        curves[output.name] = Curve(value=value, low=low, high=high, baseline=base, slope=slope, elasticity=elasticity)
     values, extrapolating = shown(variable, sweep[drawn]), along.extrapolating[drawn].tolist()
     balance = {model.card.inputs[other].name: rows[drawn, other].tolist() for other in _balancing(model, {column})}
     return Slice(input=variable.name, values=values, extrapolating=extrapolating, outputs=curves, balance=balance)

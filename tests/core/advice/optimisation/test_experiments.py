@@ -10,6 +10,7 @@ from expert.advice.design.planning import plan
 from expert.advice.optimisation.suggestions import suggest
 from expert.errors import InputError
 from tests.core.advice.conftest import surrogate
+from tests.findings import codes
 
 
 def cube(n_factors, *runs, **options):
@@ -80,9 +81,9 @@ def test_suggest_goes_where_a_wide_interval_reaches_the_target():
     model = surrogate("xy", "q", lambda x, y: (0.5 - 0.2 * x,), sd=sd, novelty=lambda x, y: 10 * sd(x, y))
     results = suggest(model, {"q": "0.7.."}, count=4)["results"]
     x, y = np.mgrid[0:1:201j, 0:1:201j]
-    chances = [result["chance_in_spec"] for result in results]
-    assert chances[0] == pytest.approx(norm.sf(0.7, 0.5 - 0.2 * x, sd(x, y)).max(), rel=0.01)
-    assert (len(chances), chances) == (4, sorted(chances, reverse=True))
+    probabilities = [result["chance_in_spec"] for result in results]
+    assert probabilities[0] == pytest.approx(norm.sf(0.7, 0.5 - 0.2 * x, sd(x, y)).max(), rel=0.01)
+    assert (len(probabilities), probabilities) == (4, sorted(probabilities, reverse=True))
     assert results[0]["extrapolating"]
 
 
@@ -90,8 +91,8 @@ def test_suggest_does_not_repeat_a_run():
     def best(**options):
         model = surrogate("xy", "q", lambda x, y: (x + y,), measured=[[1, 1, 2.01]])
         answer = suggest(model, {"q": "2.05.."}, **options)
-        return answer["results"][0]["x"] + answer["results"][0]["y"], answer["notes"]
+        return answer["results"][0]["x"] + answer["results"][0]["y"], codes(answer)
 
     assert 1.9 < best()[0] < 1.99
     assert best(fixed={"x": 0.999})[0] == 1.999
-    assert best(fixed={"x": 1, "y": 1}) == (2, ["Every promising setting has been run already, so these are repeats."])
+    assert best(fixed={"x": 1, "y": 1}) == (2, ["runs_repeated"])

@@ -10,10 +10,11 @@ from scipy.optimize import brentq, linprog
 from scipy.stats import norm
 
 from expert import solve
-from expert.advice.optimisation.steps import best_steps
+from expert.advice.optimisation.search import best_steps
 from expert.errors import InputError, LimitError
 from expert.formulas.leather import Machine, step_height_um
 from tests.core.advice.conftest import surrogate
+from tests.findings import codes, fields
 
 STEP = "step_height_um"
 
@@ -49,19 +50,22 @@ def test_it_keeps_inside_the_data_unless_told(disc):
     assert (outside["x"], outside["y"], outside["extrapolating"]) == (1.25, 1.25, True)
 
 
-@pytest.mark.parametrize("fixed", [{"x": 1.5}, {"x": "0.9..1", "y": "0.9..1"}])
-def test_inputs_held_outside_the_data_extrapolate_with_a_note(disc, fixed):
+@pytest.mark.parametrize(
+    ("fixed", "code", "subject"),
+    [({"x": 1.5}, "held_outside_range", {"column": "x"}), ({"x": "0.9..1", "y": "0.9..1"}, "held_outside_data", {})],
+)
+def test_inputs_held_outside_the_data_extrapolate_with_a_warning(disc, fixed, code, subject):
     answer = solve(disc, {"sum": "1.8..1.9"}, fixed)
     assert answer["feasible"]
     assert column(answer, "extrapolating").all()
-    assert "extrapolates" in answer["notes"][0]
+    assert (codes(answer, "warning"), fields(answer, code)) == ([code], subject)
 
 
 def test_an_impossible_target_gives_the_nearest(disc):
     answer = solve(disc, {"sum": ">=1.9"})
     (nearest,) = answer["results"]
     assert (answer["feasible"], nearest["in_spec"]) == (False, False)
-    assert "impossible" in answer["message"]
+    assert "impossible" in answer["message"] and codes(answer) == ["target_out_of_reach"]
     assert nearest["sum"] == pytest.approx(1 + 0.5**0.5, abs=2e-4)
     assert not solve(disc, {"sum": "..0.8", "product": "0.17.."})["feasible"]  # xy is at most (sum / 2)^2
     assert solve(disc, {"sum": "..0.8", "product": "0.1599.."})["feasible"]
@@ -90,7 +94,7 @@ def test_safe_keeps_the_interval_inside(disc):
     assert [*column(plain, "x"), *column(plain, "chance_in_spec")] == pytest.approx([0.5, 0.5], abs=1e-4)
     assert column(safe, "x") == pytest.approx([0.5 - norm.ppf(0.95) * 0.05], abs=1e-4)
     assert column(safe, "chance_in_spec") == pytest.approx([0.95], abs=2e-4)
-    assert (len(plain["notes"]), safe["notes"]) == (1, [])
+    assert (codes(plain), len(plain["notes"]), safe["notes"]) == (["close_to_limit"], 1, [])
 
 
 @pytest.mark.parametrize("n_inputs", [1, 3, 7])

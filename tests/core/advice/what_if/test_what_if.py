@@ -9,6 +9,7 @@ from expert.advice.what_if.changes import what_if
 from expert.advice.what_if.profiler import contour, profile
 from expert.errors import InputError
 from expert.formulas.leather import step_height_um
+from tests.findings import codes, fields
 
 AT = {"runout_um": 80, "feed_m_s": 0.27}
 
@@ -47,7 +48,8 @@ def test_an_input_that_is_left_out_is_filled_in_as_for_a_profile_and_named(alloy
     start = profile(alloys, {"heat": 0.25})["at"]
     answer, in_full = (what_if(alloys, at, {"heat": 0.5}) for at in ({"heat": 0.25}, start))
     assert answer["results"] == in_full["results"]
-    assert answer["notes"] == [f"Not given, so filled in with a typical value: Alloy={start['Alloy']}."]
+    assert codes(answer) == ["inputs_filled_in"]
+    assert fields(answer, "inputs_filled_in") == {"values": {"Alloy": start["Alloy"]}}
     assert in_full["notes"] == []
 
 
