@@ -29,7 +29,7 @@ REAL_FALL = 0.01
 
 
 class Truth(NamedTuple):
-    """A model on the fresh rows."""
+    """A model's true performance, as measured on the fresh rows."""
 
     errors: np.ndarray
     """Each output's RMSE, or the share of wrong labels."""
@@ -49,7 +49,7 @@ class BatchResult(NamedTuple):
 
     @property
     def doubles_reviews(self):
-        """With no fall in escapes to pay for it."""
+        """Whether the challenger sends twice as many to review, with no fall in escapes to pay for it."""
         return self.reviews[1] > 2 * self.reviews[0] and self.escapes[0] - self.escapes[1] < REAL_FALL
 
 

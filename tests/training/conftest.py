@@ -1,59 +1,45 @@
-import shutil
-
 import pytest
 
 from expert_training import train
-from expert_training.fitting.trained import table_json
-from expert_training.pipelines import fit
-from expert_training.retraining.evaluation import out_of_fold
 from tests.training.oven import RECIPE, runs, save
 
-_DRAFTS = {}
-
-
-@pytest.fixture(scope="session")
-def empty_mlflow(tmp_path_factory):
-    """MLflow takes seconds to make its schema, so it does that once."""
-    from expert_training.registry.tracking.embedded import open_embedded
-
-    folder = tmp_path_factory.mktemp("schema")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("EXPERT_HOME", str(folder))
-        open_embedded()
-    return folder / "mlflow.db"
+_FITS = {}
 
 
 @pytest.fixture(autouse=True)
-def _own_mlflow(home, empty_mlflow, tmp_path, monkeypatch):
-    home.mkdir(exist_ok=True)
-    shutil.copy(empty_mlflow, home)
+def _own_working_folder(tmp_path, monkeypatch):
     (tmp_path / "work").mkdir()
     monkeypatch.chdir(tmp_path / "work")
 
 
-@pytest.fixture(autouse=True)
-def _fit_each_table_once(monkeypatch):
-    """Many tests offer the same rows to the same champion, and a fit depends on nothing else."""
+@pytest.fixture
+def embedded_mlflow():
+    """The URI of the home's own MLflow store, which is empty."""
+    from expert_training.registry.tracking.embedded import open_embedded
 
-    def remembered(recipe, table):
-        key = recipe.model_dump_json(exclude={"data"}), table_json(table)
-        if key not in _DRAFTS:
-            _DRAFTS[key] = fit(recipe, table)
-        return _DRAFTS[key]
-
-    monkeypatch.setattr(out_of_fold, "fit", remembered)
+    return open_embedded()
 
 
 @pytest.fixture
-def mlflow_client(home):
+def mlflow_client(embedded_mlflow):
     """MLflow's own view of the home."""
     from mlflow import MlflowClient
 
-    uri = f"sqlite:///{home / 'mlflow.db'}"
-    return MlflowClient(uri, uri)
+    return MlflowClient(embedded_mlflow, embedded_mlflow)
 
 
 @pytest.fixture
-def oven():
-    """Version 1 of a small surrogate, trained on oven.csv."""
+def oven(monkeypatch):
+    """Version 1 of a small surrogate, trained on oven.csv. Tests that offer it the same rows share the fits."""
+    from expert_training.fitting.kept_table import table_json
+    from expert_training.pipelines import fit
+    from expert_training.retraining.evaluation import out_of_fold
+
+    def cached_fit(recipe, table):
+        key = recipe.model_dump_json(exclude={"data"}), table_json(table)
+        if key not in _FITS:
+            _FITS[key] = fit(recipe, table)
+        return _FITS[key]
+
+    monkeypatch.setattr(out_of_fold, "fit", cached_fit)
     return train(RECIPE, save("oven.csv", runs(14, seed=1)))

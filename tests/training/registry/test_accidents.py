@@ -14,12 +14,13 @@ from expert.journal import Journal
 from expert.store.model_store import ModelStore
 from expert_training import promote, pull, retrain, rollback, train
 from expert_training.registry.tracking.registry import Registry
+from tests.findings import codes, fields
 from tests.server import wait_for
 from tests.training.oven import RECIPE, runs
 
 
 @pytest.fixture
-def two_versions(stocked_home, monkeypatch):
+def two_versions(stocked_home, embedded_mlflow, monkeypatch):
     monkeypatch.setattr("expert_training.registry.tracking.clients.DEADLINE_S", 0.2)
     store = ModelStore()
     store.add("tiles", 2, store.bundle("tiles"))
@@ -48,7 +49,7 @@ def test_a_rollback_waits_for_no_other_command_and_no_locked_database(two_versio
         assert wait_for(lambda: results)[0].version == 1
     with closing(sqlite3.connect(home / "mlflow.db")) as other:
         other.execute("BEGIN EXCLUSIVE")
-        assert "locked" in promote("tiles", 2).warnings[0]
+        assert "locked" in fields(promote("tiles", 2), "alias_not_moved")["error"]
     assert two_versions.live_version("tiles") == 2
 
 
@@ -99,10 +100,11 @@ def test_a_removal_during_an_outage_holds_until_it_is_finished_or_undone(oven, m
     def remove_in_an_outage():
         with monkeypatch.context() as patch:
             patch.setattr(Registry, "versions", refuse)
-            assert "repeat this" in expert_training.remove("oven")["warnings"][0]
+            assert codes(expert_training.remove("oven"), "warning") == ["removal_unfinished"]
 
     remove_in_an_outage()
-    assert [moved.version for moved in (*pull(), *pull(["oven"]))] == [None, 1]
+    absent, restored = *pull(), *pull(["oven"])
+    assert (absent.version, fields(absent, "model_removed"), restored.version) == (None, {"model": "oven"}, 1)
     remove_in_an_outage()
     assert expert_training.remove("oven")["warnings"] == []
     assert list(mlflow_client.search_registered_models()) == []
@@ -116,7 +118,7 @@ def test_removing_an_import_leaves_mlflows_model_of_that_name(oven, home, bundle
     store = ModelStore()
     (store.root / "oven").rename(home / "aside")
     store.add("oven", 1, bundles["leather"].bundle)
-    assert "another model" in expert_training.remove("oven")["warnings"][0]
+    assert fields(expert_training.remove("oven"), "other_model_in_mlflow") == {"model": "oven"}
     assert champion(mlflow_client, "oven") == 1
 
 
@@ -134,18 +136,16 @@ def test_a_renamed_model_retrains_even_after_an_interruption(oven, mlflow_client
     assert mlflow_client.get_experiment_by_name("expert-oven") is None
 
 
-def test_the_registry_may_be_apart_from_the_runs(empty_mlflow, mlflow_client, tmp_path, monkeypatch):
+def test_the_registry_may_be_apart_from_the_runs(home, mlflow_client, tmp_path, monkeypatch):
     from mlflow import MlflowClient
 
-    (tmp_path / "registry.db").write_bytes(empty_mlflow.read_bytes())
+    (tmp_path / "registry.db").write_bytes((home / "mlflow.db").read_bytes())
     monkeypatch.setenv("MLFLOW_REGISTRY_URI", uri := f"sqlite:///{tmp_path / 'registry.db'}")
     registered = train(RECIPE, runs(14, 1))
     assert champion(MlflowClient(uri, uri), "oven") == 1
     assert list(mlflow_client.search_registered_models()) == []
     assert mlflow_client.get_run(registered.run_id).info.status == "FINISHED"
     monkeypatch.setenv("EXPERT_HOME", str(tmp_path / "station"))
-    (tmp_path / "station").mkdir()
-    (tmp_path / "station" / "mlflow.db").write_bytes(empty_mlflow.read_bytes())
     assert [(moved.model, moved.version) for moved in pull()] == [("oven", 1)]
 
 

@@ -11,6 +11,7 @@ from expert.errors import BundleError, ConflictError, UnavailableError
 from expert.store.model_store import ModelStore
 from expert_training import promote, pull, retrain, rollback, train
 from expert_training.registry.tracking.registry import Registry
+from tests.findings import fields
 from tests.training.oven import RECIPE, runs
 
 
@@ -94,7 +95,7 @@ def test_a_rollback_does_not_need_the_databases_driver(oven, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "mysql+pymysql://127.0.0.1/mlflow")
     moved = rollback("oven")
     assert moved.version == 1
-    assert "pymysql" in moved.warnings[0]
+    assert "pymysql" in fields(moved, "alias_not_moved")["error"]
 
 
 def test_each_request_format_of_mlflows_server_gets_the_same_answer(oven, mlflow_client):

@@ -8,6 +8,7 @@ from expert.store.model_store import ModelStore
 from expert_training import promote, pull, retrain, rollback, train
 from expert_training.registry import champion
 from expert_training.registry.tracking.registry import Registry
+from tests.findings import fields
 from tests.training.oven import RECIPE, runs
 
 
@@ -45,8 +46,9 @@ def test_rollbacks_retrace_the_promotions(oven, expert, live, mlflow_client):
     assert expert("models", "promote", "oven", "--format", "json").json["version"] == 3
     assert not promote("oven", 3).changed
     assert [(rollback("oven").version, live()) for _ in range(2)] == [(2, (2, 2)), (1, (1, 1))]
-    with pytest.raises(ConflictError):
+    with pytest.raises(ConflictError) as refusal:
         rollback("oven")
+    assert fields(refusal.value, "no_earlier_version") == {"version": 1}
     with pytest.raises(NotFoundError):
         promote("oven", 9)
     assert [promotion.version for promotion in ModelStore().history("oven")] == [1, 2, 3, 2, 1]
@@ -59,7 +61,7 @@ def test_rollbacks_retrace_the_promotions(oven, expert, live, mlflow_client):
         (ModelStore, "set_live", 1),
         (Registry, "note_promotion", 2),
         (Registry, "set_champion", 2),
-        (champion, "_agree", 2),
+        (champion, "_record_agreement", 2),
     ],
 )
 def test_the_next_command_mends_a_crashed_promotion(oven, live, crashing, owner, step, mended):
@@ -88,7 +90,7 @@ def test_a_rollback_does_not_wait_for_mlflow(oven, live, monkeypatch):
     promote("oven", train(RECIPE, runs(14, 2)).version)
     with monkeypatch.context() as patch:
         patch.setattr(Registry, "versions", refuse)
-        assert "alias will follow" in rollback("oven").warnings[0]
+        assert fields(rollback("oven"), "alias_not_moved") == {"error": "MLflow is down."}
     assert live() == (1, 2)
     retrain("oven")
     assert live() == (1, 1)

@@ -8,6 +8,7 @@ from benchmarks.services import free_port, running
 from expert.errors import UnavailableError
 from expert_training.retraining import cluster
 from expert_training.retraining.cluster import run_on_dask
+from tests.findings import codes
 
 distributed = pytest.importorskip("distributed")
 
@@ -74,7 +75,7 @@ def test_a_result_that_goes_with_the_last_worker_is_not_awaited_for_ever(monkeyp
 
         monkeypatch.setattr(distributed.Future, "result", lose_and_fetch)
         ((_, error),) = run_on_dask(abs, {"a": 1}, local.scheduler_address)
-    assert "no worker" in str(error)
+    assert codes(error) == ["no_dask_worker"]
 
 
 def test_a_tasks_own_timeout_is_its_result():

@@ -5,6 +5,7 @@ import pytest
 
 import expert
 from expert_training import Recipe, retrain, train
+from tests.findings import codes
 
 
 def runs(count, seed):
@@ -26,7 +27,7 @@ def test_blocks_bounds_names_and_verdicts_survive_a_retraining():
     first, more = runs(24, 0), runs(60, 1)
     train(Recipe(name="wash", kind="surrogate", outputs=("residue", "verdict"), family="linear"), first)
     (result,) = retrain("wash", [more])
-    assert result.outcome in ("promoted", "kept")
+    assert result.outcome == "promoted"
     before, after = (expert.load("wash", version).card for version in (1, 2))
     assert [(each.name, each.levels) for each in after.inputs] == [("machine", ("1", "2", "3")), ("dose", None)]
     assert after.outputs[1].outcomes == before.outputs[1].outcomes == ("NG", "OK")
@@ -44,4 +45,5 @@ def test_a_row_outside_a_formulas_domain_stays_out_of_the_gate():
     (result,) = retrain("law", [[*rows(40, 1), {"x": -1, "y": 40}]])
     assert result.new_rows == 40
     assert [figure.challenger for figure in result.figures] == pytest.approx([0.05] * 3, abs=0.03)
-    assert "log(x) has no value where x is -1" in " ".join(result.warnings)
+    assert codes(result, "warning") == ["rows_left_out"]
+    assert "log(x) has no value where x is -1" in result.warnings[0]

@@ -1,5 +1,4 @@
 import os
-import shutil
 import socket
 
 import pytest
@@ -11,6 +10,7 @@ from expert_training import pull, retrain, rollback, train
 from expert_training.registry.tracking import server
 from expert_training.registry.tracking.registry import Registry
 from expert_training.retraining.cluster import run_in_processes
+from tests.findings import codes
 from tests.training.oven import RECIPE, runs
 
 
@@ -20,6 +20,7 @@ def test_a_process_that_dies_fails_its_own_task_alone():
 
     results = dict(run_in_processes(work, {str(number): number for number in range(5)}, workers=2))
     assert [type(results[name]) for name in "01"] == [ZeroDivisionError, UnavailableError]
+    assert codes(results["1"]) == ["worker_died"]
     assert [results[name] for name in "234"] == [6, 4, 3]
 
 
@@ -34,13 +35,13 @@ def test_dask_workers_do_the_fitting():
     assert [(result.model, result.version) for result in results] == [("a", 2), ("b", 2)]
 
 
-def test_a_station_follows_a_real_server(home, empty_mlflow, tmp_path, monkeypatch):
+def test_a_station_follows_a_real_server(embedded_mlflow, tmp_path, monkeypatch):
     def on(folder):
         monkeypatch.setenv("EXPERT_HOME", str(tmp_path / folder))
         return ModelStore()
 
     monkeypatch.setattr(server, "_PAGE_SIZE", 1)
-    with mlflow_server(f"sqlite:///{home / 'mlflow.db'}", tmp_path) as uri:
+    with mlflow_server(embedded_mlflow, tmp_path) as uri:
         monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
         trainer = on("trainer")
         for name in ("oven", "печь"):
@@ -60,10 +61,9 @@ def test_a_station_follows_a_real_server(home, empty_mlflow, tmp_path, monkeypat
         with monkeypatch.context() as apart:
             apart.delenv("MLFLOW_TRACKING_URI")
             apart.setenv("MLFLOW_REGISTRY_URI", uri)
-            on("embedded").root.parent.mkdir()
-            shutil.copy(empty_mlflow, tmp_path / "embedded")
+            on("embedded")
             registered = train(RECIPE.model_copy(update={"name": "kiln"}), runs(14, 1))
-            assert server.Server(uri).champion("kiln") == (1, registered.run_id)
+            assert server.Server(uri).champion("kiln")[:2] == (1, registered.run_id)
             assert Registry().download("kiln", 1)[0].card == registered.card
 
         # A file that the server has lost is damage, for the trainer as for a station.

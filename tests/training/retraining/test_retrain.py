@@ -1,3 +1,4 @@
+import json
 import threading
 from pathlib import Path
 
@@ -7,8 +8,10 @@ from expert.errors import InputError
 from expert.store.model_store import ModelStore
 from expert_datasets.tiles import simulate_tiles
 from expert_training import Recipe, retrain, rollback, train
+from expert_training.registry.tracking.registry import Registry
 from expert_training.retraining import job
 from expert_training.retraining.kinds import retraining_kind
+from tests.findings import codes, fields
 from tests.training.oven import RECIPE, parts, runs, save
 
 EARLIER = runs(14, 1)
@@ -30,6 +33,8 @@ def test_the_command_reports_its_decision_and_so_does_mlflow(oven, expert, mlflo
     assert (run.info.run_id, run.data.tags["expert.gate.outcome"]) == (result["run_id"], "promoted")
     assert run.data.metrics["gate/all/ratio_value"] == result["ratios"][0]["value"] < 1
     assert ModelStore().history("oven")[-1].reason == result["reason"]
+    stored = json.loads(Registry().artifact(result["run_id"], "decision.json"))
+    assert stored["reason"] == result["reason"] and "findings" in result.keys() - stored.keys()
     assert "nothing new" in expert("retrain", "--all", "--data", "new.csv").out
 
 
@@ -68,11 +73,12 @@ def test_one_typo_does_not_hold_up_its_file(oven):
     rows[7]["depth_um"] *= 100
     (result,) = retrain("oven", save("new.csv", rows))
     assert (result.promoted, result.set_aside_rows) == (True, 1)
-    assert "new.csv, row 9" in result.warnings[0]
+    assert fields(result, "rows_set_aside") == {"source": "new.csv", "count": 1, "places": ["new.csv, row 9"]}
 
 
 def test_a_changed_process_is_the_engineers_call(oven):
-    assert retrain("oven", [runs(40, 2, offset=40)])[0].outcome == "disagreement"
+    (refused,) = retrain("oven", [runs(40, 2, offset=40)])
+    assert (refused.outcome, fields(refused, "rows_disagree")) == ("disagreement", {"count": 40})
     (result,) = retrain("oven", process_changed=True)
     assert (result.promoted, rows_of("oven")) == (True, 40)
     assert retrain("oven")[0].outcome == "nothing_new"  # though oven.csv still has the earlier rows
@@ -104,7 +110,9 @@ def test_a_version_from_train_goes_through_the_gate_once(oven):
     train(RECIPE, "oven.csv")
     assert retrain("oven")[0].outcome == "nothing_new"
     train(RECIPE.model_copy(update={"inputs": ("heat",)}), runs(80, 2))
-    assert [retrain("oven")[0].outcome for _ in range(2)] == ["columns_changed", "nothing_new"]
+    changed, idle = (retrain("oven")[0] for _ in range(2))
+    assert (changed.outcome, idle.outcome) == ("columns_changed", "nothing_new")
+    assert fields(changed, "columns_changed") == {"version": 3}
     train(RECIPE, runs(80, 3, offset=50))
     assert retrain("oven")[0].outcome == "disagreement"
     train(RECIPE, runs(80, 4))
@@ -120,7 +128,7 @@ def test_a_file_with_other_columns_or_units_is_refused(oven, expert):
     with pytest.raises(InputError):
         retrain("oven", save("b.csv", in_kg))
     (result,) = retrain("oven", [[row | {"gas": 1} for row in rows[:2]]])
-    assert "does not use 'gas'" in result.notes[0]
+    assert fields(result, "columns_unused") == {"columns": ["gas"]}
 
 
 def test_the_same_rows_in_another_unit_are_nothing_new(oven):
@@ -146,7 +154,7 @@ def test_a_corrected_label_replaces_the_first():
     confirmed[0]["state"] = {"good": "cracked", "cracked": "good"}[right]
     (first,) = retrain("parts", confirmed=lambda name: confirmed)
     assert first.promoted
-    assert "lean toward" in first.notes[0]
+    assert codes(first, "note")[0] == "selection_bias"
     assert retrain("parts", [confirmed], confirmed=lambda name: confirmed)[0].outcome == "nothing_new"
     confirmed[0]["state"] = right
     (second,) = retrain("parts", confirmed=lambda name: confirmed)
@@ -201,7 +209,7 @@ def test_one_failure_stops_no_other_model(oven, stocked_home, expert):
         assert any(row.startswith(line) for row in outcome.out.splitlines())
     assert ModelStore().live_version("oven") == 2
     Path("oven.csv").unlink()
-    assert "passed over" in retrain("oven")[0].warnings[0]
+    assert Path(fields(retrain("oven")[0], "source_file_skipped")["file"]).name == "oven.csv"
 
 
 def test_a_tile_model_is_retrained_on_its_own_label_column():

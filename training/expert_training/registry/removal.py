@@ -1,9 +1,9 @@
 """Removing and renaming a model, in the store and in MLflow. Neither needs MLflow installed."""
 
 from contextlib import closing, suppress
-from typing import TYPE_CHECKING
 
 from expert.errors import BundleError, ConflictError, UnavailableError
+from expert.findings import Finding, sentences, warning
 from expert.inference.bundle import Bundle
 from expert.journal import Journal
 from expert.store.catalog import check_free_name
@@ -13,8 +13,7 @@ from expert_training.registry.champion import check_state
 from expert_training.registry.tracking.clients import has_registry, open_registry, with_deadline
 from expert_training.registry.tracking.location import Version, chosen_uri
 
-if TYPE_CHECKING:
-    from expert_training.registry.tracking.registry import Registry
+_ON_STATION = "This is a station, so only its own store was changed."
 
 
 def remove(name: str) -> Row:
@@ -29,21 +28,22 @@ def remove(name: str) -> Row:
         store.remove(name)
     elif not (store.last_removed(name) and has_registry()):
         raise store.unknown(name)
-    warnings = []
+    findings = []
     if has_registry():
         try:
             registered = with_deadline(lambda registry: registry.versions(name))
             if not (registered or was_stored):
                 raise store.unknown(name)
             if registered and not _unregister(store, name, registered, bundles):
-                warnings.append(f"MLflow's {name!r} is another model than this machine's, and was left as it is.")
+                findings.append(_name_clash(name))
         except UnavailableError as error:
             if not was_stored:
                 raise
-            warnings.append(f"{error} The model is gone from this machine; to remove it from MLflow, repeat this.")
+            message = f"{error} The model is gone from this machine; to remove it from MLflow, repeat this."
+            findings.append(warning("removal_unfinished", message, error=str(error)))
     elif chosen_uri():
-        warnings.append("This is a station, so only its own store was changed.")
-    return {"model": name, "versions": versions, "warnings": warnings}
+        findings.append(warning("removed_on_station", _ON_STATION))
+    return {"model": name, "versions": versions, "warnings": sentences(findings), "findings": findings}
 
 
 def rename(name: str, new_name: str) -> Row:
@@ -57,19 +57,19 @@ def rename(name: str, new_name: str) -> Row:
         raise store.unknown(name)
     check_distinct(check_free_name(new_name), store.names())
     check_state(store, name)
-    warnings = []
+    findings = []
     first, second = sorted((name, new_name))  # one order, so that two renamings can't wait for each other
     with store.lock(first), store.lock(second):
         if store.has(new_name):
             raise ConflictError(f"There is already a model {new_name!r}. Remove it, or use another name.", "new_name")
         if has_registry():
-            warnings += _rename_registered(open_registry(), name, new_name, _bundles(store, name))
+            findings += _rename_registered(name, new_name, _bundles(store, name))
         elif chosen_uri():
-            warnings.append(f"This is a station, so only its own store was changed. `pull` will fetch {name!r} again.")
+            findings.append(warning("renamed_on_station", _ON_STATION, remedy=f"`pull` will fetch {name!r} again."))
         with closing(Journal()) as journal:
             journal.rename_model(name, new_name)
         store.rename(name, new_name)
-    return {"model": new_name, "previous_name": name, "warnings": warnings}
+    return {"model": new_name, "previous_name": name, "warnings": sentences(findings), "findings": findings}
 
 
 def _unregister(store: ModelStore, name: str, registered: list[Version], bundles: dict[int, Bundle]) -> bool:
@@ -82,7 +82,8 @@ def _unregister(store: ModelStore, name: str, registered: list[Version], bundles
     return is_ours
 
 
-def _rename_registered(registry: "Registry", name: str, new_name: str, bundles: dict[int, Bundle]) -> list[str]:
+def _rename_registered(name: str, new_name: str, bundles: dict[int, Bundle]) -> list[Finding]:
+    registry = open_registry()
     is_ours = _shares_a_version(registry.versions(name), bundles)
     if registry.is_taken(new_name):
         if is_ours or not _shares_a_version(registry.versions(new_name), bundles):
@@ -91,12 +92,17 @@ def _rename_registered(registry: "Registry", name: str, new_name: str, bundles: 
         check_distinct(new_name, registry.names())
         registry.rename(name, new_name)
     elif registry.is_taken(name):
-        return [f"MLflow's {name!r} is another model than this machine's, and was left as it is."]
+        return [_name_clash(name)]
     return []
 
 
+def _name_clash(name: str) -> Finding:
+    message = f"MLflow's {name!r} is another model than this machine's, and was left as it is."
+    return warning("other_model_in_mlflow", message, model=name)
+
+
 def _shares_a_version(registered: list[Version], bundles: dict[int, Bundle]) -> bool:
-    """An imported model may have the name of another in MLflow."""
+    """Whether MLflow's model is this machine's. An imported model may have the name of another in MLflow."""
     return any(version.number in bundles and version.is_bundle(bundles[version.number]) for version in registered)
 
 

@@ -54,10 +54,8 @@ def run_in_processes(
             name, pool = running.pop(future)
             error = future.exception()
             if isinstance(error, BrokenExecutor):
-                pool, error = (
-                    None,
-                    UnavailableError("Its process died, perhaps for lack of memory. Use fewer --workers."),
-                )
+                message = "Its process died, perhaps for lack of memory."
+                pool, error = None, UnavailableError(message, code="worker_died", remedy="Use fewer --workers.")
             start(pool)
             yield name, error if isinstance(error, Exception) else future.result()
     finally:
@@ -82,17 +80,18 @@ def run_on_dask(
         raise UnavailableError(f"Can't reach a Dask scheduler at {scheduler}: {error}", "scheduler") from error
     with client:
         running = {client.submit(work, task, pure=False): name for name, task in tasks.items()}
-        staffed = time.monotonic()
-        while running and time.monotonic() - staffed < _NO_WORKER_S:
+        had_worker_at = time.monotonic()
+        while running and time.monotonic() - had_worker_at < _NO_WORKER_S:
             time.sleep(_POLL_S)  # `distributed.wait` raises for all the tasks once one is cancelled
             for future in list(running):
                 if future.done() and (result := _collected(future, scheduler)) is not _LOST:
                     yield running.pop(future), result
             if running and client.status == "running":
                 with suppress(OSError, RuntimeError):  # the scheduler has gone
-                    staffed = time.monotonic() if client.nthreads() else staffed
+                    had_worker_at = time.monotonic() if client.nthreads() else had_worker_at
         for name in running.values():
-            yield name, UnavailableError(f"{scheduler} has had no worker for {_NO_WORKER_S} s. Start `dask worker`.")
+            message = f"{scheduler} has had no worker for {_NO_WORKER_S} s."
+            yield name, UnavailableError(message, code="no_dask_worker", remedy="Start `dask worker`.")
 
 
 def _collected(future: Any, scheduler: str) -> Any:

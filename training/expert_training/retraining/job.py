@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from expert.errors import ConflictError, ExpertError
+from expert.errors import ConflictError
+from expert.findings import Finding, note, warning
 from expert.store.fitness import record_fitness
 from expert.store.model_store import ModelStore
 from expert.system.progress import Progress, silent
@@ -18,8 +19,8 @@ from expert_training.registry.tracking.metrics import metric_name
 from expert_training.registry.versions import register
 from expert_training.retraining import cluster
 from expert_training.retraining.evaluation.evaluation import evaluate
-from expert_training.retraining.fitness import find_unfit
-from expert_training.retraining.outcome import Retrained
+from expert_training.retraining.fitness import unfit_findings
+from expert_training.retraining.outcome import Retrained, message_and_remedy
 from expert_training.retraining.planning.ingestion import RetrainingRequest
 from expert_training.retraining.planning.ledger import LEDGER_FILE, ledger_run
 from expert_training.retraining.planning.planner import OUTCOME_TAG, Planner, RetrainingPlan
@@ -37,10 +38,7 @@ _NOT_OURS = (
     "The live version was not trained with this MLflow, so its recipe and rows are unknown here. "
     "Retrain it where it was trained, or train and promote a version here."
 )
-_LEANING = (
-    "Some new rows are confirmed inspections, which lean toward the items sent to review. The figures here compare "
-    "two models fairly; neither they nor the new version's card give the line's own rates."
-)
+_DECISION_FIELDS = set(Retrained.model_fields) - {"promoted", "dry_run", "version", "challenger", "run_id", "findings"}
 
 
 def retrain(
@@ -90,14 +88,14 @@ class _Job:
     results: dict[str, Retrained] = field(default_factory=dict)
 
     def run(self, names: list[str]) -> list[Retrained]:
-        """A model has another round after its pending version, or if another job got there first."""
+        """Plan, evaluate and apply in rounds. A model has another after a pending version, or after losing a race."""
         remaining = names
         for _ in range(_ROUNDS):
-            plans = {name: plan for name in remaining if (plan := self._guarded(name, partial(self._plan, name)))}
+            plans = {name: plan for name in remaining if (plan := self._attempt(name, partial(self._plan, name)))}
             remaining = [
                 name
                 for name, evaluation in self._evaluations(plans)
-                if self._guarded(name, partial(self._apply, name, plans[name], evaluation))
+                if self._attempt(name, partial(self._apply, name, plans[name], evaluation))
             ]
         for name in remaining:
             self._fail(name, ConflictError(f"Other jobs kept changing {name!r}. Run this one again."))
@@ -108,16 +106,16 @@ class _Job:
             if not self.request.dry_run:
                 reconcile(self.store, self.registry, name)
                 self._finish_promotion(name)
-            live = self.store.live_version(name)
-            if not self.registry.holds(name, live, self.store.bundle(name)):
+            live, bundle = self.store.live_version(name), self.store.bundle(name)
+            champion = next((each for each in self.registry.versions(name) if each.number == live), None)
+            if champion is None or not champion.is_bundle(bundle):
                 self.results[name] = _skipped(self.store, name)
                 return None
-            champion = next(found for found in self.registry.versions(name) if found.number == live)
             planner = Planner(self.store, self.registry, champion, name)
         return planner.plan(self.request, after_pending=name in self.results)
 
     def _finish_promotion(self, name: str) -> None:
-        """A job may have died between registering a challenger that had passed, and promoting it."""
+        """Promote a challenger that passed, if a job died between registering it and promoting it."""
         for version in self.registry.versions(name)[-1:]:
             passed = version.tags.get(OUTCOME_TAG) == "promoted" and not version.was_live
             if passed and version.tags[_CHAMPION_TAG] == str(self.store.live_version(name)):
@@ -126,15 +124,12 @@ class _Job:
 
     def _evaluations(self, plans: dict[str, RetrainingPlan]) -> Iterator[tuple[str, Evaluation | Exception]]:
         yield from ((name, plan.task.decided(plan.settled)) for name, plan in plans.items() if plan.settled)
-        tasks = {name: plan.task for name, plan in plans.items() if not plan.settled}
-        if not tasks:
-            return
-        if not self.alone:
-            self.progress("Retraining", 0, len(tasks))
-        for done, result in enumerate(self._run(tasks), start=1):
-            yield result
-            if not self.alone:
-                self.progress("Retraining", done, len(tasks))
+        if tasks := {name: plan.task for name, plan in plans.items() if not plan.settled}:
+            progress = silent if self.alone else self.progress
+            progress("Retraining", 0, len(tasks))
+            for done, result in enumerate(self._run(tasks), start=1):
+                yield result
+                progress("Retraining", done, len(tasks))
 
     def _run(self, tasks: dict[str, EvaluationTask]) -> Iterator[tuple[str, Evaluation | Exception]]:
         from joblib import cpu_count
@@ -150,21 +145,16 @@ class _Job:
         if isinstance(evaluation, Exception):
             raise evaluation
         result = _result(name, plan, evaluation)
-        if plan.pending_version is None and result.outcome != "promoted":
-            result = result.model_copy(
-                update={"unfit": find_unfit(plan.task, plan.newest_after(evaluation), plan.champion)}
-            )
         if not self.request.dry_run and (result.outcome != "nothing_new" or plan.withdraws):
-            if self.alone:
-                self.progress(REGISTERING, 0, 1)
+            progress = self.progress if self.alone else silent
+            progress(REGISTERING, 0, 1)
             with self.store.lock(name):
                 reconcile(self.store, self.registry, name)
                 now = self.store.live_version(name), ledger_run(self.registry, name)
                 if now != (plan.champion, plan.ledger_run):
                     return True
                 result = self._record(plan, evaluation, result)
-            if self.alone:
-                self.progress(REGISTERING, 1, 1)
+            progress(REGISTERING, 1, 1)
         if not self.request.dry_run and plan.pending_version is None and result.version is not None:
             record_fitness(self.store, name, result.version, result.unfit)
         self.results[name] = _merged(self.results.get(name), result)
@@ -177,8 +167,7 @@ class _Job:
             LEDGER_FILE: ledger.model_dump_json().encode(),
             "decision.json": result.model_dump_json(include=_DECISION_FIELDS, indent=1).encode(),
         }
-        challenger = plan.pending_version
-        passed = result.outcome == "promoted"
+        challenger, passed = plan.pending_version, evaluation.promoted
         with self.registry.run(name, "retrain", tags | ledger.tags()) as run_id:
             self.registry.log(run_id, {}, _metrics(result), files)
             if trained := evaluation.trained:
@@ -187,12 +176,10 @@ class _Job:
                 go_live(self.store, self.registry, name, challenger, result.reason)
         if passed and evaluation.trained and challenger:
             go_live(self.store, self.registry, name, challenger, result.reason)
-        live = self.store.live_version(name)
-        return result.model_copy(
-            update={"promoted": passed, "version": live, "challenger": challenger, "run_id": run_id}
-        )
+        changes = {"promoted": passed, "version": self.store.live_version(name), "challenger": challenger}
+        return result.model_copy(update=changes | {"run_id": run_id})
 
-    def _guarded(self, name: str, step: Callable[[], Any]) -> Any:
+    def _attempt(self, name: str, step: Callable[[], Any]) -> Any:
         try:
             return step()
         except Exception as error:
@@ -202,12 +189,10 @@ class _Job:
     def _fail(self, name: str, error: Exception) -> None:
         if self.alone:
             raise error
-        reason = str(error) if isinstance(error, ExpertError) else f"{type(error).__name__}: {error}"
+        reason, remedy = message_and_remedy(error)
+        findings = [note("retraining_failed", "It could not be retrained.", remedy=remedy)] if remedy else []
         failure = Retrained(model=name, outcome="failed", reason=reason, dry_run=self.request.dry_run)
-        self.results[name] = _merged(self.results.get(name), failure)
-
-
-_DECISION_FIELDS = set(Retrained.model_fields) - {"promoted", "dry_run", "version", "challenger", "run_id"}
+        self.results[name] = _merged(self.results.get(name), failure.with_findings(findings))
 
 
 def _skipped(store: ModelStore, name: str) -> Retrained:
@@ -217,18 +202,9 @@ def _skipped(store: ModelStore, name: str) -> Retrained:
 
 def _result(name: str, plan: RetrainingPlan, evaluation: Evaluation) -> Retrained:
     task, decision = plan.task, evaluation.decision
-    notes, warnings = list(plan.notes), list(plan.warnings)
-    if decision.figures and task.schema.label and any(item.rows[0].get(INSPECTION_ID) for item in task.new_items):
-        notes.append(_LEANING)
-    if decision.outcome != "disagreement":
-        warnings += [f"Set aside {len(b.items)} rows of {b.source}. {why}" for b, why, _ in evaluation.set_aside]
-    if evaluation.set_aside:
-        notes.append(
-            "Correct the rows that disagree and give them again. If they are right, and the process has changed: "
-            f"`expert retrain {name} --process-changed`."
-        )
-    if evaluation.set_aside and evaluation.shifted:
-        notes.append("They differ in their level alone. If later rows confirm that level, a retraining will follow it.")
+    findings = [*plan.findings, *_decision_findings(name, plan, evaluation)]
+    if plan.pending_version is None and not evaluation.promoted:
+        findings += unfit_findings(task, plan.newest_after(evaluation), plan.champion)
     idle = decision.outcome == "nothing_new"
     return Retrained(
         **dict(decision),
@@ -239,22 +215,55 @@ def _result(name: str, plan: RetrainingPlan, evaluation: Evaluation) -> Retraine
         challenger=plan.pending_version,
         new_rows=0 if idle else len(task.new_items),
         withdrawn_rows=0 if idle else len(task.dropped),
-        set_aside_rows=sum(len(each.batch.items) for each in evaluation.set_aside),
+        set_aside_rows=len(task.refused(evaluation.set_aside)),
         simulated=task.bundle.card.simulated,
-        notes=tuple(notes),
-        warnings=tuple(warnings),
-    )
+    ).with_findings(findings)
+
+
+def _decision_findings(name: str, plan: RetrainingPlan, evaluation: Evaluation) -> Iterator[Finding]:
+    task, decision, version = plan.task, evaluation.decision, plan.pending_version
+    if decision.outcome == "columns_changed":
+        yield note(
+            "columns_changed",
+            f"Version {version} can only be promoted by hand.",
+            remedy=f"If the stations are ready: `expert models promote {name} {version}`.",
+            version=version,
+        )
+    if decision.figures and task.schema.label and any(item.rows[0].get(INSPECTION_ID) for item in task.new_items):
+        yield note(
+            "selection_bias",
+            "Some new rows are confirmed inspections, which lean toward the items sent to review. The figures here "
+            "compare two models fairly; neither they nor the new version's card give the line's own rates.",
+        )
+    if decision.outcome != "disagreement":  # whose reason says as much
+        for source, rows, reason, _ in evaluation.set_aside:
+            places = [item.place for item in task.take(rows)]
+            message = f"Set aside {len(places)} rows of {source}. {reason}"
+            yield warning("rows_set_aside", message, source=source, count=len(places), places=places[:3])
+    if count := len(task.refused(evaluation.set_aside)):
+        yield note(
+            "rows_disagree",
+            f"{count} rows are set aside.",
+            remedy="Correct the rows that disagree and give them again. If they are right, and the process has "
+            f"changed: `expert retrain {name} --process-changed`.",
+            count=count,
+        )
+    if count and evaluation.shifted:
+        message = "They differ in their level alone. If later rows confirm that level, a retraining will follow it."
+        yield note("level_shifted", message)
 
 
 def _merged(first: Retrained | None, result: Retrained) -> Retrained:
-    """One result from two rounds: the pending version's, and the new rows'."""
+    """Combine the results of two rounds: a pending version's, and then the new rows'."""
     if first is None:
         return result
     if result.outcome == "nothing_new":
-        return first.model_copy(update={"warnings": (*first.warnings, *result.warnings), "unfit": result.unfit})
-    earlier = f"Before that, version {first.challenger} was judged: {first.outcome}. {first.reason}"
-    promoted = first.promoted or result.promoted
-    return result.model_copy(update={"notes": (earlier, *result.notes), "promoted": promoted})
+        return first.with_findings([*first.findings, *(each for each in result.findings if each["severity"] != "note")])
+    message = f"Before that, version {first.challenger} was judged: {first.outcome}. {first.reason}"
+    earlier = [note("pending_version_judged", message, version=first.challenger, outcome=first.outcome)]
+    earlier += [each for each in first.findings if each["code"] == "columns_changed"]
+    merged = result.model_copy(update={"promoted": first.promoted or result.promoted})
+    return merged.with_findings([*earlier, *result.findings])
 
 
 def _metrics(result: Retrained) -> dict[str, float]:

@@ -1,7 +1,10 @@
 """What a retraining decided, and on which figures."""
 
-from typing import Literal, TypeAlias
+from collections.abc import Iterable
+from typing import Any, Literal, Self, TypeAlias
 
+from expert.errors import ExpertError
+from expert.findings import Finding, as_notes_and_warnings, sentence
 from expert.types import Frozen
 
 Outcome: TypeAlias = Literal[
@@ -21,7 +24,7 @@ Scope: TypeAlias = Literal["all", "earlier", "new"]
 
 
 class Figure(Frozen):
-    """Both models on the same rows, to which neither was fitted."""
+    """One metric of both models, on the same rows, to which neither was fitted."""
 
     rows: Scope
     count: int
@@ -37,7 +40,7 @@ class Ratio(Frozen):
 
     rows: Scope
     groups: int
-    """Of rows that are independent of each other."""
+    """The number of independent groups of rows."""
     value: float
     low: float
     high: float
@@ -48,7 +51,7 @@ class DoubtfulLabel(Frozen):
 
     place: str
     name: str | None
-    """A tile's or a part's own."""
+    """The tile's or the part's own name, if it has one."""
     inspection_id: str | None
     label: str
     predicted: str
@@ -71,7 +74,7 @@ class Retrained(Decision):
     """False in a dry run, whose `outcome` says what would have happened."""
     dry_run: bool = False
     version: int | None = None
-    """The one that is live now."""
+    """The version that is live now."""
     champion: int | None = None
     challenger: int | None = None
     new_rows: int = 0
@@ -83,3 +86,18 @@ class Retrained(Decision):
     run_id: str | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    """`unfit`, `notes` and `warnings` are their sentences."""
+
+    def with_findings(self, findings: Iterable[Finding]) -> Self:
+        """A copy that has these findings in place of its own."""
+        said: dict[str, Any] = {**as_notes_and_warnings(findings)}
+        unfit = next((sentence(each) for each in said["findings"] if each["code"] == "unfit"), None)
+        return self.model_copy(update={"unfit": unfit, **{name: tuple(values) for name, values in said.items()}})
+
+
+def message_and_remedy(error: Exception) -> tuple[str, str | None]:
+    """An error's text in two parts, of which only the second may name a flag."""
+    if not isinstance(error, ExpertError):
+        return f"{type(error).__name__}: {error}", None
+    return next(((each["message"], each["remedy"]) for each in error.findings), (str(error), None))

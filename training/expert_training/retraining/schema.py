@@ -1,11 +1,11 @@
-"""A model's schema, which reads tables as items that are known by their content, whatever file they come in."""
+"""A model's schema. It reads tables as items, which are identified by their content, whatever file they come in."""
 
 import hashlib
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import chain, product
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -35,14 +35,14 @@ class Item(NamedTuple):
     setting: str
     """A digest of its measurements alone."""
     identity: str | None
-    """An item that has the same identity and another key corrects this one."""
+    """What it is an observation of. An item with the same identity and another key corrects this one."""
     rows: list[Row]
     place: str
     """Where it is in its file, for messages."""
     in_source: bool
     """Whether it came from the recipe's own file."""
     arrival: int = 0
-    """Its place in time: higher is newer. The rows that `train` was given all have 0."""
+    """Its rank in time: higher is newer. The rows that `train` was given all have 0."""
 
 
 class LabelColumn(NamedTuple):
@@ -76,11 +76,13 @@ class Schema:
     outcomes: dict[str, tuple[str, str]] = field(default_factory=dict)
     """For each output that is pass or fail, its words for 0 and 1. Items hold the number."""
     may_be_missing: frozenset[str] = frozenset()
-    """The inputs in which a gap does not cost its row."""
+    """The inputs that may be empty without the row being left out."""
     formulas: tuple[FittedFormula, ...] = ()
 
     name_column: ClassVar[str] = "tile"
     """Where a table has this column, it names the items. A name may be used again."""
+    carried_texts: ClassVar[tuple[str, ...]] = ()
+    """Text columns that stay with an item, though the model does not learn from them."""
     measurements_identify: ClassVar[bool] = False
     """Whether equal measurements are the same item again, and not a replicate."""
 
@@ -93,22 +95,24 @@ class Schema:
         outputs: Sequence[Variable] = (),
         label: LabelColumn | None = None,
     ) -> Self:
-        """From a version's resolved recipe and training table, its card's inputs, and its outputs or its label."""
+        """Build it from a version's resolved recipe and training table, its inputs, and its outputs or its label."""
         variables = [variable for variable in variables if table.has(variable.name)]
         inputs = tuple(variable.name for variable in variables)
         group, block = (table.find(name) if name else None for name in (recipe.group, recipe.block))
-        optional = tuple(name for name in dict.fromkeys((group, block)) if name and name not in inputs)
-        labels, classes = ((label.name,), label.classes) if label else ((), ())
+        grouping = (name for name in dict.fromkeys((group, block)) if name and name not in inputs)
+        optional = (*grouping, *cls.carried_texts)
+        classes = {label.name: label.classes} if label else {}
+        levels = classes | {variable.name: variable.levels for variable in variables if variable.levels}
         return cls(
             recipe.kind,
             inputs,
-            (*labels, *(output.name for output in outputs)),
+            (*classes, *(output.name for output in outputs)),
             optional,
-            frozenset({*labels, *optional, *(variable.name for variable in variables if variable.levels)}),
+            frozenset({*optional, *levels}),
             group,
             label,
             units={variable.name: variable.unit for variable in (*variables, *outputs) if variable.unit},
-            levels=frozenset({*classes, *(level for variable in variables for level in variable.levels or ())}),
+            levels=frozenset(chain(*levels.values())),
             outcomes={output.name: output.outcomes for output in outputs if output.outcomes},
             may_be_missing=frozenset(variable.name for variable in variables if variable.gap_share),
         )
@@ -122,37 +126,42 @@ class Schema:
     def required(self) -> tuple[str, ...]:
         return *self.inputs, *self.targets
 
+    @property
+    def can_drift(self) -> bool:
+        """Whether the targets are numbers, whose level can drift, so that the items' order in time matters."""
+        return self.label is None
+
     def read(self, table: Table, *, in_source: bool = False) -> tuple[list[Item], Problems]:
         """The table's usable items, and why any other rows can't be used."""
         for name in self._columns_to_find(table):
             table.find(self._column(table, name) or name)
         check_own_columns(table, {name: self.units.get(name) for name in self.required})
         columns, problems = self.cells(table)
-        groups = self._item_rows(table, columns, problems)
-        for row, *_ in groups:
-            if all(columns[name][row] is None for name in self.targets):
-                problems.setdefault(row, f"{table.where(row, self.targets[0])}: there is nothing to learn from")
-        marks = table.texts(_IN_SOURCE) if table.has(_IN_SOURCE) and in_source else None
+        marks = table.texts(_IN_SOURCE) if table.has(_IN_SOURCE) else ["yes"] * len(table)
         arrivals = np.nan_to_num(table.numbers(_ARRIVAL)[0]) if table.has(_ARRIVAL) else np.zeros(len(table))
         seen: Counter[str] = Counter()
-        items = []
-        for indices in groups:
-            if any(row in problems for row in indices):
-                continue
-            rows = [{name: cells[row] for name, cells in columns.items()} for row in indices]
-            setting = digest(signature(row, self.inputs) for row in rows)
-            content = digest([setting, signature(rows[0], self.targets)])
-            identity = setting if self.measurements_identify else rows[0].get(INSPECTION_ID)
-            key = content if self.measurements_identify else f"{content}.{seen[content]}"
-            seen[content] += 1
-            from_file = in_source and (marks is None or marks[indices[0]] == "yes")
-            items.append(
-                Item(key, setting, identity, rows, table.where(indices[0]), from_file, int(arrivals[indices[0]]))
-            )
-        return list({item.key: item for item in items}.values()), problems
+        items = {}
+        for indices in self._item_rows(table, columns, problems):
+            first, rows = indices[0], [{name: cells[row] for name, cells in columns.items()} for row in indices]
+            if all(rows[0][name] is None for name in self.targets):
+                problems.setdefault(first, f"{table.where(first, self.targets[0])}: there is nothing to learn from")
+            if problems.keys().isdisjoint(indices):
+                key, setting, identity = self._identify(rows, seen)
+                from_file = in_source and marks[first] == "yes"
+                items[key] = Item(key, setting, identity, rows, table.where(first), from_file, int(arrivals[first]))
+        return list(items.values()), problems
+
+    def _identify(self, rows: list[Row], seen: Counter[str]) -> tuple[str, str, str | None]:
+        """An item's key, setting and identity. `seen` counts the equal items in its table, and is updated."""
+        setting = digest(signature(row, self.inputs) for row in rows)
+        content = digest([setting, signature(rows[0], self.targets)])
+        if self.measurements_identify:
+            return content, setting, setting
+        seen[content] += 1
+        return f"{content}.{seen[content] - 1}", setting, rows[0].get(INSPECTION_ID)
 
     def cells(self, table: Table) -> tuple[dict[str, list[Any]], Problems]:
-        """Those of the model's columns that the table has, as plain numbers and text, and each row's first fault."""
+        """The model's columns that the table has, as plain numbers and text, and each row's first fault."""
         columns, problems = self._derived_cells(table)
         for name in (*self.optional, *self.required, INSPECTION_ID, PERIOD):
             if name in columns or not self._column(table, name):
@@ -170,7 +179,7 @@ class Schema:
         return columns, self._outside_formulas(table, columns) | problems
 
     def _outside_formulas(self, table: Table, columns: dict[str, list[Any]]) -> Problems:
-        """A row outside a formula's domain is a bad row. Both models would miss it alike, and so look equally good."""
+        """The rows outside a formula's domain. Both models would miss them alike, and so look equally good."""
         problems: Problems = {}
         for formula, row in product(self.formulas, range(len(table))):
             settings = {name: columns[name][row] if name in columns else None for name in formula.columns.values()}
@@ -181,7 +190,7 @@ class Schema:
     def table(self, items: Sequence[Item], source: str) -> Table:
         """The table that a pipeline or a model takes, with the items in order."""
         # A classifier's training would take a rising column for a clock, and test itself on the later rows.
-        is_timed = self.label is None and any(item.arrival for item in items)
+        is_timed = self.can_drift and any(item.arrival for item in items)
         rows = [
             row | added | {_IN_SOURCE: "yes" if item.in_source else "no", _ARRIVAL: item.arrival if is_timed else None}
             for item, added in zip(items, self._added_cells(items), strict=True)
@@ -200,7 +209,7 @@ class Schema:
         return table.column_for(name, self.units.get(name))
 
     def _numbers(self, table: Table, name: str) -> tuple[list[Any], Problems]:
-        """An output's bound stays text, as in "<0.1", so that it is learned from as a bound and scores no model."""
+        """A column's numbers. A censored output such as "<0.1" stays text: it is learned from, but scores no model."""
         if name in self.outcomes:
             numbers, faults = level_indices(table, name, self.outcomes[name])
             return plain_numbers(numbers), faults
@@ -213,7 +222,7 @@ class Schema:
         return cells, faults
 
     def _texts(self, table: Table, name: str) -> list[str | None]:
-        """A mark such as "-" is a gap, unless it is an id or a level that the model knows."""
+        """A column's texts. A mark such as "-" is a gap, unless it is an id or a level that the model knows."""
         written = table.texts(name, verbatim=True)
         if name in (self.name_column, INSPECTION_ID):
             return written
@@ -251,6 +260,14 @@ class Schema:
         return [[row] for row in range(len(table))]
 
 
+def keys_of(items: Iterable[Item]) -> frozenset[str]:
+    return frozenset(item.key for item in items)
+
+
+def identities_of(items: Iterable[Item]) -> frozenset[str]:
+    return frozenset(item.identity for item in items if item.identity is not None)
+
+
 def number_matrix(rows: Sequence[Row], names: Sequence[str]) -> Floats:
     """(n_rows, n_names), with NaN for a gap or text: a bound such as "<0.1", or an unanswered row's "error"."""
     cells = [[None if isinstance(cell := row.get(name), str) else cell for name in names] for row in rows]
@@ -263,7 +280,7 @@ def item_numbers(items: Sequence[Item], names: Sequence[str]) -> Floats:
 
 
 def signature(row: Row, names: Iterable[str]) -> tuple[str, ...]:
-    """Cells as they are compared: ten digits survive a spreadsheet and any change of format."""
+    """The row's cells in a canonical form. Ten digits survive a spreadsheet and any change of format."""
     cells = (row.get(name) for name in names)
     return tuple(f"{cell + 0.0:.10g}" if isinstance(cell, float) else match_key(cell or "") for cell in cells)
 

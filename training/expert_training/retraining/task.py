@@ -1,9 +1,10 @@
 """What a worker is sent to evaluate one model's challenger, and what it sends back."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from itertools import chain
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from expert_training.fitting.trained import Trained
 from expert_training.recipe import Recipe
 from expert_training.retraining.kinds import RetrainingKind, retraining_kind
 from expert_training.retraining.outcome import Decision
+from expert_training.retraining.predictions.offsets import OffsetTest
 from expert_training.retraining.schema import Item, Schema
 
 MIN_NEW_ROWS = 5
@@ -24,37 +26,41 @@ class DataBatch(NamedTuple):
     source: str
     items: list[Item]
     is_waiting: bool = False
-    is_log: bool = False
-    """Whether the items are known to be in order of time."""
+    is_journal: bool = False
+    is_chronological: bool = False
+
+    def without(self, keys: frozenset[str]) -> "DataBatch":
+        return self._replace(items=[item for item in self.items if item.key not in keys])
 
 
-class SetAside(NamedTuple):
-    """Items that failed validation."""
+class Anomaly(NamedTuple):
+    """Items of one batch that failed validation, as a mask over the task's items."""
 
-    batch: DataBatch
+    source: str
+    rows: Bools
     reason: str
     wrong_unit: bool = False
 
 
 @dataclass(frozen=True)
 class EvaluationTask:
-    """Every mask is over `items`: the champion's, each batch's, and then the `shifted`."""
+    """A champion and the new items. Every mask is over `items`: the champion's, each batch's, then the `shifted`."""
 
     schema: Schema
     bundle: Bundle
-    """The champion's, as are `recipe` and `fitted`."""
+    """The champion's bundle. `recipe` and `fitted`, its training items, are the champion's too."""
     recipe: Recipe
     fitted: list[Item]
     dropped: frozenset[str]
     """The keys of those fitted items that the challenger leaves out."""
     batches: list[DataBatch]
     pending_recipe: Recipe | None = None
-    """Of a challenger that `train` has fitted already. It takes all of its rows or none."""
+    """The recipe of a challenger that `train` has fitted already, which is judged with all of its rows or none."""
     process_changed: bool = False
     dry_run: bool = False
     pending_bundle: Bundle | None = None
     shifted: Sequence[list[Item]] = ()
-    """By earlier retraining, rows that were set aside for their level alone. They are not new."""
+    """Items that earlier retrainings set aside for their level alone, in a list for each. They are not new."""
 
     @property
     def kind(self) -> RetrainingKind:
@@ -66,11 +72,11 @@ class EvaluationTask:
 
     @property
     def new_items(self) -> list[Item]:
-        return [item for batch in self.batches for item in batch.items]
+        return items_in(self.batches)
 
     @cached_property
     def items(self) -> list[Item]:
-        return [*self.fitted, *self.new_items, *(item for items in self.shifted for item in items)]
+        return [*self.fitted, *self.new_items, *chain(*self.shifted)]
 
     @property
     def is_fitted(self) -> Bools:
@@ -90,32 +96,45 @@ class EvaluationTask:
 
     @property
     def is_kept(self) -> Bools:
-        return self.is_fitted & np.array([item.key not in self.dropped for item in self.items], dtype=bool)
+        return self.is_fitted & ~self.mask(self.dropped)
 
     @property
     def is_trusted(self) -> Bools:
-        """The champion's items that nobody has called wrong. A challenger from `train` may just leave some out."""
+        """The champion's items that were not withdrawn. One that a pending version merely lacks is still trusted."""
         return self.is_fitted if self.pending_recipe else self.is_kept
 
     def decided(self, decision: Decision) -> "Evaluation":
-        """The evaluation for a decision that takes no validation and no challenger."""
+        """The evaluation for a decision that needs no validation and no challenger."""
         return Evaluation(decision, self.challenger_recipe, self.take(self.is_kept) + self.new_items)
 
     def batch_masks(self, among: Bools) -> list[tuple[DataBatch, Bools]]:
-        """Each batch, with those of its items that are in `among`."""
+        """Each batch that has items in `among`, with the mask of those."""
         sizes = [len(self.fitted), *(len(batch.items) for batch in self.batches), sum(map(len, self.shifted))]
-        numbers = np.repeat(np.arange(len(sizes)), sizes)
-        return [(batch, among & (numbers == number)) for number, batch in enumerate(self.batches, start=1)]
+        numbers = np.repeat(np.arange(-1, len(sizes) - 1), sizes)
+        return [(batch, rows) for n, batch in enumerate(self.batches) if (rows := among & (numbers == n)).any()]
+
+    def has_fresh(self, among: Bools) -> bool:
+        """Whether any of these items came with this retraining, and was not merely waiting."""
+        return any(not batch.is_waiting for batch, _ in self.batch_masks(among))
 
     def take(self, rows: Bools) -> list[Item]:
         return [self.items[row] for row in np.flatnonzero(rows)]
 
+    def mask(self, keys: frozenset[str]) -> Bools:
+        return np.array([item.key in keys for item in self.items], dtype=bool)
+
+    def refused(self, anomalies: Iterable[Anomaly]) -> list[Item]:
+        return [item for anomaly in anomalies for item in self.take(anomaly.rows)]
+
+    def offset_test(self, groups: Ints) -> OffsetTest | None:
+        return self.kind.offset_test(self.schema.table(self.items, "the rows"), groups)
+
     def oldest_first(self, rows: Bools) -> Ints:
-        """The numbers of these items, in order of time."""
+        """The indices of these items, in order of time."""
         return np.array(sorted(np.flatnonzero(rows), key=lambda row: self.items[row].arrival), dtype=np.int64)
 
-    def to_learn(self, rows: Bools) -> list[Item]:
-        """These items as a training table has them, with the newest last."""
+    def training_items(self, rows: Bools) -> list[Item]:
+        """These items in the order of a training table, with the newest last."""
         return [self.items[row] for row in self.oldest_first(rows)]
 
 
@@ -123,12 +142,23 @@ class EvaluationTask:
 class Evaluation:
     decision: Decision
     recipe: Recipe
-    """The challenger's, as are `items` and `trained`."""
+    """The challenger's recipe. `items`, its training items, and `trained` are the challenger's too."""
     items: list[Item]
-    set_aside: tuple[SetAside, ...] = ()
+    set_aside: tuple[Anomaly, ...] = ()
     trained: Trained | None = None
     shifted: Sequence[list[Item]] | None = None
-    """What later rows may still confirm, as in the task. None leaves that as it was."""
+    """The next task's `shifted`. None leaves it as it was."""
+
+    @property
+    def promoted(self) -> bool:
+        return self.decision.outcome == "promoted"
+
+    def with_decision(self, **changes: object) -> Self:
+        return replace(self, decision=self.decision.model_copy(update=changes))
+
+
+def items_in(batches: Iterable[DataBatch]) -> list[Item]:
+    return [item for batch in batches for item in batch.items]
 
 
 def too_few(count: int) -> Decision:

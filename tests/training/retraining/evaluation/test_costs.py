@@ -12,6 +12,7 @@ from expert_training.retraining.evaluation import evaluation
 from expert_training.retraining.evaluation.gate import Gate
 from expert_training.retraining.predictions.classification import ClassificationPredictions
 from tests.cases import RETRAINING
+from tests.findings import fields
 from tests.training.oven import parts
 
 PARTS = Recipe(name="parts", kind="classifier", label="state", sound="good", family="nearest-mean")
@@ -22,13 +23,13 @@ DEFECTIVE = ROWS < 300
 def answers(confidence, *, escapes=0, slips=0, reviews=20, false_rejects=0):
     """Of 300 defects, `escapes` look barely sound, and `slips` are plainly sound parts with a wrong label."""
     looks_sound = ~DEFECTIVE | (escapes + slips > ROWS)
-    chances = np.where((slips <= ROWS) & (escapes + slips > ROWS), 0.55, confidence + ROWS % 50 / 2000)
-    chances[:slips] = confidence + 0.02
+    confidences = np.where((slips <= ROWS) & (escapes + slips > ROWS), 0.55, confidence + ROWS % 50 / 2000)
+    confidences[:slips] = confidence + 0.02
     reviewed = ~DEFECTIVE & (1000 - reviews <= ROWS) if reviews < 700 else looks_sound
     rejected = ~looks_sound | (~DEFECTIVE & (300 + false_rejects > ROWS))
     truth, labels = (np.where(rows, "sound", "crack").tolist() for rows in (~DEFECTIVE, looks_sound))
-    given = DEFECTIVE & looks_sound, chances, np.zeros(1000, dtype=bool), ~DEFECTIVE, ~reviewed & ~rejected, rejected
-    return ClassificationPredictions("defect", truth, labels, *given)
+    given = DEFECTIVE & looks_sound, confidences, np.zeros(1000, dtype=bool), ~DEFECTIVE
+    return ClassificationPredictions("defect", truth, labels, *given, ~reviewed & ~rejected, rejected)
 
 
 @pytest.mark.parametrize(
@@ -72,23 +73,26 @@ def test_a_few_wrong_labels_cost_no_good_parts_and_are_listed(expert):
     assert len(listed) >= 8 and listed <= contradicted
 
 
-@pytest.mark.parametrize("fault", ["no better than chance", "accepts nothing"])
-def test_the_classifier_that_would_go_live_is_asked_too(fault, monkeypatch):
+def test_the_classifier_that_would_go_live_is_asked_too(monkeypatch):
     """Every fold's fit is sound, and only the last one is not."""
     fit = evaluation.fit
 
-    def spoiled(*arguments):
-        trained = fit(*arguments)
-        card = trained.bundle.card
-        changes = {"thresholds": card.thresholds.model_copy(update={"accept_below": -1e9})}
-        changes = {"no_better_than_chance": True} if fault == "no better than chance" else changes
-        return replace(trained, bundle=replace(trained.bundle, card=card.model_copy(update=changes)))
+    def outcome(spoil):
+        def spoiled(*arguments):
+            trained = fit(*arguments)
+            card = trained.bundle.card.model_copy(update=spoil(trained.bundle.card))
+            return replace(trained, bundle=replace(trained.bundle, card=card))
+
+        monkeypatch.setattr(evaluation, "fit", spoiled)
+        return retrain("parts", [parts(200, 2)], dry_run=True)[0].outcome
+
+    def accept_nothing(card):
+        return {"thresholds": card.thresholds.model_copy(update={"accept_below": -1e9})}
 
     train(PARTS, parts(40, 1))
-    assert retrain("parts", [parts(200, 2)], dry_run=True)[0].outcome == "promoted"
-    monkeypatch.setattr(evaluation, "fit", spoiled)
-    (result,) = retrain("parts", [parts(200, 2)], dry_run=True)
-    assert result.outcome == ("not_better" if fault == "no better than chance" else "more_reviews")
+    assert outcome(lambda card: {}) == "promoted"
+    assert outcome(lambda card: {"no_better_than_chance": True}) == "not_better"
+    assert outcome(accept_nothing) == "more_reviews"
 
 
 def test_a_classifier_that_accepts_the_newest_defects_is_unfit():
@@ -103,4 +107,4 @@ def test_a_classifier_that_knows_nothing_is_unfit():
     labels = [row["state"] for row in parts(60, 2)]
     train(PARTS, [row | {"state": label} for row, label in zip(parts(60, 1), labels, strict=True)])
     (result,) = retrain("parts")
-    assert result.outcome == "nothing_new" and "no better than chance" in result.unfit
+    assert result.outcome == "nothing_new" and fields(result, "unfit") == {"version": 1, "no_better_than_chance": True}

@@ -20,6 +20,7 @@ from expert_training.retraining.planning.arrival import with_arrivals
 from expert_training.retraining.task import DataBatch, EvaluationTask
 from expert_training.sources import read_rows
 from tests.cases import RETRAINING
+from tests.findings import codes
 from tests.training.oven import RECIPE, runs, save
 
 
@@ -56,6 +57,7 @@ def test_results_far_off_give_exit_code_3_until_they_are_withdrawn(oven, expert)
     (result,) = json.loads(again.out)["results"]
     assert (result["outcome"], result["version"]) == ("nothing_new", 1)
     assert result["unfit"] == why_unfit(ModelStore(), "oven") is not None
+    assert codes(result, "error") == ["unfit"] and result["unfit"] not in result["notes"] + result["warnings"]
     assert (expert("retrain", "oven", "--withdraw", wrong).code, why_unfit(ModelStore(), "oven")) == (0, None)
 
 

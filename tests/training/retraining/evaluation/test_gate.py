@@ -86,11 +86,11 @@ def test_no_model_answers_a_setting_or_group_that_it_was_fitted_to(monkeypatch):
 @pytest.mark.parametrize("groups", [8, 40])
 def test_the_bound_holds_its_level_between_equal_models(groups):
     rng = np.random.default_rng(0)
-    alarms = 0
+    alarms, every_row = 0, np.ones(5 * groups, dtype=bool)
     for _ in range(200):
         # Five repeats share each error, so they must count once.
         shared, first, second = rng.normal(size=(3, groups, 1)).repeat(5, axis=1)
-        ratio = PairedRatio((shared + first) ** 2, (shared + second) ** 2, np.arange(groups).repeat(5))
+        ratio = PairedRatio((shared + first) ** 2, (shared + second) ** 2, np.arange(groups).repeat(5), every_row)
         alarms += ratio.bound(0.95) < 1
     assert 2 <= alarms <= 18  # 10 are expected
 

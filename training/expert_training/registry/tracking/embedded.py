@@ -31,7 +31,7 @@ def open_embedded() -> str:
     with FileLock(database.with_name(".mlflow.lock")):
         if not database.exists():
             write_file(database, _empty_store())
-        _follow_home(database)
+        _relocate_paths(database)
     return _uri(database)
 
 
@@ -49,8 +49,8 @@ def _empty_store() -> bytes:
         return database.read_bytes()
 
 
-def _follow_home(database: Path) -> None:
-    """MLflow keeps absolute paths. A home that was moved, or restored elsewhere, must not use the old ones."""
+def _relocate_paths(database: Path) -> None:
+    """Rewrite the absolute paths that MLflow stores, if the home has been moved or restored elsewhere."""
     with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
         (default,) = connection.execute("SELECT artifact_location FROM experiments WHERE experiment_id = 0").fetchone()
         roots = {"old": default.removesuffix("0"), "new": f"{artifact_root()}/"}

@@ -1,4 +1,4 @@
-"""Where MLflow is, and where things are in it. Reading this needs no MLflow."""
+"""MLflow's address, and the names of our tags and files in it. Importing this needs no MLflow."""
 
 import hashlib
 import os
@@ -20,17 +20,17 @@ KIND_TAG = "expert.kind"
 """Marks our models among those of a shared server."""
 
 BUNDLE_FOLDER = "data/bundle"
-"""Inside a version's MLflow model."""
+"""Where the bundle is, inside a version's MLflow model."""
 
 BUNDLE_TAG = "expert.card_sha256"
-"""On a version: which bundle it is."""
+"""A version's tag that holds the digest of its bundle."""
 
 TAG_LENGTH = 5000
 _LIVE_TAG = "expert.live."
 
 
 class Version(NamedTuple):
-    """A registered model version, with the run that made it."""
+    """A registered model version. `run_id` is empty if it was registered by hand, with no run."""
 
     number: int
     run_id: str
@@ -45,31 +45,23 @@ class Version(NamedTuple):
         return self.tags.get(BUNDLE_TAG) == bundle_digest(bundle)
 
 
-class Champion(NamedTuple):
-    """The version that has the `champion` alias."""
+class RegistryClient(Protocol):
+    """What MLflow's own client and the REST client both do: enough to follow the champions, and to move an alias."""
 
-    version: int
-    run_id: str
-    """Empty if the version was registered by hand, with no run."""
+    def names(self) -> list[str]:
+        """Our models among the registered ones."""
 
+    def versions(self, name: str) -> list[Version]:
+        """The model's versions that came from a run, oldest first."""
 
-class ChampionSource(Protocol):
-    """Where a station gets its champions from."""
-
-    def names(self) -> list[str]: ...
-
-    def champion(self, name: str) -> Champion | None: ...
+    def champion(self, name: str) -> Version | None:
+        """The version that has the `champion` alias, if any."""
 
     def download(self, name: str, version: int) -> tuple[Bundle, bytes]:
-        """A version's bundle, checked, and its report."""
+        """A version's bundle, checked against its checksums, and its report."""
 
-
-class Publisher(Protocol):
-    """Where a change of the live version is made known."""
-
-    def versions(self, name: str) -> list[Version]: ...
-
-    def note_promotion(self, name: str, promotion: Promotion) -> None: ...
+    def note_promotion(self, name: str, promotion: Promotion) -> None:
+        """Tag the version with when it went live, and why."""
 
     def set_champion(self, name: str, version: int) -> None: ...
 
@@ -95,7 +87,7 @@ def bundle_digest(bundle: Bundle) -> str:
 
 
 def promotion_tag(promotion: Promotion) -> tuple[str, str]:
-    """The key and value that keep, on a version, when it went live and why."""
+    """The key and value of a version's tag that records when it went live, and why."""
     return f"{_LIVE_TAG}{promotion.time:%Y%m%dT%H%M%S.%fZ}", promotion.reason[:TAG_LENGTH]
 
 
@@ -109,7 +101,7 @@ def read_version(read: Callable[[str], bytes], name: str, version: int) -> tuple
 
 
 def out_of_reach(fault: object) -> UnavailableError:
-    """The error for any fault of MLflow's."""
+    """The error to raise for any fault of MLflow's, with its address and without any password."""
     chosen = {name: uri for name in ("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI") if (uri := os.environ.get(name))}
     remedy = f"Check {', '.join(chosen)} and the server." if chosen else "Check the disk and EXPERT_HOME."
     first_line = str(fault).strip().partition("\n")[0][:300]

@@ -17,10 +17,10 @@ def metric_name(*parts: str) -> str:
 
     A part that must be changed to fit gets a dot and its hash. One that is kept has no dot, so none collide.
     """
-    return "/".join(part if _PLAIN.fullmatch(part) and len(part) <= _PART_LENGTH else _fitted(part) for part in parts)
+    return "/".join(part if _PLAIN.fullmatch(part) and len(part) <= _PART_LENGTH else _escaped(part) for part in parts)
 
 
-def _fitted(part: str) -> str:
+def _escaped(part: str) -> str:
     readable = "_".join(re.findall(r"[\w-]+", part))[:_PART_LENGTH] or "_"
     return f"{readable}.{hashlib.sha256(part.encode()).hexdigest()[:8]}"
 

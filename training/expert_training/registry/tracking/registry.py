@@ -18,32 +18,18 @@ from sqlalchemy.exc import SQLAlchemyError
 from expert.errors import BundleError, ConflictError, NotFoundError
 from expert.inference.bundle import Bundle
 from expert.store.model_store import REPORT_FILE, Promotion
+from expert_training.registry.tracking import location
 from expert_training.registry.tracking.embedded import artifact_root, open_embedded
-from expert_training.registry.tracking.location import (
-    BUNDLE_FOLDER,
-    BUNDLE_TAG,
-    CHAMPION,
-    KIND_TAG,
-    TAG_LENGTH,
-    Champion,
-    Version,
-    bundle_digest,
-    chosen_uri,
-    is_server,
-    out_of_reach,
-    promotion_tag,
-    read_version,
-    tracking_uri,
-)
+from expert_training.registry.tracking.location import BUNDLE_FOLDER, CHAMPION, KIND_TAG, Version
 from expert_training.registry.tracking.mlflow_model import model_files
 
 
 @contextmanager
-def _reported() -> Iterator[None]:
+def _as_unavailable() -> Iterator[None]:
     try:
         yield
     except (MlflowException, SQLAlchemyError, sqlite3.Error, OSError, ImportError) as error:  # drivers load late
-        raise out_of_reach(error) from error
+        raise location.out_of_reach(error) from error
 
 
 @contextmanager
@@ -64,60 +50,52 @@ def _pages(search: Callable[..., Any], **query: Any) -> Iterator[Any]:
 
 
 class Registry:
-    """Embedded, or where MLflow's own variables say. Whatever goes wrong in it is raised as `UnavailableError`."""
+    """A `RegistryClient` by MLflow's own client, which also keeps the runs. Any fault raises `UnavailableError`."""
 
-    @_reported()
+    @_as_unavailable()
     def __init__(self) -> None:
-        uri = tracking_uri() or open_embedded()
-        self._client = MlflowClient(tracking_uri=uri, registry_uri=chosen_uri() or uri)
+        uri = location.tracking_uri() or open_embedded()
+        self._client = MlflowClient(tracking_uri=uri, registry_uri=location.chosen_uri() or uri)
         # A server decides where artifacts go. A bare database would put them in the working folder.
         self._artifact_root = None if uri.startswith(("http", "databricks")) else artifact_root()
 
-    @_reported()
+    @_as_unavailable()
     def names(self) -> list[str]:
-        """Our models among the registered ones."""
         return sorted(model.name for model in _pages(self._client.search_registered_models) if KIND_TAG in model.tags)
 
-    @_reported()
+    @_as_unavailable()
     def versions(self, name: str) -> list[Version]:
-        """The model's versions that came from a run, oldest first. One that was registered by hand may have none."""
         return sorted(Version(int(v.version), v.run_id, v.tags) for v in self._all_versions(name) if v.run_id)
 
-    @_reported()
+    @_as_unavailable()
     def check_free(self, name: str) -> None:
         """Raise if someone else has a model of this name: training would take over their model and its alias."""
         if self._all_versions(name) and KIND_TAG not in self._client.get_registered_model(name).tags:
             raise ConflictError(f"MLflow has a model {name!r} that `expert` did not train. Use another name.", "name")
 
-    @_reported()
-    def champion(self, name: str) -> Champion | None:
+    @_as_unavailable()
+    def champion(self, name: str) -> Version | None:
         with _ignoring("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):  # no such model; no such alias
             found = self._client.get_model_version_by_alias(name, CHAMPION)
-            return Champion(int(found.version), found.run_id or "")
+            return Version(int(found.version), found.run_id or "", found.tags)
         return None
 
-    @_reported()
+    @_as_unavailable()
     def set_champion(self, name: str, version: int) -> None:
         self._client.set_registered_model_alias(name, CHAMPION, str(version))
 
-    @_reported()
+    @_as_unavailable()
     def note_promotion(self, name: str, promotion: Promotion) -> None:
-        """Keep, on the version, when it went live and why."""
-        self._client.set_model_version_tag(name, str(promotion.version), *promotion_tag(promotion))
+        self._client.set_model_version_tag(name, str(promotion.version), *location.promotion_tag(promotion))
 
-    @_reported()
+    @_as_unavailable()
     def download(self, name: str, version: int) -> tuple[Bundle, bytes]:
-        """A version's bundle, checked against its checksums, and its report."""
         if all(int(found.version) != version for found in self._all_versions(name)):
             raise NotFoundError(f"MLflow has no version {version} of {name!r}.", "version")
         root = self._client.get_model_version_download_uri(name, str(version))
-        return read_version(lambda file: self._read(root, f"{BUNDLE_FOLDER}/{file}") or b"", name, version)
+        return location.read_version(lambda file: self._read(root, f"{BUNDLE_FOLDER}/{file}") or b"", name, version)
 
-    def holds(self, name: str, version: int, bundle: Bundle) -> bool:
-        """Whether that version is this bundle. An imported one may share a number with another."""
-        return any(v.number == version and v.is_bundle(bundle) for v in self.versions(name))
-
-    @_reported()
+    @_as_unavailable()
     def artifact(self, run_id: str, path: str) -> bytes:
         """One of a run's files. Raises `BundleError` if it is gone."""
         with _ignoring("RESOURCE_DOES_NOT_EXIST"):
@@ -128,7 +106,7 @@ class Registry:
             "Restore it from a backup, or train and promote a new version."
         )
 
-    @_reported()
+    @_as_unavailable()
     def latest_run(self, name: str, tag: str) -> str | None:
         """Of the model's finished runs, the one with the highest value of `tag`. Deleted runs count too."""
         experiment = self._client.get_experiment_by_name(_experiment_name(name))
@@ -143,10 +121,9 @@ class Registry:
 
     @contextmanager
     def run(self, name: str, title: str, tags: Mapping[str, str]) -> Iterator[str]:
-        """A new run's id. The run ends as finished, or else as failed."""
-        with _reported():
-            shortened = {key: value[:TAG_LENGTH] for key, value in tags.items()}
-            run_id = self._client.create_run(self._experiment(name), run_name=title, tags=shortened).info.run_id
+        """Start a run, and yield its id. It ends as finished, or as failed if the block raises."""
+        with _as_unavailable():
+            run_id = self._client.create_run(self._experiment(name), run_name=title, tags=_shortened(tags)).info.run_id
         try:
             yield run_id
         except BaseException:
@@ -155,15 +132,14 @@ class Registry:
             raise
         self.finish(run_id)
 
-    @_reported()
+    @_as_unavailable()
     def finish(self, run_id: str) -> None:
-        """Mark the run as finished."""
         # Someone may have tidied away the run of a job that crashed, and MLflow changes no deleted run.
         if self._client.get_run(run_id).info.lifecycle_stage == "deleted":
             self._client.restore_run(run_id)
         self._client.set_terminated(run_id)
 
-    @_reported()
+    @_as_unavailable()
     def log(
         self, run_id: str, parameters: Mapping[str, str], metrics: Mapping[str, float], files: Mapping[str, bytes]
     ) -> None:
@@ -176,7 +152,7 @@ class Registry:
         with _folder_of(files) as folder:
             self._client.log_artifacts(run_id, folder)
 
-    @_reported()
+    @_as_unavailable()
     def add_version(
         self, name: str, run_id: str, bundle: Bundle, report: bytes, tags: Mapping[str, str], after: int
     ) -> int:
@@ -187,29 +163,29 @@ class Registry:
             self._client.create_registered_model(name)
         self._client.set_registered_model_tag(name, KIND_TAG, bundle.card.kind)
         source = f"{self._client.get_run(run_id).info.artifact_uri}/model"
-        if is_server(chosen_uri()) and chosen_uri() != tracking_uri():
+        if location.is_server(location.chosen_uri()) and location.chosen_uri() != location.tracking_uri():
             source = f"runs:/{run_id}/model"  # a server takes the path only of a run that it holds
-        tags = {key: value[:TAG_LENGTH] for key, value in tags.items()} | {BUNDLE_TAG: bundle_digest(bundle)}
+        tags = _shortened(tags) | {location.BUNDLE_TAG: location.bundle_digest(bundle)}
         # MLflow picks the numbers, and never picks a deleted one again. This steps over those of imported versions.
         while (number := int(self._client.create_model_version(name, source, run_id, tags).version)) <= after:
             self._client.delete_model_version(name, str(number))
         return number
 
-    @_reported()
+    @_as_unavailable()
     def remove_version(self, name: str, version: int) -> None:
         """Delete a version, and the registered model with its last one."""
         self._client.delete_model_version(name, str(version))
         if not self._all_versions(name):
             self._client.delete_registered_model(name)
 
-    @_reported()
+    @_as_unavailable()
     def remove(self, name: str) -> None:
         """Delete the registered model. Its runs stay under another title, where no later model takes up their rows."""
         self._retitle(name, _retired_name(name))
         with _ignoring("RESOURCE_DOES_NOT_EXIST"):
             self._client.delete_registered_model(name)
 
-    @_reported()
+    @_as_unavailable()
     def rename(self, name: str, new_name: str) -> None:
         """Rename the experiment and the registered model. After an interruption it can be called again."""
         if self._client.get_experiment_by_name(_experiment_name(name)):
@@ -217,7 +193,7 @@ class Registry:
             self._retitle(name, _experiment_name(new_name))
         self._client.rename_registered_model(name, new_name)
 
-    @_reported()
+    @_as_unavailable()
     def is_taken(self, name: str) -> bool:
         """Whether there is a registered model of this name, ours or not."""
         with _ignoring("RESOURCE_DOES_NOT_EXIST"):
@@ -233,9 +209,9 @@ class Registry:
         found = _pages(self._client.search_model_versions, filter_string=f"name = '{name}'")
         return [version for version in found if version.name == name]
 
-    @_reported()
+    @_as_unavailable()
     def _read(self, root: str, path: str) -> bytes | None:
-        """None if the file is gone. The client's own download reports an outage as a missing file."""
+        """An artifact's content, or None if it is gone. MLflow's own download takes an outage for a missing file."""
         repository = get_artifact_repository(root, tracking_uri=self._client.tracking_uri)
         with tempfile.TemporaryDirectory() as folder:
             try:
@@ -255,6 +231,10 @@ class Registry:
         if experiment.lifecycle_stage == "deleted":
             self._client.restore_experiment(experiment.experiment_id)
         return experiment.experiment_id
+
+
+def _shortened(tags: Mapping[str, str]) -> dict[str, str]:
+    return {key: value[: location.TAG_LENGTH] for key, value in tags.items()}
 
 
 def _experiment_name(name: str) -> str:

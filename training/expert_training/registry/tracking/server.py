@@ -14,16 +14,8 @@ from urllib.request import Request, urlopen
 
 from expert.inference.bundle import Bundle
 from expert.store.model_store import Promotion
-from expert_training.registry.tracking.location import (
-    BUNDLE_FOLDER,
-    CHAMPION,
-    KIND_TAG,
-    Champion,
-    Version,
-    out_of_reach,
-    promotion_tag,
-    read_version,
-)
+from expert_training.registry.tracking import location
+from expert_training.registry.tracking.location import BUNDLE_FOLDER, CHAMPION, KIND_TAG, Version
 
 _TIMEOUT_S = 30
 _PAGE_SIZE = 100
@@ -46,7 +38,7 @@ def needs_mlflow_client(uri: str) -> bool:
 
 
 class Server:
-    """The registry at `uri`. `tracking` is the server that holds the runs' files, if that is another one."""
+    """A `RegistryClient` for `uri`. `tracking` is the server that holds the runs' files, if that is another one."""
 
     def __init__(self, uri: str, tracking: "Server | None" = None) -> None:
         parts = urlsplit(uri)
@@ -55,37 +47,32 @@ class Server:
         self._tracking = tracking
 
     def names(self) -> list[str]:
-        """Our models among the registered ones."""
         return sorted(model["name"] for model in self._search("registered_models", {}) if KIND_TAG in _tags(model))
 
     def versions(self, name: str) -> list[Version]:
-        """Those that came from a run, oldest first."""
         found = self._search("model_versions", {"filter": f"name = '{name}'"})  # a model's name holds no quote
-        ours = [each for each in found if each["name"] == name and each.get("run_id")]
-        return sorted(Version(int(each["version"]), each["run_id"], _tags(each)) for each in ours)
+        return sorted(_version(each) for each in found if each["name"] == name and each.get("run_id"))
 
-    def champion(self, name: str) -> Champion | None:
-        """The version that has the alias."""
+    def champion(self, name: str) -> Version | None:
         found = self._api("registered-models/alias", {"name": name, "alias": CHAMPION}, _ABSENT).get("model_version")
-        return Champion(int(found["version"]), found.get("run_id", "")) if found else None
+        return _version(found) if found else None
 
     def set_champion(self, name: str, version: int) -> None:
-        """Move the alias."""
         self._api("registered-models/alias", {"name": name, "alias": CHAMPION, "version": str(version)}, post=True)
 
     def note_promotion(self, name: str, promotion: Promotion) -> None:
-        """Keep, on the version, when it went live and why."""
-        key, value = promotion_tag(promotion)
+        key, value = location.promotion_tag(promotion)
         fields = {"name": name, "version": str(promotion.version), "key": key, "value": value}
         self._api("model-versions/set-tag", fields, post=True)
 
     def download(self, name: str, version: int) -> tuple[Bundle, bytes]:
-        """A version's bundle, checked, and its report."""
         server, route, folder = self, "model-versions/get-artifact", BUNDLE_FOLDER
         fields: dict[str, Any] = {"name": name, "version": version}
         if self._tracking and (runs := [each.run_id for each in self.versions(name) if each.number == version]):
             server, route, folder, fields = self._tracking, "get-artifact", f"model/{folder}", {"run_id": runs[0]}
-        return read_version(lambda file: server._ask(route, fields | {"path": f"{folder}/{file}"}), name, version)
+        return location.read_version(
+            lambda file: server._request(route, fields | {"path": f"{folder}/{file}"}), name, version
+        )
 
     def _search(self, subject: str, query: dict[str, Any]) -> Iterator[dict[str, Any]]:
         query = query | {"max_results": _PAGE_SIZE}
@@ -100,14 +87,14 @@ class Server:
         self, route: str, fields: dict[str, Any], absent: tuple[bytes, ...] = (), *, post: bool = False
     ) -> dict[str, Any]:
         try:
-            return dict(json.loads(self._ask(f"api/2.0/mlflow/{route}", fields, absent, post=post) or b"{}"))
+            return dict(json.loads(self._request(f"api/2.0/mlflow/{route}", fields, absent, post=post) or b"{}"))
         except (ValueError, TypeError) as error:
-            raise out_of_reach("what answers there is not an MLflow server") from error
+            raise location.out_of_reach("what answers there is not an MLflow server") from error
 
-    def _ask(
+    def _request(
         self, route: str, fields: dict[str, Any], absent: tuple[bytes, ...] = _ABSENT, *, post: bool = False
     ) -> bytes:
-        """The body, which is empty if MLflow answers with one of the `absent` error codes."""
+        """Send a request, and return the body. That is empty if MLflow answers with one of the `absent` error codes."""
         try:
             url = f"{self._uri}/{route}"
             if post:
@@ -123,9 +110,13 @@ class Server:
                 body = error.read()
             if any(code in body for code in absent):
                 return b""
-            raise out_of_reach(_refusal(error, body)) from error
+            raise location.out_of_reach(_refusal(error, body)) from error
         except (OSError, HTTPException, ValueError) as error:
-            raise out_of_reach(error) from error
+            raise location.out_of_reach(error) from error
+
+
+def _version(entity: dict[str, Any]) -> Version:
+    return Version(int(entity["version"]), entity.get("run_id", ""), _tags(entity))
 
 
 def _tags(entity: dict[str, Any]) -> dict[str, str]:
@@ -133,7 +124,7 @@ def _tags(entity: dict[str, Any]) -> dict[str, str]:
 
 
 def _refusal(error: HTTPError, body: bytes) -> str:
-    """MLflow gives its reason in the body: as JSON, or as plain text for a host that it doesn't allow."""
+    """The error with MLflow's reason, which the body has as JSON, or as plain text for a host that isn't allowed."""
     if error.headers.get_content_type() == "text/plain":
         return f"{error} ({body.decode(errors='replace').strip()})"
     with suppress(ValueError, LookupError, TypeError):
@@ -142,7 +133,7 @@ def _refusal(error: HTTPError, body: bytes) -> str:
 
 
 def _authorization(user: str, password: str) -> str | None:
-    """From the URI, or the same variables that MLflow's own client reads."""
+    """The Authorization header, from the URI's credentials or the variables that MLflow's own client reads."""
     user = user or os.environ.get("MLFLOW_TRACKING_USERNAME", "")
     password = password or os.environ.get("MLFLOW_TRACKING_PASSWORD", "")
     token = os.environ.get("MLFLOW_TRACKING_TOKEN")

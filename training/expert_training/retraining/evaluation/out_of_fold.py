@@ -20,12 +20,12 @@ FOLDS = 4
 
 
 class Baseline(NamedTuple):
-    """What every challenger is compared with, and on which folds."""
+    """The champion's predictions, with which every challenger is compared, and the folds that they came from."""
 
     folds: "CrossValidator"
     champion: Predictions
     refitted: bool
-    """Whether the champion's own items were held out: with very few it can't be refitted on fewer."""
+    """Whether the champion's own items were predicted out of fold. With very few, it can't be refitted."""
 
 
 @dataclass(frozen=True)
@@ -39,14 +39,13 @@ class CrossValidator:
 
     @classmethod
     def of(cls, task: EvaluationTask, progress: Progress, *, by_run: bool = False) -> Self:
-        """Deal the groups into folds, stratified by class and by whether they are new.
+        """Split the groups into folds, stratified by class and by whether they are new.
 
         With `by_run`, a later run at the same setting is a group of its own.
         """
         items, label = task.items, task.schema.label
-        settings = np.unique(
-            [f"{item.setting}{item.arrival if by_run else ''}" for item in items], return_inverse=True
-        )[1]
+        digests = [f"{item.setting}{item.arrival if by_run else ''}" for item in items]
+        settings = np.unique(digests, return_inverse=True)[1]
         named = [None if (cell := item.rows[0].get(task.schema.group or "")) is None else str(cell) for item in items]
         groups = fold_groups(settings[:, None].astype(np.float64), named)
         first = np.unique(groups, return_index=True)[1]
@@ -56,7 +55,7 @@ class CrossValidator:
         return cls(task, groups, group_k_fold(groups, FOLDS, shuffled, strata), progress)
 
     def baseline(self) -> Baseline:
-        """The champion's predictions. The live champion itself predicts the items that are new to it."""
+        """Predict the champion's own items out of fold, and those that are new to it with the live champion itself."""
         task, fitted = self.task, self.task.is_fitted
         try:
             results, refitted = self._held_out(task.recipe, fitted, "Testing the champion"), True
@@ -80,7 +79,7 @@ class CrossValidator:
         results: list[Row] = [{} for _ in self.folds]
         for fold in track(np.unique(self.folds).tolist(), stage, self.progress):
             held_out = self.folds == fold
-            table = self.task.schema.table(self.task.to_learn(rows & ~held_out), "a part of the training table")
+            table = self.task.schema.table(self.task.training_items(rows & ~held_out), "a part of the training table")
             answers = self._results(fit(recipe.as_draft(), table).bundle, held_out)
             for row, result in zip(np.flatnonzero(held_out), answers, strict=True):
                 results[row] = result

@@ -11,7 +11,7 @@ from expert.instruments.tiles.columns import CHARACTERISTICS, ROTATIONS, S_COLUM
 from expert.tables import Table, match_key
 from expert.types import Bools, Floats, Problems, Row
 from expert_training.recipe import Recipe
-from expert_training.retraining.kinds.classifier import ClassifierRetraining
+from expert_training.retraining.kinds.tabular import ClassifierRetraining
 from expert_training.retraining.predictions.classification import ClassificationPredictions
 from expert_training.retraining.predictions.regression import RegressionPredictions
 from expert_training.retraining.schema import INSPECTION_ID, Item, Schema, item_numbers, plain_numbers
@@ -32,8 +32,7 @@ class TileRetraining(ClassifierRetraining):
 
     def predictions(self, results: Sequence[Row], items: Sequence[Item], fitted: Bools) -> ClassificationPredictions:
         classes = super().predictions(results, items, fitted)
-        sized = np.array([item.rows[0].get(SIZE) is not None for item in items])
-        sized &= ~classes.sound
+        sized = ~classes.sound & np.array([item.rows[0].get(SIZE) is not None for item in items])
         if not sized.any():
             return classes
         estimates = [{SIZE: result.get(SIZE), "extrapolating": False} for result in results]
@@ -43,7 +42,7 @@ class TileRetraining(ClassifierRetraining):
 
 
 class TileSchema(Schema):
-    """S may come in any of its forms. Items hold its real and imaginary parts."""
+    """S may come in any form, such as magnitude and phase. Items hold its real and imaginary parts."""
 
     measurements_identify = True  # no two tiles measure alike
 
@@ -69,7 +68,7 @@ class TileSchema(Schema):
         return {name: plain_numbers(parts) for name, parts in phasor_columns(values, ELEMENTS).items()}, problems
 
     def _added_cells(self, items: Sequence[Item]) -> Iterator[Row]:
-        """Every file may call its first tile T1, so a name that is taken gets a part of the tile's key."""
+        """Make the tiles' names unique with a part of their keys, since every file may call its first tile T1."""
         taken: set[str] = set()
         for item in items:
             name = item.rows[0]["tile"]
@@ -77,7 +76,7 @@ class TileSchema(Schema):
             yield {"tile": name}
 
     def _item_rows(self, table: Table, columns: dict[str, list[Any]], problems: Problems) -> list[list[int]]:
-        """Each tile's rows, by rotation. A name may come again, further down, for another tile."""
+        """Each tile's four row numbers, by rotation. A name may come again, further down, for another tile."""
         (label,) = self.targets
         rows_of: dict[tuple[Any, Any], list[int]] = {}
         for row, named in enumerate(zip(columns["tile"], columns.get(INSPECTION_ID, [None] * len(table)), strict=True)):

@@ -1,7 +1,7 @@
-"""Which items are the newest: the order of a table's rows in time, and each new item's place among the known ones."""
+"""Ordering items in time: by a table's dates, or else by when they arrived."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 
 import numpy as np
@@ -9,12 +9,12 @@ import numpy as np
 from expert.tables import Table
 from expert.tables.roles import assign_roles
 from expert_training.fitting.time_order import time_order
-from expert_training.retraining.schema import Item, Schema, item_numbers
-from expert_training.retraining.task import MIN_NEW_ROWS, DataBatch
+from expert_training.retraining.schema import Item, Schema, identities_of, item_numbers, keys_of
+from expert_training.retraining.task import MIN_NEW_ROWS, DataBatch, items_in
 
 
 def by_date(table: Table, schema: Schema, items: Sequence[Item]) -> list[Item] | None:
-    """The table's items, oldest first, if a column that the model does not read tells when they were made."""
+    """The table's items, oldest first, if a column that the model does not use dates them; or else None."""
     if not (len(items) > 1 and (unused := schema.unused(table))):
         return None
     roles = assign_roles(table, process=False)
@@ -27,21 +27,13 @@ def by_date(table: Table, schema: Schema, items: Sequence[Item]) -> list[Item] |
 def with_arrivals(
     new: Sequence[DataBatch], sources: Sequence[DataBatch], known: Iterable[Item], schema: Schema
 ) -> list[DataBatch]:
-    """The `new` batches, with their items numbered after the `known` ones. `sources` are the batches as read.
-
-    A correction keeps its place. So does an item that a log has before a known one, as when a result comes late.
-    """
+    """The `new` batches, with each item's `arrival` set after the `known` ones'. `sources` are the batches as read."""
     known = [item for item in known if item.arrival]
     arrivals = {item.key: item.arrival for item in known}
-    places = {item.identity: item.arrival for item in known if item.identity}
-    numbers, wanted = count(max(arrivals.values(), default=0) + 1), {item.key for batch in new for item in batch.items}
+    by_identity = {item.identity: item.arrival for item in known if item.identity}
+    numbers, wanted = count(max(arrivals.values(), default=0) + 1), keys_of(items_in(new))
     for source in sources:
-        found, next_known = {}, None
-        for item in reversed(source.items):
-            if arrival := arrivals.get(item.key) or places.get(item.identity or ""):
-                found[item.key], next_known = arrival, arrival if source.is_log else None
-            elif next_known:
-                found[item.key] = next_known
+        found = _earlier_arrivals(source, arrivals, by_identity)
         later = [item for item in source.items if item.key in wanted and item.key not in found]
         if _is_sorted(later, schema):  # then its order would pass for a drift
             later.sort(key=lambda item: item.key)
@@ -49,14 +41,25 @@ def with_arrivals(
     return [batch._replace(items=[item._replace(arrival=arrivals[item.key]) for item in batch.items]) for batch in new]
 
 
+def _earlier_arrivals(source: DataBatch, by_key: Mapping[str, int], by_identity: Mapping[str, int]) -> dict[str, int]:
+    """By key, the arrivals of known items, of their corrections, and of late results that precede a known item."""
+    found, next_known = {}, None
+    for item in reversed(source.items):
+        if arrival := by_key.get(item.key) or by_identity.get(item.identity or ""):
+            found[item.key], next_known = arrival, arrival
+        elif next_known and source.is_chronological:
+            found[item.key] = next_known
+    return found
+
+
 def newest_results(
-    earlier: Sequence[Item], new: Sequence[Item], doubted: frozenset[str], most: int
+    earlier: Sequence[Item], new: Sequence[Item], refused: frozenset[str], most: int
 ) -> tuple[Item, ...]:
-    """The `most` newest of both. A new item takes the place of one in `doubted` that has the same measurements."""
-    again, keys = Counter(item.setting for item in new), {item.key for item in new}
-    identities, kept = {item.identity for item in new} - {None}, []
+    """The `most` newest of all the items. A new one replaces an earlier, `refused` one that has its measurements."""
+    again, keys, identities = Counter(item.setting for item in new), keys_of(new), identities_of(new)
+    kept = []
     for item in earlier:
-        if item.key in doubted and again[item.setting] > 0:
+        if item.key in refused and again[item.setting] > 0:
             again[item.setting] -= 1
         elif item.key not in keys and item.identity not in identities:
             kept.append(item)
@@ -64,8 +67,8 @@ def newest_results(
 
 
 def _is_sorted(items: Sequence[Item], schema: Schema) -> bool:
-    """Whether the items are in the order of one of their numbers."""
-    if schema.label or len(items) < MIN_NEW_ROWS:
+    """Whether the items are sorted by one of their numeric columns."""
+    if not schema.can_drift or len(items) < MIN_NEW_ROWS:
         return False
     steps = np.nan_to_num(np.diff(item_numbers(items, schema.required), axis=0))
     rises, falls = (steps > 0).sum(axis=0), (steps < 0).sum(axis=0)

@@ -1,4 +1,4 @@
-"""What a model's retrainings remember. Each run keeps the ledger as it left it, and the next takes the latest."""
+"""The ledger: the state that one retraining hands to the next. Each MLflow run stores it, and the latest holds."""
 
 from typing import TYPE_CHECKING
 
@@ -21,35 +21,39 @@ class RefusedRows(Frozen):
 
     keys: frozenset[str]
     final: bool = False
-    """Otherwise they are validated again once some of them have been removed or corrected."""
+    """If false, they are validated again once some of them have been removed or corrected."""
 
 
 class Ledger(Frozen):
     format_version: int = Field(default=FORMAT_VERSION, le=FORMAT_VERSION)
     sequence: int = 0
     columns: tuple[str, ...] = ()
-    """Of the items below."""
+    """The model's columns when the items below were read."""
     waiting: tuple[Item, ...] = ()
-    """Rows with nothing against them, which have not yet led to a promotion."""
+    """Valid rows that have not yet led to a promotion."""
     last_set_aside: tuple[Item, ...] = ()
-    """Kept whole, in case the engineer declares that the process has changed."""
+    """The rows last set aside, kept whole in case the engineer declares that the process has changed."""
     shifted: tuple[tuple[Item, ...], ...] = ()
-    """By retraining, rows that were set aside for their level alone. Later rows may confirm that it has moved."""
+    """Rows set aside for their level alone, in a tuple for each retraining. Later rows may confirm that level."""
     newest: tuple[Item, ...] = ()
     """The newest results since the last promotion, which show whether the live version is still fit for use."""
     wrong_unit: bool = False
     """Whether the last new rows seemed to be in another unit."""
     refusals: tuple[RefusedRows, ...] = ()
     withdrawn: frozenset[str] = frozenset()
-    """Never trained on again."""
+    """The keys of rows that are never trained on again."""
     retired: frozenset[str] = frozenset()
-    """Corrected, or from before a change of process. A file that still holds them doesn't bring them back."""
+    """The keys of rows that were corrected, or predate a change of process. No file brings them back."""
     tried: frozenset[str] = frozenset()
     """A digest of each set of rows that has been through the gate."""
     judged: int = 0
     """The last version from `train` that has been through the gate."""
     rolled_back: frozenset[int] = frozenset()
     """The versions whose rows are already among the refusals."""
+
+    def refused_keys(self, present: frozenset[str]) -> frozenset[str]:
+        """The keys that stay set aside: those of each refusal that is final, or whose rows are all still `present`."""
+        return frozenset(key for each in self.refusals if each.final or each.keys <= present for key in each.keys)
 
     def tags(self) -> dict[str, str]:
         """The run's tags by which `ledger_run` finds the latest."""

@@ -2,20 +2,30 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from expert.inference.card import Card
 from expert.types import Bools, Floats, Ints
+from expert_training.inspection.thresholds.label_issues import LabelIssues
 from expert_training.retraining.outcome import DoubtfulLabel
 from expert_training.retraining.schema import Item
 
-FALSE_ALARM = 0.005
+ALPHA = 0.005
 """The significance level of each test in data validation."""
 
 Metrics: TypeAlias = dict[tuple[str, str], float]
-"""By target and metric."""
+"""Figures by (target, metric)."""
+
+
+class Verdicts(NamedTuple):
+    """What an inspector did with each item. The arrays are (n_items,), and `sound` is the truth."""
+
+    sound: Bools
+    accepted: Bools
+    rejected: Bools
+    reviewed: Bools
+    label_issues: LabelIssues
 
 
 class Predictions(ABC):
@@ -43,35 +53,39 @@ class Predictions(ABC):
 
     @abstractmethod
     def champion_test(self, batch: Bools, earlier: Bools, groups: Ints) -> str | None:
-        """Why the batch contradicts this model, which has not learned from it; or None."""
+        """Why the batch contradicts this model, which has not learned from it; or None if it does not."""
 
     @abstractmethod
-    def far_off(self, rows: Bools, card: Card) -> str | None:
-        """How these rows show that the model errs far more than it states; or None."""
+    def fitness_test(self, rows: Bools) -> str | None:
+        """How these rows show that the model errs far more than it states; or None if they do not."""
 
-    def doubtful_labels(self, rows: Bools, items: Sequence[Item]) -> tuple[DoubtfulLabel, ...]:
+    def verdicts(self) -> Verdicts | None:
+        """The model's verdicts, if it gives any."""
+        return None
+
+    def doubtful_labels(self, rows: Bools, items: Sequence[Item], name_column: str) -> tuple[DoubtfulLabel, ...]:
         """Those of the rows' labels that are worth another look, the most doubtful first."""
         return ()
 
     def challenger_test(self, batch: Bools, earlier: Bools, groups: Ints, unfamiliar: Bools) -> str | None:
-        """The same for a model that has learned from the batch. The `unfamiliar` items are not tested."""
+        """As `champion_test`, for a model that has learned from the batch. The `unfamiliar` items are not tested."""
         return None
 
     def outliers(self, batch: Bools, earlier: Bools) -> tuple[dict[int, str], dict[str, Bools]]:
-        """The batch's wild values, with a reason by item; and by target, the items that are as predicted."""
+        """The batch's outliers, with a reason by item; and by target, the items that are close to their prediction."""
         return {}, {}
 
     def has_every_class(self, rows: Bools) -> bool:
         return True
 
     def mean_losses(self, rows: Bools) -> Floats:
-        """(n_targets,), with NaN for a target that none of the rows has."""
+        """(n_targets,): the mean loss on these rows, or NaN for a target that none of them has."""
         losses = self.losses[rows]
         counts = (~np.isnan(losses)).sum(axis=0)
         return np.nansum(losses, axis=0) / np.where(counts, counts, np.nan)
 
 
 def first_of_each_group(groups: Ints, rows: Bools) -> Ints:
-    """The number of one of these rows from each group, so that they are independent."""
+    """The index of the first of these rows in each group, so that they are independent."""
     numbers = np.flatnonzero(rows)
     return numbers[np.unique(groups[numbers], return_index=True)[1]]

@@ -9,19 +9,17 @@ from typing import Self
 import numpy as np
 from scipy import stats
 
-from expert.inference.card import Card
 from expert.inference.inspection.card import UNNAMED_DEFECT, ClassifierCard
-from expert.inference.sweeps.parts import PART
 from expert.tables import match_key
 from expert.types import Bools, Floats, Ints, Row
 from expert_training.inspection.thresholds.label_issues import SLIP_RATE, LabelIssues, find_label_issues
 from expert_training.retraining.outcome import DoubtfulLabel
-from expert_training.retraining.predictions.base import FALSE_ALARM, Metrics, Predictions
+from expert_training.retraining.predictions.base import ALPHA, Metrics, Predictions, Verdicts
 from expert_training.retraining.schema import INSPECTION_ID, Item, LabelColumn
 
 _NEGLIGIBLE_BRIER = 0.002  # added to every loss, so that two models that are both all but exact come out equal
-_MORE_MISTAKES = 0.1
-_MORE_ESCAPES = 1.5
+_ERROR_RATE_MARGIN = 0.1
+_ESCAPE_RATE_FACTOR = 1.5
 
 
 @dataclass(frozen=True)
@@ -31,7 +29,7 @@ class ClassificationPredictions(Predictions):
     label: str
     truth: list[str]
     predicted: list[str]
-    """As the model spells them, and empty where it gave no answer."""
+    """The labels as the model spells them, and empty where it gave no answer."""
     wrong: Bools
     confidence: Floats
     unfamiliar: Bools
@@ -39,12 +37,13 @@ class ClassificationPredictions(Predictions):
     accepted: Bools
     rejected: Bools
     gives_verdicts: bool = True
+    stated_escape_rate: float | None = None
     sizes: Predictions | None = None
-    """Of the defects, where the model sizes them."""
+    """The predicted sizes of the defects, if the model gives them."""
 
     @classmethod
-    def of(cls, results: Sequence[Row], items: Sequence[Item], column: LabelColumn) -> Self:
-        """From a model's result for each item. `column` is the champion's, whichever model predicted."""
+    def of(cls, results: Sequence[Row], items: Sequence[Item], column: LabelColumn, card: ClassifierCard) -> Self:
+        """Build them from any model's result for each item. `column` and `card` are the champion's."""
         sounds = set(map(match_key, column.sounds))
 
         def compared(label: str) -> str:
@@ -53,6 +52,8 @@ class ClassificationPredictions(Predictions):
 
         truth = [compared(item.rows[0][column.name]) for item in items]
         predicted = [result.get("label", "") for result in results]
+        limit = card.thresholds.escape_rate if card.thresholds else None
+        bounds = [each.high or each.value for each in card.quality if each.metric == "escape rate"]
         return cls(
             column.name,
             truth,
@@ -64,6 +65,7 @@ class ClassificationPredictions(Predictions):
             accepted=np.array([result.get("verdict") == "accept" for result in results]),
             rejected=np.array([result.get("verdict") == "reject" for result in results]),
             gives_verdicts=bool(sounds),
+            stated_escape_rate=max([limit, *bounds]) if limit else None,
         )
 
     @property
@@ -79,12 +81,12 @@ class ClassificationPredictions(Predictions):
 
     @property
     def reviewed(self) -> Bools:
-        """An item that gets no verdict is left to a person too."""
+        """The items that are left to a person, including those with no verdict."""
         return ~(self.accepted | self.rejected)
 
     @cached_property
     def label_issues(self) -> LabelIssues:
-        """A result gives only its own label's chance, and that is all that the search for them uses."""
+        """The likely label errors, from the probability of each predicted label, which is all that a result gives."""
         answers = [
             truth if not wrong else match_key(label)
             for truth, wrong, label in zip(self.truth, self.wrong, self.predicted, strict=True)
@@ -95,12 +97,17 @@ class ClassificationPredictions(Predictions):
         probabilities[np.arange(len(y)), predicted] = np.maximum(self.confidence, 1e-9)
         return find_label_issues(probabilities, y)
 
-    def doubtful_labels(self, rows: Bools, items: Sequence[Item]) -> tuple[DoubtfulLabel, ...]:
+    def verdicts(self) -> Verdicts | None:
+        if not self.gives_verdicts:
+            return None
+        return Verdicts(self.sound, self.accepted, self.rejected, self.reviewed, self.label_issues)
+
+    def doubtful_labels(self, rows: Bools, items: Sequence[Item], name_column: str) -> tuple[DoubtfulLabel, ...]:
         doubtful = np.flatnonzero(rows & self.label_issues.doubtful).tolist()
         return tuple(
             DoubtfulLabel(
                 place=items[row].place,
-                name=(cells := items[row].rows[0]).get("tile") or cells.get(PART),
+                name=(cells := items[row].rows[0]).get(name_column),
                 inspection_id=cells.get(INSPECTION_ID),
                 label=cells[self.label],
                 predicted=self.predicted[row],
@@ -136,35 +143,32 @@ class ClassificationPredictions(Predictions):
         """A binomial test against the champion's own confidence, so a batch of hard cases is no alarm."""
         overconfidence = max(float(np.mean(self.wrong[earlier] - (1 - self.confidence[earlier]))), 0)
         rows = batch & ~self.unfamiliar
-        if shares := self._too_many_mistakes(rows, len(set(groups[rows])), overconfidence):
-            return "{:.0%} of their labels contradict the champion, where about {:.0%} were expected to.".format(
-                *shares
-            )
+        if rates := self._too_many_mistakes(rows, len(set(groups[rows])), overconfidence):
+            found, expected = rates
+            return f"{found:.0%} of their labels contradict the champion, where about {expected:.0%} were expected to."
         return None
 
-    def far_off(self, rows: Bools, card: Card) -> str | None:
+    def fitness_test(self, rows: Bools) -> str | None:
         """Binomial tests of its escapes and its mistakes. Neither is upset by labels that lean toward the reviews."""
-        assert isinstance(card, ClassifierCard)
         defects, accepted = rows & ~self.sound, rows & self.accepted
-        if card.thresholds and card.thresholds.escape_rate and defects.any():
-            bounds = (each.high or each.value for each in card.quality if each.metric == "escape rate")
-            stated, escapes = max(card.thresholds.escape_rate, *bounds, 0), int(self.accepted[defects].sum())
+        if (stated := self.stated_escape_rate) and defects.any():
+            escapes = int(self.accepted[defects].sum())
             # A good part with a wrong label looks like an escape.
-            allowed = _MORE_ESCAPES * stated + SLIP_RATE * accepted.sum() / defects.sum()
-            if stats.binom.sf(escapes - 1, defects.sum(), min(allowed, 1)) < FALSE_ALARM:
+            allowed = _ESCAPE_RATE_FACTOR * stated + SLIP_RATE * accepted.sum() / defects.sum()
+            if stats.binom.sf(escapes - 1, defects.sum(), min(allowed, 1)) < ALPHA:
                 return (
                     f"It accepts {escapes} of the {defects.sum()} defects among the newest {rows.sum()} labels, where "
                     f"it states at most {stated:.1%}."
                 )
         familiar = rows & ~self.unfamiliar
-        if shares := self._too_many_mistakes(familiar, int(familiar.sum())):
-            return f"It gets {shares[0]:.0%} of the newest {familiar.sum()} labels wrong, and expects {shares[1]:.0%}."
+        if rates := self._too_many_mistakes(familiar, int(familiar.sum())):
+            return f"It gets {rates[0]:.0%} of the newest {familiar.sum()} labels wrong, and expects {rates[1]:.0%}."
         return None
 
     def _too_many_mistakes(self, rows: Bools, count: int, overconfidence: float = 0) -> tuple[float, float] | None:
-        """The shares of wrong labels that were found and expected, if that is too many for `count` independent rows."""
+        """The error rates found and expected, if a binomial test on `count` independent rows finds it too high."""
         if not count:
             return None
         expected, found = min(1 - self.confidence[rows].mean() + overconfidence, 1), self.wrong[rows].mean()
-        allowed = expected + _MORE_MISTAKES * (1 - expected)
-        return (found, expected) if stats.binom.sf(round(found * count) - 1, count, allowed) < FALSE_ALARM else None
+        allowed = expected + _ERROR_RATE_MARGIN * (1 - expected)
+        return (found, expected) if stats.binom.sf(round(found * count) - 1, count, allowed) < ALPHA else None

@@ -3,8 +3,6 @@
 A challenger learns such a shift and scores well for it. So a Gaussian process looks for it, whatever the family.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -14,17 +12,17 @@ from expert.tables import Table
 from expert.types import Bools, Floats, Ints
 from expert_models.surrogate.coding import Coding
 from expert_models.surrogate.shift import find_shift
-from expert_training.retraining.predictions.base import FALSE_ALARM, first_of_each_group
+from expert_training.retraining.predictions.base import ALPHA, first_of_each_group
 from expert_training.retraining.predictions.regression import NEGLIGIBLE_SHARE_OF_SD
 
-_LEAST_SHIFT = 0.4  # of the scatter
+_LEAST_SHIFT = 0.4  # standard deviations of the noise
 _FEWEST_ROWS, _MOST_ROWS = 3, 400
 # With fewer of the new rows among the earlier ones, a shift can't be told from a step in the process itself.
 _LEAST_OVERLAP = 0.2
 
 
 class OffsetTest:
-    """`groups` and every mask are over the rows of `table`."""
+    """Generalised least squares for an offset, under a Gaussian process. `groups` and masks are over `table`'s rows."""
 
     def __init__(self, champion: Surrogate, table: Table, groups: Ints) -> None:
         card = champion.card
@@ -35,14 +33,14 @@ class OffsetTest:
         prediction = champion.evaluate(settings)
         self._x, self._groups, self._familiar = Coding(card.inputs)(settings), groups, ~prediction.extrapolating
         self._formula = prediction.baseline if card.baseline != "quadratic" else np.zeros_like(prediction.baseline)
-        self._outputs: Sequence[str] = [output.name for output in card.outputs]
+        self._outputs = [output.name for output in card.outputs]
         self._measured = np.column_stack([table.numbers(name)[0] for name in self._outputs])
         self._measured[np.column_stack([table.censoring(name) for name in self._outputs]) != 0] = np.nan
         self._measured[list(problems)] = np.nan
         self._measured[~prediction.answered] = np.nan
 
     def find(self, earlier: Bools, batch: Bools) -> str | None:
-        """The first output that has shifted, in words: generalised least squares under a Gaussian process."""
+        """In words, the first output that reads higher or lower in the `batch` than in the `earlier` rows; or None."""
         for name, y, formula in zip(self._outputs, self._measured.T, self._formula.T, strict=True):
             old, new = (self._independent(rows, y) for rows in (earlier, batch))
             if min(len(old), len(new)) < _FEWEST_ROWS or self._familiar[new].mean() < _LEAST_OVERLAP:
@@ -51,7 +49,7 @@ class OffsetTest:
             with threadpool_limits(1):
                 shift = find_shift(self._x[rows], y[rows], batch[rows], formula[rows])
             least = _LEAST_SHIFT * shift.scatter + NEGLIGIBLE_SHARE_OF_SD * y[old].std()
-            if shift.p_value < FALSE_ALARM / len(self._outputs) and abs(shift.size) > least:
+            if shift.p_value < ALPHA / len(self._outputs) and abs(shift.size) > least:
                 side = "higher" if shift.size > 0 else "lower"
                 return f"{name!r} reads about {abs(shift.size):.3g} {side} there than at like settings before."
         return None
