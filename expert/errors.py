@@ -24,7 +24,8 @@ class ExpertError(Exception):
     ) -> None:
         finding = Finding(code=code, severity="error", message=message, remedy=remedy, fields=fields)
         super().__init__(sentence(finding))
-        self.field, self.findings = field, [finding] if code else []
+        self.message, self.remedy, self.field = message, remedy, field
+        self.findings = [finding] if code else []
 
 
 class InputError(ExpertError, ValueError):

@@ -18,6 +18,7 @@ providers._get_local_constants = providers.Constants
 
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 os.environ.setdefault("EXPERT_TRAINING_WORKERS", "1")  # The tests themselves keep the cores busy.
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # So a library's threads would only spin.
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,7 @@
 """The manual's `console` and `python` blocks run as written, in an empty folder, after `expert demo --no-serve`.
 
-Output that a block shows must be printed too, in the same words. `...` stands for what is left out.
+Output that a block shows must be printed too, in the same words and with about the same numbers. `...` stands for what
+is left out.
 """
 
 import os
@@ -9,6 +10,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -19,6 +21,8 @@ from expert_cli.views.demo_table import PAIRS
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(console|python)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
+TOLERANCE = 0.02
 ENVIRONMENT = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
 pytestmark = pytest.mark.xdist_group("manual")
@@ -37,9 +41,28 @@ def commands(block):
     return [(found[1], found[3]) for found in re.finditer(pattern, block, re.MULTILINE | re.DOTALL)]
 
 
-def wording(text):
-    """Without its numbers, whose last digits depend on the machine, and without its layout."""
-    return " ".join(re.sub(r"-?\d[\d.,]*(e[-+]?\d+)?", "0", text).split())
+def is_printed(shown, printed):
+    """Whether the words of `shown` are in `printed`, in any layout, and each number is within the tolerance."""
+    parts = NUMBER.split(" ".join(shown.split()))
+    pattern = NUMBER.pattern.join(map(re.escape, parts[::2]))
+    matches = re.finditer(
+        rf"(?<![\d.])(?={pattern})" if parts[1:] and not parts[0] else f"(?={pattern})", " ".join(printed.split())
+    )
+    return any(all(map(is_close, parts[1::2], match.groups())) for match in matches)
+
+
+def is_close(shown, printed):
+    """A fit's last digits depend on the machine. A count does not."""
+    last_digit = 10.0 ** Decimal(shown).as_tuple().exponent if "." in shown else 0
+    return float(printed) == pytest.approx(float(shown), rel=TOLERANCE, abs=1.01 * last_digit)
+
+
+@pytest.mark.parametrize(
+    ("shown", "expected"),
+    [("RMSE 0.52 in 30 runs", True), ("RMSE 0.62 in 30 runs", False), ("in 31 runs", False), ("0 runs", False)],
+)
+def test_a_wrong_figure_in_the_manual_is_noticed(shown, expected):
+    assert is_printed(shown, "The RMSE   0.5249 in 30 runs.") == expected
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +119,7 @@ def test_a_page_s_examples_run(page, demo_home, expert):
             else:
                 printed = shell(command, demo_home).stdout
             for line in shown.replace("...", "\n").splitlines():
-                assert wording(line) in wording(printed), f"{command}\n{printed}"
+                assert is_printed(line, printed), f"{command}\n{line}\n{printed}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -7,6 +7,7 @@ from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
+from expert.findings import Finding, sentence
 from expert.system.progress import Progress
 from expert_cli.options import Format
 
@@ -22,13 +23,19 @@ def warn(message: str) -> None:
     say(f"Warning: {message}")
 
 
+def say_findings(findings: Iterable[Finding]) -> None:
+    """Print each finding with its remedy to standard error, and mark the warnings."""
+    for finding in findings:
+        (warn if finding["severity"] == "warning" else say)(sentence(finding))
+
+
 def say_if_simulated(answer: Mapping[str, Any]) -> None:
     if answer.get("simulated"):
         say("These figures come from a model of simulated data.")
 
 
 def print_version(answer: Mapping[str, Any]) -> None:
-    """The line under a model's answer. A formula has no versions."""
+    """Print which version gave an answer. A formula has no versions."""
     if answer.keys() >= {"model", "simulated"} and answer.get("version"):
         print(f"\nFrom version {answer['version']} of {cell_text(answer['model'])!r}.", flush=True)
 
@@ -51,6 +58,11 @@ def emit(answer: Mapping[str, Any], form: Format, rows: Rows | None = None, outp
         write_bytes(csv_bytes(rows))
 
 
+def without_findings(rows: Rows) -> Rows:
+    """The rows for a CSV file, in which their `warnings` stand for their findings."""
+    return [{name: cell for name, cell in row.items() if name != "findings"} for row in rows]
+
+
 def write_rows(rows: Iterable[Mapping[str, Any]], output: Path, names: Sequence[str] = ()) -> None:
     """Write rows to a table file, and say how many. `names` are the columns, if they are known beforehand."""
     from expert.tables.writing import write_table
@@ -61,7 +73,7 @@ def write_rows(rows: Iterable[Mapping[str, Any]], output: Path, names: Sequence[
 
 
 def print_table(rows: Rows) -> None:
-    """Aligned columns. No cell is cut or wrapped, so the output can be searched and piped."""
+    """Print aligned columns. No cell is cut or wrapped, so the output can be searched and piped."""
     names, columns = list(dict.fromkeys(chain.from_iterable(rows))), []
     if any(isinstance(row.get("error"), str) for row in rows):  # It is long, and would push the results aside.
         names.sort(key="error".__eq__)
@@ -75,7 +87,7 @@ def print_table(rows: Rows) -> None:
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """A bar for each stage on a terminal, and a line for each in a log."""
+    """Report progress with a bar for each stage on a terminal, or a line for each in a log."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, TaskID, TextColumn, TimeElapsedColumn
     from rich.progress import Progress as Bars

@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from expert.findings import Finding, as_notes_and_warnings, note, warning
 from expert.inference.variables import Variable
-from expert.types import Frozen
+from expert.types import Frozen, Row
 
 FORMAT_VERSION = 3
 UNCODED = "uncoded"
@@ -90,6 +90,14 @@ class Card(Frozen):
     def labels(self) -> tuple[str, ...]:
         """What a result's `label` can be. Empty if results have none."""
         return ()
+
+    def constant_rows(self) -> list[Row]:
+        """A table of the fitted constants of the model's formulas. Empty if it has none."""
+        return []
+
+    def limit_rows(self) -> list[Row]:
+        """A table of what each limit on escapes gave on held-out items. Empty if the model has no such limit."""
+        return []
 
     def variables_by_role(self) -> dict[str, tuple[Variable, ...]]:
         """The variables under "input" and, if the model predicts any, under "output"."""

@@ -37,7 +37,7 @@ class WatchedFiles(NamedTuple):
     per_item: int
     locate: Callable[[str], tuple[str, int] | None]
     """From a file's name, its item and its position among that item's files. None for any other file."""
-    fields: tuple[str, ...] = ("tile", "defect_size", "defect_place")
+    fields: tuple[str, ...]
     """The result's field that names an item, and then any that only this kind has."""
 
 
@@ -54,6 +54,8 @@ class Model(ABC, Generic[CardT]):
     """Whether one row is a whole input, which can then be typed as `X=1 Y=2`."""
     watched_files: ClassVar[WatchedFiles | None] = None
     """None if it can't watch a folder."""
+    reader_columns: ClassVar[tuple[str, ...]] = ()
+    """The columns that its reader adds to a table, which are not the user's own."""
 
     def __init__(self, card: CardT, name: str, version: int) -> None:
         self.card = card
@@ -75,15 +77,15 @@ class Model(ABC, Generic[CardT]):
         return read_table(paths[0], options)
 
     def read_uploads(self, files: Sequence[tuple[str, bytes]], options: ReadOptions, calibration: str | None) -> Table:
-        """As `read_paths`, from each file's name and content."""
+        """The input table, from each uploaded file's name and content."""
         return read_upload(files, options)
 
     def read_rows(self, table: Table, calibration: str | None) -> Table:
-        """As `read_paths`, from rows that came as JSON."""
+        """The input table, from rows that came as JSON."""
         return table
 
     def table_of(self, rows: Any) -> Table:
-        """As `read_paths`, from whatever a Python caller gives to `predict`."""
+        """The input table, from whatever a Python caller gives to `predict`."""
         return as_table(rows)
 
     def input_columns(self) -> dict[str, type]:
@@ -124,7 +126,7 @@ class Model(ABC, Generic[CardT]):
 
 
 def with_notes(answer: Answer, table: Table) -> Answer:
-    """With `notes` and `findings` too, if the reader skipped or assumed anything in the table's file."""
+    """Add `notes` and `findings` to an answer, if the reader skipped or assumed anything in the table."""
     return cast(Answer, {**answer, **as_notes(found)}) if (found := table.findings) else answer
 
 
@@ -141,7 +143,7 @@ def check_answered(results: list[Row]) -> None:
 
 
 def once_answered(parts: Iterable[Answer]) -> Iterator[Answer]:
-    """`check_answered` for results that come in parts: none is given until one has a result that is no error."""
+    """Pass on an answer's parts once one has a result that is no error. If none has, raise the first error."""
     remaining, held = iter(parts), []
     for part in remaining:
         held.append(part)
@@ -154,7 +156,7 @@ def once_answered(parts: Iterable[Answer]) -> Iterator[Answer]:
 
 
 def is_error(result: Row) -> bool:
-    """Whether this stands in the place of a row or an item that could not be answered."""
+    """Whether this result is the error of a row or an item that could not be answered."""
     # A surrogate may have an output that is called "error"; its value is a number.
     return isinstance(result.get("error"), str)
 

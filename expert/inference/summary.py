@@ -1,4 +1,4 @@
-"""Can I trust this model, and what matters? The few lines that open its report and end its training."""
+"""A model's summary: how good it is, and which inputs matter. It opens the report and ends a training."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from math import sqrt
@@ -18,7 +18,6 @@ _INPUTS_NAMED = 3
 _OUTPUTS_NAMED = 6
 _LEAST_SHARE = 0.05
 _CLEAR_LEAD = 1.25
-_NOUNS = {"tiles": "tiles", "sweeps": "parts", "sweep-regression": "parts"}
 _ACCURACIES = {
     "type": "Right class",
     "sound or defective": "Right on sound or defective",
@@ -40,7 +39,7 @@ class Summary(NamedTuple):
 
 
 def summarize(card: Card) -> Summary | None:
-    """None for a model that was not trained, such as a built-in formula."""
+    """The summary of a card. None for a model that was not trained, such as a built-in formula."""
     if isinstance(card, SurrogateCard) and card.analyses:
         found = _of_surrogate(card)
     elif isinstance(card, ClassifierCard):
@@ -73,7 +72,7 @@ def r_squared(card: SurrogateCard, output: int, rmse: float) -> float | None:
 
 
 def _sd_within_blocks(card: SurrogateCard, output: int) -> float:
-    """Errors are measured within blocks, so the differences between blocks must not count as explained."""
+    """An output's pooled standard deviation within blocks, where its errors are measured too."""
     by_block: dict[int, list[float]] = {}
     for block, row in zip(card.blocks.of_rows if card.blocks else (), card.measured, strict=True):
         if (value := row[len(card.inputs) + output]) is not None:
@@ -115,7 +114,7 @@ def _of_surrogate(card: SurrogateCard) -> Summary:
 
 
 def _of_classifier(card: ClassifierCard) -> Summary:
-    noun = _NOUNS.get(card.kind, "rows")
+    noun = card.noun
     accuracies = {each.target: each for each in card.quality if each.metric == "accuracy"}
     rates = {each.metric: each for each in card.quality}
     figures = [_figure(words, accuracies[target]) for target, words in _ACCURACIES.items() if target in accuracies]
@@ -196,7 +195,7 @@ def _r2_text(r2: float | None) -> str:
 
 
 def _short(value: float) -> str:
-    """Three digits, with no exponent for an everyday number."""
+    """Format with three digits, and no exponent for an everyday number."""
     return f"{float(f'{value:.3g}'):.9g}"
 
 

@@ -79,7 +79,7 @@ def encode(table: Table, variables: Sequence[Variable], *, allow_gaps: bool = Fa
 
 
 def without_gaps(table: Table, name: str, faults: Problems) -> Problems:
-    """Those of a column's faults that are more than an empty cell, "NA" or the like: typing errors and broken rows."""
+    """A column's faults without its missing values, which leaves typing errors and broken rows."""
     texts = table.take(list(faults)).texts(name)
     return {
         row: fault

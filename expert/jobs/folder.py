@@ -1,6 +1,7 @@
 """One job on the disk, where every worker of the service and the job's own process find it.
 
 job.json     its state, replaced in one step by whoever holds `lock`
+error.json   the finding of the error that it failed with, if that has one
 task.json    what to do, and the names of the uploads
 upload-N     their contents; removed when the job ends
 lock         held by the job's process once `started` exists, so that its death shows without any process id
@@ -18,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from expert.errors import UnavailableError
+from expert.findings import Finding
 from expert.jobs.records import FORMAT_VERSION, Files, Job, Task
 from expert.system.files import WINDOWS, read_file, remove_folder, write_file, write_folder
 from expert.system.versioned import read_versioned
@@ -32,6 +34,11 @@ class _Order(Frozen):
     task: Task
     uploads: tuple[tuple[str, str], ...]
     """Each one's form field and file name."""
+
+
+class _Error(Frozen):
+    format_version: int = FORMAT_VERSION
+    findings: list[Finding]
 
 
 class JobFolder:
@@ -57,7 +64,7 @@ class JobFolder:
         return order.task, files
 
     def job(self) -> Job:
-        """Its state. If its process has died, as in a power cut, it is marked as failed first."""
+        """The job's state. If its process has died, as in a power cut, it is marked as failed first."""
         job = self._read()
         starting = not (self.path / "started").exists() and datetime.now(UTC) - job.created < _START_UP
         if job.finished or starting:
@@ -109,8 +116,10 @@ class JobFolder:
         """Change these fields of the job's state, in one step."""
         write_file(self.path / "job.json", _dumps(self._read().model_copy(update=changes)))
 
-    def finish(self, state: str, **changes: Any) -> None:
+    def finish(self, state: str, findings: list[Finding] | None = None, **changes: Any) -> None:
         """Record how the job ended, and delete its uploads."""
+        if findings:
+            write_file(self.path / "error.json", _Error(findings=findings).model_dump_json().encode())
         self.update(state=state, finished=datetime.now(UTC), **changes)
         for upload in self.path.glob("upload-*"):
             with suppress(OSError):  # then it goes with the folder
@@ -121,8 +130,14 @@ class JobFolder:
             remove_folder(self.path)
 
     def _read(self) -> Job:
-        return read_versioned(self.path / "job.json", Job, FORMAT_VERSION, "Delete the job's folder.")
+        remedy, error_path = "Delete the job's folder.", self.path / "error.json"
+        job = read_versioned(self.path / "job.json", Job, FORMAT_VERSION, remedy)
+        if job.error and error_path.exists():
+            return job.model_copy(
+                update={"findings": read_versioned(error_path, _Error, FORMAT_VERSION, remedy).findings}
+            )
+        return job
 
 
 def _dumps(job: Job) -> bytes:
-    return job.model_dump_json().encode()
+    return job.model_dump_json(exclude={"findings"}).encode()

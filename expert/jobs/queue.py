@@ -124,5 +124,7 @@ def run_now(move: Move, caller: str | None = None) -> dict[str, Any]:
         folder.mark_if_dead()
         job = folder.job()
     if job.result is None:
-        raise getattr(errors, job.error_type or "", UnavailableError)(job.error or "", job.field)
+        error = getattr(errors, job.error_type or "", UnavailableError)(job.error or "", job.field)
+        error.findings = job.findings
+        raise error
     return job.result

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
+from expert.findings import Finding
 from expert.jobs.training_options import TrainingOptions
 from expert.store.model_store import check_name
 from expert.tables import ReadOptions
@@ -79,3 +80,4 @@ class Job(Frozen):
     error: str | None = None
     field: str | None = Field(default=None, description="What the error is about, where it is about one thing.")
     error_type: str | None = None
+    findings: list[Finding] = Field(default=[], description="The error as a value, where its remedy names a flag.")

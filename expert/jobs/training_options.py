@@ -20,7 +20,7 @@ _TARGETS = {
 
 
 def _by_output(given: Any) -> Any:
-    """A repeated option or form field gives a list, in which each of several formulas names its output."""
+    """Turn a repeated option's list of formulas, each of which names its output, into a mapping by output."""
     if not (isinstance(given, list | tuple) and all(isinstance(text, str) for text in given)):
         return given
     if len(set(given)) < 2:
@@ -35,7 +35,7 @@ _Formulas = Annotated[str | dict[str, str] | None, BeforeValidator(_by_output)]
 
 
 class TrainingOptions(Frozen):
-    """No field here may name a file, since a request can set them all."""
+    """The options of a training. No field here may name a file, since a request can set them all."""
 
     model_config = ConfigDict(use_attribute_docstrings=True)
 

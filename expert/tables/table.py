@@ -45,7 +45,6 @@ class Table:
         source: str = "rows",
         row_numbers: Sequence[int] | None = None,
         units: Mapping[str, str] | None = None,
-        notes: Sequence[str] = (),  # TRANSITION
         origin: Origin = _NO_FILE,
         findings: Sequence[Finding] = (),
     ) -> None:
@@ -58,7 +57,7 @@ class Table:
         self.source = source
         self.row_numbers = range(1, max(lengths or (0,)) + 1) if row_numbers is None else row_numbers
         self.units = dict(units) if units else {}
-        self._findings = (*(note("TRANSITION", text) for text in notes), *findings)
+        self._findings = tuple(findings)
         self._noted: dict[tuple[str, str], Finding] = {}  # by column and subject, so that each is noted once
         self.origin = origin
 

@@ -23,7 +23,7 @@ _RELEASED_NAMES = {
 
 class _App(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        """Keys are checked in the gateway, where FastAPI can't see it. Generated clients must know of them."""
+        """The OpenAPI description, with the API keys added: FastAPI can't see that the gateway checks them."""
         text = orjson.dumps(super().openapi()).decode()
         for name, released in _RELEASED_NAMES.items():
             text = text.replace(f'"title":"{name}"', '"title":"Moved"').replace(f'{name}"', f'{released}"')

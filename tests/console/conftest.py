@@ -1,4 +1,5 @@
 import os
+import re
 
 import pytest
 from axe_playwright_python.sync_playwright import Axe
@@ -95,6 +96,7 @@ class Console:
         assert [error for error in self.errors if not any(text in error for text in self._expected)] == []
         assert [url for url in self.requests if not url.removeprefix("blob:").startswith(f"{self.server.url}/")] == []
         assert self.page.locator("main img, main b").count() == 0, "a user's text became markup"
+        assert not re.search(r"(?<![\w-])--[a-z]{2}", "".join(self.page.locator("main").all_inner_texts())), "a flag"
 
 
 @pytest.fixture

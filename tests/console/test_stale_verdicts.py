@@ -3,7 +3,6 @@
 import re
 import shutil
 
-import psutil
 import pytest
 from playwright.sync_api import expect
 
@@ -95,7 +94,7 @@ def test_a_stopped_service_and_a_restart_turn_the_verdict_grey(screen, serve):
 
 def test_a_service_that_hangs_and_a_clock_that_was_set_back_turn_the_verdict_grey(screen):
     screen.accept()
-    service = psutil.Process(screen.server.process.pid)
+    service = screen.server.process
     service.suspend()
     try:
         screen.shows("Accept", GREY)

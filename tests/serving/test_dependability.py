@@ -2,8 +2,6 @@
 
 import itertools
 import json
-import multiprocessing
-import os
 import random
 import sys
 import threading
@@ -42,30 +40,6 @@ def load(url, send, connections=4):
             each.result()
 
 
-def serve_in(home, announce):
-    from expert_serving.server import serve
-    from expert_serving.settings import Settings
-
-    os.environ["EXPERT_HOME"] = str(home)
-    serve(Settings(), 0, 1, None, announce)
-
-
-@contextmanager
-def forked_server(home):
-    """The service's URL, and a way to kill it. It is forked with its imports done, which take most of its start."""
-    context = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
-    context.set_forkserver_preload([__name__, "expert_serving.app", "expert_serving.server"])
-    ours, theirs = context.Pipe()
-    process = context.Process(target=serve_in, args=(home, theirs.send))
-    process.start()
-    theirs.close()
-    try:
-        yield ours.recv(), process.kill
-    finally:
-        process.kill()
-        process.join()
-
-
 def test_after_twenty_kills_every_answered_inspection_is_recorded_once(stocked_home, serve):
     rows, numbers, chance = tile_rows(), itertools.count(), random.Random(0)
     answered, unanswered = {}, []
@@ -83,9 +57,10 @@ def test_after_twenty_kills_every_answered_inspection_is_recorded_once(stocked_h
 
     for _ in range(20):
         enough = len(answered) + chance.randint(10, 60)
-        with forked_server(stocked_home) as (url, kill), load(url, send):
+        server = serve()
+        with load(server.url, send):
             wait_for(lambda enough=enough: len(answered) > enough)
-            kill()
+            server.process.kill()
 
     def recorded():
         return sorted((entry["tile"], entry["id"]) for entry in Journal().entries(Query()))

@@ -83,8 +83,7 @@ def test_a_bad_request_starts_nothing(client, fields, status, field):
     assert client.get("/v1/jobs").json()["results"] == []
 
 
-def test_a_refusal_in_the_other_process_keeps_its_status(client, home):
-    (home / "mlflow.db").unlink()
+def test_a_refusal_in_the_other_process_keeps_its_status(client):
     assert client.post("/v1/models/tiles/rollback").status_code == 409
     reply = client.post("/v1/models/tiles/promote", json={"version": 7})
     assert (reply.status_code, reply.json()["field"]) == (404, "version")

@@ -42,7 +42,9 @@ def run_job(path: Path) -> None:
             watch.update(state="running")
             watch.finish("succeeded", result=_perform(task, files, watch.progress))
         except ExpertError as error:
-            watch.finish("failed", error=str(error), field=error.field, error_type=type(error).__name__)
+            watch.finish(
+                "failed", error=str(error), field=error.field, error_type=type(error).__name__, findings=error.findings
+            )
         except OSError as error:
             traceback.print_exc()
             watch.finish("failed", error=str(unavailable(error)))

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from expert.findings import Finding, distinct
 from expert.inference.card import Card
-from expert.inference.surrogate.card import SurrogateCard
 from expert.store.model_store import ModelStore, check_distinct
 from expert.system.progress import Progress, silent
 from expert_training.fitting.trained import Trained
@@ -53,7 +52,7 @@ class Registered:
             "report": str(self.report),
             "inputs": [variable.name for variable in self.card.inputs],
             **card,
-            "constants": self.card.constant_rows() if isinstance(self.card, SurrogateCard) else [],
+            "constants": self.card.constant_rows(),
             "notes": list(dict.fromkeys((*self.notes, *self.card.notes))),
             "findings": distinct((*self.card.findings, *self.findings)),
         }

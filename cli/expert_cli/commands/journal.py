@@ -32,7 +32,7 @@ _BRIEF = ("id", "time", "station", "model", "version", "tile", "label", "verdict
 
 Model = Annotated[str | None, typer.Option(help="Only this model's.")]
 Station = Annotated[str | None, typer.Option(help="Only this station's.")]
-Tile = Annotated[str | None, typer.Option(help="Only this tile's.")]
+Tile = Annotated[str | None, typer.Option(help="Only the tile or part of this name.")]
 Verdict = Annotated[str | None, typer.Option(help="accept, reject, review, or error for no verdict.")]
 Since = Annotated[str | None, typer.Option(metavar="TIME", help="2026-03-01T06:00, or an age: 8h, 30d, 2w.")]
 Until = Annotated[str | None, typer.Option(metavar="TIME", help="Like --since.")]
@@ -185,7 +185,7 @@ def export(
     if confirmed and model is None:
         raise InputError("--confirmed makes a training table for one model. Name it with --model.", "model")
     stored = _existing_journal()
-    inspections, runs = stored.until_now(query), stored.runs.until_now(RunQuery.like(query))
+    inspections, runs = stored.until_now(query), stored.until_now(RunQuery.like(query))
 
     def read() -> Iterator[dict[str, Any]]:
         if confirmed and model:
@@ -283,7 +283,7 @@ def _journal() -> "Journal":
 
 
 def _existing_journal() -> "Journal":
-    """A home with models has not inspected anything yet. One with neither is mistyped, and a script must hear it."""
+    """The journal. If there is none, warn; if there is no model either, raise, as the home must be mistyped."""
     from expert.store.model_store import ModelStore
 
     stored = _journal()

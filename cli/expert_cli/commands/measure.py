@@ -129,7 +129,7 @@ def calibrate(
 
 
 def _downward(result: "Row") -> list["Row"]:
-    """One result is too wide for a line, so it is printed a quantity to a line."""
+    """Turn a result that is too wide for one line into a row for each quantity."""
     lines = []
     for name, value in result.items():
         if name.startswith("roots_"):
@@ -143,7 +143,7 @@ def _downward(result: "Row") -> list["Row"]:
 
 
 def _roots_in_brief(result: "Row") -> "Row":
-    """A cell can't hold all that is known of each root, so it holds their complex permittivities."""
+    """Shorten each list of roots to their complex permittivities, so that it fits in a cell."""
     return result | {
         name: "; ".join(f"{complex(root['permittivity'], -root['loss_factor']):.5g}" for root in roots)
         for name, roots in result.items()

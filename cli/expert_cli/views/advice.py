@@ -54,7 +54,7 @@ def _side_by_side(results: "list[Row]", hidden: Iterable[str]) -> "list[Row]":
 
 
 def short(value: object) -> object:
-    """Five digits, with no exponent for an everyday number."""
+    """Format with five digits, and no exponent for an everyday number."""
     return f"{float(f'{value:.5g}'):.12g}" if isinstance(value, float) else value
 
 

@@ -1,10 +1,9 @@
 """What a card says about a model, for people."""
 
-from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from expert_cli.options import Format
-from expert_cli.output import cell_text, emit, print_table, say, warn
+from expert_cli.output import cell_text, emit, print_table, say, say_findings
 
 if TYPE_CHECKING:
     from expert.inference.card import Card
@@ -13,12 +12,10 @@ if TYPE_CHECKING:
 
 
 def print_registered(registered: "Registered", form: Format, next_command: str | None = None) -> None:
-    """A new version's card, whether it is live, and what to try next."""
+    """Print a new version's card, whether it is live, and what to try next."""
     card = registered.card
     print_opening(card, form)
-    for note in registered.notes:
-        if note not in card.notes:
-            say(note)
+    say_findings(each for each in registered.findings if each not in card.findings)
     name, version = registered.name, registered.version
     outcome = f"Version {version} of {name!r} is " + (
         "live."
@@ -32,18 +29,16 @@ def print_registered(registered: "Registered", form: Format, next_command: str |
         if next_command:
             print(f"Try next: {next_command}")
     else:
-        _say_notes(card)
-        _say_warnings(card)
+        say_findings(card.findings)
         emit(registered.summary(), form, quality_rows(card))
         say(outcome)
 
 
 def print_opening(card: "Card", form: Format = Format.table) -> None:
-    """What comes before all else: that a model is no better than chance."""
-    from expert.inference.inspection.card import ClassifierCard
+    """Say that a model is no better than chance, if so. It goes before all other output."""
     from expert.inference.summary import summarize
 
-    if isinstance(card, ClassifierCard) and card.no_better_than_chance and (summary := summarize(card)):
+    if _is_no_better_than_chance(card) and (summary := summarize(card)):
         if form is Format.table:
             print(f"{summary.sentence}\n", flush=True)
         else:
@@ -51,22 +46,25 @@ def print_opening(card: "Card", form: Format = Format.table) -> None:
 
 
 def print_card(card: "Card") -> None:
-    """The notes and the tables, and last what must not be missed: the warnings and the summary."""
+    """Print the notes and the tables, and last what must not be missed: the warnings and the summary."""
     from expert.inference.summary import summarize
 
     summary = summarize(card)
-    _say_notes(card, summary.remarks if summary else ())
+    # The summary has the comparison with a formula.
+    say_findings(each for each in card.findings if each["severity"] == "note" and each["code"] != "against_formula")
     if card.scores:
         print("\nFamilies compared:")
         print_table(_score_rows(card))
     if card.quality:
         print("\nQuality, cross-validated:")
         print_table(quality_rows(card))
-    print_constants(card)
+    if constants := card.constant_rows():
+        print("\nThe formula's constants:")
+        print_table([row | {"given": row["given"] or None} for row in constants])
     print_trade_off(card)
     if card.warnings:
         print(flush=True)
-    _say_warnings(card)
+    say_findings(each for each in card.findings if each["severity"] == "warning")
     if summary:
         print(f"\n{cell_text(summary.sentence)}\n")
         print_table(summary.figures)
@@ -76,49 +74,17 @@ def print_card(card: "Card") -> None:
         print("Trained on simulated data: these figures describe the simulation, not a plant.")
 
 
-def print_constants(card: "Card") -> None:
-    from expert.inference.surrogate.card import SurrogateCard
-
-    if isinstance(card, SurrogateCard) and (rows := card.constant_rows()):
-        print("\nThe formula's constants:")
-        print_table([row | {"given": row["given"] or None} for row in rows])
-
-
 def print_trade_off(card: "Card") -> None:
-    """What each limit on escapes gives, for a model that has one."""
-    from expert.inference.inspection.card import ClassifierCard
-
-    if not (isinstance(card, ClassifierCard) and card.trade_off and card.thresholds):
-        return
-    if card.no_better_than_chance:
+    """Print what each limit on escapes gives, for a model that has one."""
+    if rows := card.limit_rows():
+        print("\nLimits on escapes, on held-out items. `expert models limit` sets another without training:")
+        print_table(rows)
+    elif _is_no_better_than_chance(card):
         print("\nNo limit on escapes changes a verdict, since the model is no better than chance.")
-        return
-    print("\nLimits on escapes, on held-out items. `expert models limit` sets another without training:")
-    print_table(
-        [
-            {
-                "limit, %": 100 * limit.escape_rate,
-                "escapes, %": round(100 * limit.escapes, 1),
-                "at most, %": limit.escapes_high and round(100 * limit.escapes_high, 1),
-                "reviews, %": round(100 * limit.reviews, 1),
-                "false rejects, %": round(100 * limit.false_rejects, 1),
-                "enough defects": limit.established,
-                "chosen": limit.escape_rate == card.thresholds.escape_rate or None,
-            }
-            for limit in card.trade_off
-        ]
-    )
 
 
-def _say_notes(card: "Card", said_elsewhere: Collection[str] = ()) -> None:
-    for note in card.notes:
-        if note not in said_elsewhere:
-            say(note)
-
-
-def _say_warnings(card: "Card") -> None:
-    for warning in card.warnings:
-        warn(warning)
+def _is_no_better_than_chance(card: "Card") -> bool:
+    return any(each["code"] == "no_better_than_chance" for each in card.findings)
 
 
 def quality_rows(card: "Card") -> "list[Row]":

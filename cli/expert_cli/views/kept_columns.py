@@ -20,7 +20,7 @@ class KeptColumns:
 
     def __init__(self, model: Model[Any], table: Table, asked: Sequence[str], *, screen: bool) -> None:
         self._model, self._table, self._screen = model, table, screen
-        self._item, self._not_own = _added_by_reader(model)
+        self._item = model.card.name_field or ""
         word = match_key(asked[0]) if len(asked) == 1 and not table.has(asked[0]) else None
         if word == "none" or not (asked or screen):
             self._names: list[str] = []
@@ -32,7 +32,7 @@ class KeptColumns:
             self._names = self._worth_showing()
 
     def added_to(self, parts: Iterable[Answer]) -> Iterator[Answer]:
-        """`parts` are the answers to the whole table, in order."""
+        """Add the kept columns to `parts`, which are the answers to the whole table, in order."""
         if not self._names:
             yield from parts
             return
@@ -51,10 +51,10 @@ class KeptColumns:
         return ({self._item: result[self._item]} if self._item in result else {}) | kept | result
 
     def _own_columns(self) -> list[str]:
-        return [name for name in self._table.names if match_key(name) not in self._not_own]
+        return [name for name in self._table.names if match_key(name) not in self._model.reader_columns]
 
     def _worth_showing(self) -> list[str]:
-        """Every column of a narrow table. Of a wide one, the first few that the model does not read."""
+        """The columns shown unasked: all of a narrow table, or the first few that the model does not read."""
         names = self._own_columns()
         if len(names) <= _MOST_SHOWN:
             return names
@@ -62,7 +62,7 @@ class KeptColumns:
         return [name for name in names if name not in read][:_MOST_SHOWN]
 
     def _headings(self, results: Sequence[Row]) -> dict[str, str]:
-        """A result's field keeps its name, so a column that has the same one becomes `input_NAME`."""
+        """Each kept column's heading. One that is named like a result's field becomes `input_NAME`."""
         taken = {*self._model.output_columns(), *_OCCASIONAL_FIELDS, *(name for result in results for name in result)}
         headings = {}
         for name in self._names:
@@ -83,14 +83,3 @@ class KeptColumns:
                 values = set(islice(cells, len(item))) - {None}
                 own[heading] = values.pop() if len(values) == 1 else None
         return kept
-
-
-def _added_by_reader(model: Model[Any]) -> tuple[str, tuple[str, ...]]:
-    """The column that names each item, which results have anyway, and all that the model's reader adds to a table."""
-    if model.card.kind == "tiles":
-        return "tile", ("tile", "error")
-    if model.card.kind in ("sweeps", "sweep-regression"):
-        from expert.inference.sweeps.parts import DRAWING, PART
-
-        return PART, (PART, DRAWING, "error")
-    return "", ()

@@ -96,7 +96,7 @@ class Improvement:
         if self.posterior and not self.wanted.names:
             return (*self.posterior.at(settings), np.ones(len(settings)))
         prediction = self.model.evaluate(settings)
-        probability = self.wanted.chance(prediction)
+        probability = self.wanted.probability(prediction)
         if self.posterior:
             return (*self.posterior.at(settings), probability)
         return self.aim.cost(settings, prediction), np.full(len(settings), 1e-4), probability

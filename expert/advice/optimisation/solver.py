@@ -19,7 +19,6 @@ from expert.errors import InputError
 from expert.findings import Finding, Notes, as_notes, note, warning
 from expert.inference.model import Heading, Model
 from expert.inference.surrogate.counts import has_whole_values
-from expert.inference.surrogate.formula import Formula
 from expert.inference.surrogate.model import Prediction, Surrogate
 from expert.types import Floats, Ints, Row
 
@@ -206,7 +205,7 @@ def _choose(search: MultiStartSearch, trials: Trials, count: int) -> Ints:
         costs = terms[rows, -2:]
         firsts = np.unique((costs[:, 1] <= _front_levels(costs, count)[:, None]).argmax(axis=1))
         return search.region.distinct(settings, rows[firsts], count, 1e-3)
-    probabilities = goal.specification.chance(take(prediction, rows)).round(2)
+    probabilities = goal.specification.probability(take(prediction, rows)).round(2)
     order = np.lexsort([merits, misses] if goal.aims else [merits, -probabilities, misses])
     if goal.compromise:
         order = np.lexsort([merits, -goal.compromise.overall(settings[rows], take(prediction, rows)), misses])
@@ -249,7 +248,7 @@ def _infeasible_message(model: Surrogate, region: Region, goal: Goal, nearest: P
         value, low, high = (part[0, wanted.columns[index]] for part in nearest[:3])
         has = f"{low:.5g} to {high:.5g}" if wanted.safe else f"{value:.5g}"
         misses.append(f"{wanted.names[index]} {has} (wanted: {in_words(wanted.low[index], wanted.high[index])})")
-    where = "inside the data" if goal.confined and not isinstance(model, Formula) else "in the ranges searched"
+    where = "inside the data" if goal.confined and model.is_trained else "in the ranges searched"
     limits = [("the constraints", len(region.constraints)), ("the steps", region.steps.any())]
     if named := [name for name, apply in limits if apply]:
         where += f", with {' and '.join(named)}"

@@ -127,7 +127,7 @@ def _likeliest_runs(model: Surrogate, region: Region, wanted: Specification, cou
 
 def _ranking(search: MultiStartSearch, terms: Floats, prediction: Prediction) -> Ints:
     """The rows' order by probability of meeting the targets, and by merit where that is the same, as at 0 or 1."""
-    probabilities = search.goal.specification.chance(prediction)
+    probabilities = search.goal.specification.probability(prediction)
     return np.lexsort([merit(terms, search.weights, search.floors), -probabilities])
 
 

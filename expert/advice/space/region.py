@@ -10,9 +10,8 @@ from expert.advice.space import polytope
 from expert.advice.space.constraints import Constraints
 from expert.advice.space.ranges import RangeLike, in_words, is_range, read_range
 from expert.advice.space.resolution import inward, multiples, read_steps, resolution
-from expert.advice.space.settings import Value, by_column, domain, read_value
+from expert.advice.space.settings import Value, by_column, read_value
 from expert.errors import InputError
-from expert.inference.surrogate.formula import Formula
 from expert.inference.surrogate.model import Surrogate
 from expert.stats.least_squares import independent_columns
 from expert.tables import match_key
@@ -70,9 +69,9 @@ class Region:
                 continue
             low, high = _bounds(model, column, wanted, extrapolate=extrapolate)
             ends.append([low, high])
-            if domain(model, column).whole:
+            if model.domains[column].whole:
                 choices[column] = np.arange(low, high + 1)
-            if (high < variable.low or low > variable.high) and not isinstance(model, Formula):
+            if (high < variable.low or low > variable.high) and model.is_trained:
                 beyond.append(variable.name)
         constraints = Constraints.read(where, names, [variable.name for variable in inputs if variable.levels])
         for mixture in model.mixtures:
@@ -241,7 +240,7 @@ def _levels(model: Surrogate, column: int, wanted: RangeLike | None) -> Floats:
 
 
 def _bounds(model: Surrogate, column: int, wanted: RangeLike | None, *, extrapolate: bool) -> tuple[float, float]:
-    variable, possible = model.card.inputs[column], domain(model, column)
+    variable, possible = model.card.inputs[column], model.domains[column]
     field = f"fixed.{variable.name}"
     low, high = (-np.inf, np.inf) if wanted is None else read_range(wanted, field, variable.typed_unit)
     if wanted is not None and not is_range(wanted):
@@ -249,7 +248,7 @@ def _bounds(model: Surrogate, column: int, wanted: RangeLike | None, *, extrapol
     margin = EXTRAPOLATION * (variable.high - variable.low) * extrapolate
     usual_low = max(variable.low - margin, 0 if variable.low >= 0 else -np.inf)
     usual_high = variable.high + margin
-    if extrapolate or isinstance(model, Formula) or low > usual_high or high < usual_low:
+    if extrapolate or not model.is_trained or low > usual_high or high < usual_low:
         # The ends that were given hold as they are, and an open one closes where a search would stop by itself.
         low, high = (min(usual_low, high) if np.isinf(low) else low), (max(usual_high, low) if np.isinf(high) else high)
     else:

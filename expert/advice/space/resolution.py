@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from expert.advice.space.settings import Value, by_column, domain
+from expert.advice.space.settings import Value, by_column
 from expert.errors import InputError
 from expert.inference.surrogate.model import Surrogate
 from expert.tables import parse_number
@@ -30,7 +30,7 @@ def read_steps(model: Surrogate, given: Mapping[str, Value]) -> Floats:
         if variable.levels:
             raise InputError(f"{field}: a text factor has no step. Choose its levels with `fix`.", field)
         steps[column] = read_step(value, variable.name, variable.typed_unit)
-        if domain(model, column).whole and steps[column] % 1:
+        if model.domains[column].whole and steps[column] % 1:
             raise InputError(f"{field} is {steps[column]:g}, but this input is a count. Give a whole step.", field)
     return steps
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from expert.errors import InputError, did_you_mean
 from expert.inference.model import Model
-from expert.inference.surrogate.formula import Domain, Formula
 from expert.inference.surrogate.model import Prediction, Surrogate
 from expert.inference.variables import Variable, index_of
 from expert.tables import match_key, parse_number
@@ -24,13 +23,6 @@ def as_surrogate(model: Model[Any]) -> Surrogate:
     if not isinstance(model, Surrogate):
         raise InputError(f"{model.name!r} is a {model.card.kind} model. Advice needs a process surrogate.", "name")
     return model
-
-
-def domain(model: Surrogate, column: int) -> Domain:
-    """The values that an input can take at all. A text factor's is a whole number: its level's index."""
-    if levels := model.card.inputs[column].levels:
-        return Domain(0, len(levels) - 1, whole=True)
-    return model.domains[column] if isinstance(model, Formula) else Domain()
 
 
 def find(name: str, variables: Sequence[Variable], field: str, role: str = "input") -> int:
@@ -65,8 +57,8 @@ def read_value(model: Surrogate, column: int, value: Value, field: str) -> float
             raise InputError(f"{field}: {text!r} was not seen in training. {hint}", field)
         return keys.index(match_key(text))
     number = parse_number(value, field, variable.typed_unit)
-    if not domain(model, column).holds(np.array(number)):
-        raise InputError(f"{field}: {number:g} is impossible. Give {domain(model, column)}.", field)
+    if not model.domains[column].holds(np.array(number)):
+        raise InputError(f"{field}: {number:g} is impossible. Give {model.domains[column]}.", field)
     return number
 
 

@@ -87,7 +87,7 @@ class Specification:
 
     def annotate(self, rows: list[Row], prediction: Prediction) -> list[Row]:
         """`rows`, each with `in_spec` and `chance_in_spec` added."""
-        fields = zip(rows, self.met(prediction).tolist(), self.chance(prediction).tolist(), strict=True)
+        fields = zip(rows, self.met(prediction).tolist(), self.probability(prediction).tolist(), strict=True)
         return [row | {"in_spec": met, "chance_in_spec": probability} for row, met, probability in fields]
 
     def deviations(self, prediction: Prediction) -> tuple[Floats, Floats]:
@@ -95,7 +95,7 @@ class Specification:
         value, low, high = (part[:, self.columns] for part in prediction[:3])
         return (value - low) / _INTERVAL_Z, (high - value) / _INTERVAL_Z
 
-    def chance(self, prediction: Prediction) -> Floats:
+    def probability(self, prediction: Prediction) -> Floats:
         """The probability that a part meets every target, (n_rows,).
 
         Each output is a split normal that matches its interval, and is independent of the others.

@@ -9,7 +9,7 @@ from typing_extensions import TypedDict
 
 from expert.advice.space.ranges import Range, RangeLike
 from expert.advice.space.resolution import inward, multiples
-from expert.advice.space.settings import Value, as_surrogate, check_count, domain, find, named, shown, take
+from expert.advice.space.settings import Value, as_surrogate, check_count, find, named, shown, take
 from expert.advice.space.specification import Specification, span
 from expert.advice.what_if.setting import broken_totals, evaluate, ratio, read_setting
 from expert.errors import InputError
@@ -183,11 +183,11 @@ def _sweep(model: Surrogate, column: int, value: float, points: int) -> Floats:
         least, most = inward(values[:1], values[-1:], np.array([step]))
         if least < most:
             return np.unique(multiples(values[:, None], np.array([step])).clip(least, most))
-    return np.unique(values.round() if domain(model, column).whole else values)
+    return np.unique(values.round() if model.domains[column].whole else values)
 
 
 def _neighbours(model: Surrogate, column: int, value: float) -> Floats:
-    possible = domain(model, column)
+    possible = model.domains[column]
     step = 1 if possible.whole else _SLOPE_STEP * span(model.card.inputs[column])
     return np.clip([value - step, value + step], possible.least, possible.most)
 

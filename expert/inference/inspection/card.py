@@ -4,7 +4,7 @@ from typing import ClassVar, Literal, TypeAlias
 
 from expert.inference.card import Card
 from expert.inference.inspection.sensor.limits import SensorLimits
-from expert.types import Frozen
+from expert.types import Frozen, Row
 
 Verdict: TypeAlias = Literal["accept", "review", "reject"]
 VERDICTS: tuple[Verdict, ...] = ("accept", "review", "reject")
@@ -15,9 +15,12 @@ Z = 1.73
 UNNAMED_DEFECT = "defective"
 """The label of what a model rejects when it was trained on sound items alone."""
 
+DEFECT_SCORE = "suspicion"
+"""The name under which graphs give the defect score."""
+
 
 class Thresholds(Frozen):
-    """Bounds on the graph's `suspicion`. What lies between them goes to review."""
+    """Bounds on the defect score. What lies between them goes to review."""
 
     accept_below: float
     reject_above: float
@@ -26,7 +29,7 @@ class Thresholds(Frozen):
 
 
 class Limit(Frozen):
-    """What one limit on escapes gave on held-out items."""
+    """The held-out rates at one limit on escapes."""
 
     escape_rate: float
     escapes: float
@@ -38,7 +41,7 @@ class Limit(Frozen):
     established: bool
     """Whether training had enough independent defects to support this limit."""
     escapes_high: float | None = None
-    """What the true share of escapes is at most, with 95 % confidence. None in a card of format 2."""
+    """The upper 95 % bound on the true share of escapes. None in a card of format 2."""
 
 
 class DoubtfulLabel(Frozen):
@@ -107,7 +110,7 @@ class ClassifierCard(Card):
     It gives:
     - `probabilities`, (n_rows, n_labels), calibrated and in the order of `labels`. The label is the first largest;
     - `novelty`, (n_rows,): how unlike the training rows a row is. Above 1 it is unfamiliar;
-    - with a sound class, `suspicion`, (n_rows,): above 0 the row is judged defective.
+    - with a sound class, `suspicion`, (n_rows,): the defect score. Above 0 the row is judged defective.
     """
 
     kind: Literal["classifier", "tiles"] = "classifier"
@@ -136,13 +139,13 @@ class ClassifierCard(Card):
     sound_ranges: tuple[tuple[float, float], ...] = ()
     """For each input, the sound items' interval, cut to what was measured of them."""
     most_gaps: int | None = None
-    """A row with more is unfamiliar. None if the graph takes no gaps."""
+    """The most missing inputs that a familiar row may have. None if the graph takes no gaps."""
     gap_fills: tuple[tuple[float, ...], ...] = ()
     """Rows of values that defects have. A row with gaps is accepted only if it would be with each of these in them."""
     sound_values: tuple[float, ...] = ()
-    """For each input, what it is put back to in the search for reasons."""
+    """For each input, the sound value that the counterfactual search for reasons puts in its place."""
     reliance: tuple[float, ...] = ()
-    """For each input, how far it moves `suspicion` between sound and defective items."""
+    """For each input, how far it moves the defect score between sound and defective items."""
     rules: Rules | None = None
     """Only for the family `learned-intervals`."""
     sensor: SensorLimits | None = None
@@ -163,6 +166,22 @@ class ClassifierCard(Card):
     @property
     def labels(self) -> tuple[str, ...]:
         return (*self.classes, UNNAMED_DEFECT) if self.sound_only else self.classes
+
+    def limit_rows(self) -> list[Row]:
+        if self.thresholds is None or self.no_better_than_chance:
+            return []
+        return [
+            {
+                "limit, %": 100 * limit.escape_rate,
+                "escapes, %": round(100 * limit.escapes, 1),
+                "at most, %": limit.escapes_high and round(100 * limit.escapes_high, 1),
+                "reviews, %": round(100 * limit.reviews, 1),
+                "false rejects, %": round(100 * limit.false_rejects, 1),
+                "enough defects": limit.established,
+                "chosen": limit.escape_rate == self.thresholds.escape_rate or None,
+            }
+            for limit in self.trade_off
+        ]
 
 
 class Reference(Frozen):

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from expert.inference.bundle import Bundle
-from expert.inference.inspection.card import ClassifierCard
+from expert.inference.inspection.card import DEFECT_SCORE, ClassifierCard
 from expert.inference.inspection.gaps import Readings, filled, read_with_gaps
 from expert.inference.inspection.inspector import Inspected, Inspector
 from expert.inference.inspection.verdicts import verdict
@@ -53,7 +53,7 @@ class Classifier(Inspector[ClassifierCard]):
             incomplete |= (gaps & self._always_given).any(axis=1)
         unfamiliar = (incomplete | ~(outputs["novelty"] <= 1)).tolist()
         if self._sounds:
-            self._judge(x, outputs["suspicion"], results, unfamiliar, incomplete | self.card.no_better_than_chance)
+            self._judge(x, outputs[DEFECT_SCORE], results, unfamiliar, incomplete | self.card.no_better_than_chance)
         for result, strange in zip(results, unfamiliar, strict=True):
             result["unfamiliar"], result["missing"] = strange, []
         for row, column in np.argwhere(gaps).tolist():
@@ -65,14 +65,14 @@ class Classifier(Inspector[ClassifierCard]):
             self._explain(x, outputs, results, x)
 
     def _judge(
-        self, x: Floats, suspicion: Floats, results: Sequence[Row], unfamiliar: Sequence[bool], blind: Bools
+        self, x: Floats, defect_score: Floats, results: Sequence[Row], unfamiliar: Sequence[bool], blind: Bools
     ) -> None:
         """Give each result its verdict. A row is accepted only if it would be with a defect's values in its gaps."""
         assert self.card.thresholds is not None
         labelled_sound = [result["label"] in self._sounds for result in results]
-        scores, doubtful = suspicion.copy(), np.isnan(x).any(axis=1) & np.array(labelled_sound)
+        scores, doubtful = defect_score.copy(), np.isnan(x).any(axis=1) & np.array(labelled_sound)
         if len(self._gap_fills) and doubtful.any():
-            tried = self._session.run(filled(x[doubtful], self._gap_fills))["suspicion"]
+            tried = self._session.run(filled(x[doubtful], self._gap_fills))[DEFECT_SCORE]
             scores[doubtful] = np.maximum(scores[doubtful], tried.reshape(len(self._gap_fills), -1).max(axis=0))
         for result, score, sound, strange, lacking in zip(
             results, scores.tolist(), labelled_sound, unfamiliar, blind.tolist(), strict=True
@@ -91,7 +91,7 @@ class Classifier(Inspector[ClassifierCard]):
     ) -> None:
         """Give reasons to the rows that are in review for a new level, or only for what is missing."""
         assert self.card.thresholds is not None
-        looks_sound = (outputs["suspicion"] < self.card.thresholds.accept_below) & (outputs["novelty"] <= 1)
+        looks_sound = (outputs[DEFECT_SCORE] < self.card.thresholds.accept_below) & (outputs["novelty"] <= 1)
         doubted = [result["verdict"] == "review" and result["label"] in self._sounds for result in results]
         for row in np.flatnonzero(incomplete | (looks_sound & doubted)).tolist():
             new = [self._wording.of_new_level(column, text) for column, text in new_levels[row].items()]

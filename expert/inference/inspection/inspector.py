@@ -8,7 +8,7 @@ import numpy as np
 
 from expert.errors import InputError
 from expert.inference.bundle import MODEL_FILE, Bundle
-from expert.inference.inspection.card import ClassifierCard
+from expert.inference.inspection.card import DEFECT_SCORE, ClassifierCard
 from expert.inference.inspection.reasons.counterfactuals import Counterfactuals, Trials
 from expert.inference.inspection.reasons.likelihood_ratios import LikelihoodRatios
 from expert.inference.inspection.reasons.wording import Wording
@@ -47,7 +47,9 @@ class Inspector(Model[CardT]):
         self._is_sound = np.array([label in self._sounds for label in self._labels], dtype=np.float64)
         self._defects = [index for index, label in enumerate(self._labels) if label not in self._sounds]
         card = self.card
-        self.sensor = SensorMonitor(card.inputs, self._input_words(), card.sensor, sound_only=card.sound_only)
+        self.sensor = SensorMonitor(
+            card.inputs, self._input_words(), card.sensor, sound_only=card.sound_only, name_field=card.name_field
+        )
         if self._sounds:
             self._wording = Wording(self.card, self._input_words())
             if self.card.sound_values:
@@ -90,7 +92,7 @@ class Inspector(Model[CardT]):
             yield table.take([row for item in items[start : start + PART_RESULTS] for row in item])
 
     def predict_in_parts(self, table: Table) -> Iterator[Answer]:
-        """The items count as consecutive, so a sensor that freezes or sticks within the table is caught."""
+        """Answer in parts, and check the sensor from each item of the table to the next."""
         return once_answered(self._in_sequence(table))
 
     def inspect(self, rows: Any) -> Answer:
@@ -129,7 +131,7 @@ class Inspector(Model[CardT]):
         return Trials(self._session.run)
 
     def _to_name(self, columns: list[int], values: Sequence[float]) -> list[int]:
-        """The inputs to give as reasons for an item that is not accepted, from those that moved its verdict most."""
+        """Choose the inputs to give as reasons, from the `columns` that moved a held item's verdict most."""
         return columns
 
     def _label(self, x: Floats, results: Sequence[Row]) -> dict[str, Floats]:
@@ -154,7 +156,7 @@ class Inspector(Model[CardT]):
                 result["unfamiliar"] = strange
             return outputs
         blind = self.card.no_better_than_chance
-        for result, score, strange in zip(results, outputs["suspicion"].tolist(), unfamiliar, strict=True):
+        for result, score, strange in zip(results, outputs[DEFECT_SCORE].tolist(), unfamiliar, strict=True):
             sound = result["label"] in self._sounds
             result["verdict"] = verdict(thresholds, score, labelled_sound=sound, unfamiliar=strange, blind=blind)
             result["unfamiliar"] = strange
@@ -171,7 +173,7 @@ class Inspector(Model[CardT]):
         held = [row for row, result in enumerate(results) if result["verdict"] != "accept" and "reasons" not in result]
         if self.card.sound_values:
             supporting = self._counterfactuals.for_accepted(x.take(accepted, axis=0)) if accepted else []
-            given = (each.take(held, axis=0) for each in (x, items, outputs["suspicion"], outputs["novelty"]))
+            given = (each.take(held, axis=0) for each in (x, items, outputs[DEFECT_SCORE], outputs["novelty"]))
             against = self._counterfactuals.for_held(*given) if held else []
         else:
             suspects = (outputs["probabilities"] - 2 * self._is_sound).argmax(axis=1)

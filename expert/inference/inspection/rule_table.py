@@ -26,8 +26,10 @@ def rules(model: Model[Any], out: str | os.PathLike[str] | None = None) -> RuleT
     if not (isinstance(card, ClassifierCard) and card.rules):
         raise InputError(
             f"Version {model.version} of {model.name!r} has no rule table. That takes a classifier or a tile model "
-            "which this release trained with the family learned-intervals. Train it with --family learned-intervals.",
+            "which this release trained with the family learned-intervals.",
             "name",
+            code="no_rule_table",
+            remedy="Train it with --family learned-intervals.",
         )
     origin = " It was trained on simulated data." if card.simulated else ""
     steps = [f"These are the rules of {model.name!r}, version {model.version}.{origin}", *_steps(card)]

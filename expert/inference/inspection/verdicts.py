@@ -8,7 +8,7 @@ def verdict(
 ) -> Verdict:
     """The decision policy: only what is labelled sound is accepted, and only what is labelled defective is rejected.
 
-    `defect_score` is the graph's `suspicion`, which is above 0 for an item that is more likely defective.
+    `defect_score` is above 0 for an item that is more likely defective.
     The model is `blind` to an item with far more gaps than training saw, or with a level that it never saw; and to
     every item, if it is no better than chance.
     """

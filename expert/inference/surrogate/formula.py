@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from difflib import get_close_matches
 
 import numpy as np
@@ -12,32 +11,16 @@ from expert.findings import note
 from expert.formulas.leather import MAX_KNIVES, Machine, envelope_peak_um
 from expert.inference.model import in_input_order
 from expert.inference.surrogate.card import SurrogateCard
-from expert.inference.surrogate.model import Surrogate
+from expert.inference.surrogate.model import Domain, Surrogate
 from expert.inference.variables import Variable, encode
 from expert.tables import Table
 from expert.types import Bools, Floats, Row
 
 
-@dataclass(frozen=True)
-class Domain:
-    """The values that an input can take at all, which is more than the range in which it is usually set."""
-
-    # By default, anything that leaves arithmetic room before it overflows.
-    least: float = -1e100
-    most: float = 1e100
-    whole: bool = False
-
-    def __str__(self) -> str:
-        return f"a {'whole ' if self.whole else ''}number from {self.least:g} to {self.most:g}"
-
-    def holds(self, values: Floats) -> Bools:
-        """For each value, whether it is possible."""
-        within = (self.least <= values) & (values <= self.most)
-        return within & (values == np.round(values)) if self.whole else within
-
-
 class Formula(Surrogate):
     """A closed-form model. Within its inputs' domains its intervals have no width, and it never extrapolates."""
+
+    is_trained = False
 
     def __init__(
         self, card: SurrogateCard, name: str, function: Callable[[Floats], Floats], domains: Mapping[str, Domain]

@@ -1,9 +1,10 @@
 """A surrogate: from a process's settings to its qualities, with intervals."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
-from typing import NamedTuple, Self, TypeAlias, cast
+from typing import ClassVar, NamedTuple, Self, TypeAlias, cast
 
 import numpy as np
 
@@ -20,6 +21,24 @@ from expert.types import Bools, Floats, Row
 INVERSE_FILE = "inverse.onnx"
 SUFFIXES = ("", "_low", "_high", "_baseline")
 Forward: TypeAlias = Callable[[Floats], Mapping[str, Floats]]
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The values that an input can take at all, which is more than the range in which it is usually set."""
+
+    # By default, anything that leaves arithmetic room before it overflows.
+    least: float = -1e100
+    most: float = 1e100
+    whole: bool = False
+
+    def __str__(self) -> str:
+        return f"a {'whole ' if self.whole else ''}number from {self.least:g} to {self.most:g}"
+
+    def holds(self, values: Floats) -> Bools:
+        """For each value, whether it is possible."""
+        within = (self.least <= values) & (values <= self.most)
+        return within & (values == np.round(values)) if self.whole else within
 
 
 class Prediction(NamedTuple):
@@ -46,6 +65,8 @@ class Surrogate(Model[SurrogateCard]):
     """Predicts each output with a 90 % interval. `forward` maps settings to the fields of a `Prediction`."""
 
     card_class = SurrogateCard
+    is_trained: ClassVar[bool] = True
+    """Whether its inputs' ranges are those of its data, outside which it extrapolates."""
 
     def __init__(
         self, card: SurrogateCard, name: str, version: int, forward: Forward, inverse: Session | None = None
@@ -53,6 +74,9 @@ class Surrogate(Model[SurrogateCard]):
         super().__init__(card, name, version)
         self._forward = forward
         self.inverse = inverse
+        self.domains = tuple(
+            Domain(0, len(each.levels) - 1, whole=True) if each.levels else Domain() for each in card.inputs
+        )
         count = len(card.outputs)
         self.fields = (*(output.name + suffix for output in card.outputs for suffix in SUFFIXES), "extrapolating")
         self._may_lack = any(variable.gap_share for variable in card.inputs) and "missing" not in self.fields

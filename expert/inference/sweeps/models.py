@@ -14,7 +14,7 @@ from expert.inference.model import Model, WatchedFiles
 from expert.inference.surrogate.model import Surrogate
 from expert.inference.sweeps.card import SweepCard, SweepRegressionCard
 from expert.inference.sweeps.features import RESONANCE_FREQUENCY
-from expert.inference.sweeps.parts import PART, PartReader, files_at, is_sweep_file, uploaded_files
+from expert.inference.sweeps.parts import DRAWING, PART, PartReader, files_at, is_sweep_file, uploaded_files
 from expert.instruments.tiles.columns import reported_errors
 from expert.instruments.tiles.sources import source_name
 from expert.tables import ReadOptions, Table, as_table
@@ -27,6 +27,7 @@ class _TakesSweeps(Model[Any]):
     """Turns files into rows of features, which the other base class answers."""
 
     takes_one_row = False
+    reader_columns = (PART, DRAWING, "error")
 
     @cached_property
     def _reader(self) -> PartReader:

@@ -71,7 +71,6 @@ class RunLog:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self.until_now = database.until_now
 
     def latest(self, query: RunQuery, limit: int) -> list[Run]:
         """The runs that match the query, newest first."""

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, NotRequired, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 from typing_extensions import TypedDict
@@ -26,9 +26,9 @@ _CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 class ColumnRole(TypedDict):
     role: Role
     reason: str
-    code: NotRequired[str]
+    code: str
     """The reason for programs to go by, with its subject in `fields`."""
-    fields: NotRequired[dict[str, Any]]
+    fields: dict[str, Any]
     certain: bool
     """False where the table could be read the other way, so that the user should look."""
     categorical: bool

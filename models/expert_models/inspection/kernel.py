@@ -11,7 +11,7 @@ from expert.types import Floats
 from expert_models.graph import Tensor
 
 
-class Bumps(NamedTuple):
+class RadialBasis(NamedTuple):
     """offsets + the sum, over the centres, of weights * exp(-|scales * (x - centre)|^2)."""
 
     centres: Floats  # (n_centres, n_columns)
@@ -23,7 +23,7 @@ class Bumps(NamedTuple):
         return np.exp(-cdist(x * self.scales, self.centres * self.scales, "sqeuclidean")) @ self.weights + self.offsets
 
 
-def bumps_graph(x: Tensor, sums: Sequence[Bumps]) -> Tensor:
+def radial_basis_graph(x: Tensor, sums: Sequence[RadialBasis]) -> Tensor:
     """The outputs of all of `sums`, side by side, from one pass over their centres."""
     linear = np.hstack([(2 * each.centres * each.scales**2).T for each in sums])
     constant = np.concatenate([-((each.centres * each.scales) ** 2).sum(axis=1) for each in sums])

@@ -12,7 +12,7 @@ from sklearn.tree import ExtraTreeRegressor
 from expert.types import Floats, Ints
 from expert_models.graph import Tensor
 from expert_models.inspection.base import ScoringClassifier
-from expert_models.inspection.kernel import Bumps, bumps_graph
+from expert_models.inspection.kernel import RadialBasis, radial_basis_graph
 from expert_models.network import fit_network
 from expert_models.trees import tree_sum
 
@@ -46,7 +46,7 @@ class SupportVectors(ScoringClassifier):
         # A margin is positive for the first of its two classes, except that scikit-learn flips a lone one.
         slope = _MARGIN_TO_LOG_ODDS * (-1 if n_classes == 2 else 1)
         scales = np.full(x.shape[1], np.sqrt(gamma))
-        self.log_odds_ = Bumps(machine.support_vectors_, scales, slope * weights, slope * machine.intercept_)
+        self.log_odds_ = RadialBasis(machine.support_vectors_, scales, slope * weights, slope * machine.intercept_)
         self.first_, self.second_ = np.eye(n_classes)[np.array(pairs).T]
 
     def _scores(self, x: Floats) -> Floats:
@@ -54,7 +54,7 @@ class SupportVectors(ScoringClassifier):
         return -np.log(1 + (1 / odds) @ self.first_ + odds @ self.second_)
 
     def graph(self, x: Tensor) -> Tensor:
-        odds = bumps_graph(x, [self.log_odds_]).op("Clip", -100, 100).op("Exp")
+        odds = radial_basis_graph(x, [self.log_odds_]).op("Clip", -100, 100).op("Exp")
         return -((1 / odds) @ self.first_ + odds @ self.second_ + 1).op("Log")
 
 

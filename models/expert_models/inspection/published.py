@@ -87,8 +87,6 @@ class IntervalRules(ScoringClassifier):
         """The share of each row's parameters that lie outside the sound intervals, less the threshold."""
         return self.outside(x)[:, self.watched_].mean(axis=1) - self.threshold_
 
-    suspicion = defect_score  # TRANSITION
-
     def defect_score_graph(self, x: Tensor) -> Tensor:
         distance = (x - self.centres_[self.sound_index_]).op("Abs")
         outside = distance.op("Greater", self.half_widths_[self.sound_index_]).to_float()

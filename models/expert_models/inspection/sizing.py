@@ -9,7 +9,7 @@ from expert.stats.gaussian_process import marginal_likelihood, maximum_a_posteri
 from expert.stats.least_squares import fit_least_squares
 from expert.stats.terms import design_matrix, polynomial_terms
 from expert.types import Floats
-from expert_models.inspection.kernel import Bumps
+from expert_models.inspection.kernel import RadialBasis
 
 # A few steps from equal lengths find the columns that matter. More only fit the noise of a hundred tiles.
 _STEPS = 12
@@ -17,7 +17,7 @@ _TYPICAL_LOG_SCALE, _LOG_SCALE_SD = -1.35, 1.5
 _MOST_ROWS = 300
 
 
-def fit_inverse(x: Floats, y: Floats) -> Bumps:
+def fit_inverse(x: Floats, y: Floats) -> RadialBasis:
     """The mean of a Gaussian process from the invariants `x`, (n_tiles, n_columns), to one characteristic."""
     rows = np.linspace(0, len(x) - 1, min(len(x), _MOST_ROWS)).round().astype(int)
     x, y = x[rows], y[rows]
@@ -31,7 +31,7 @@ def fit_inverse(x: Floats, y: Floats) -> Bumps:
     logs = maximum_a_posteriori(cost, start, *prior, bounds, maxiter=_STEPS)[1]
     scales, (signal, noise) = np.exp(logs[:-2]), np.exp(logs[-2:])
     weights = signal * marginal_likelihood(squared_exponential, points * scales, target, signal, noise).weights
-    return Bumps(x, scales / reach, sd * weights[:, None], np.array([y.mean()]))
+    return RadialBasis(x, scales / reach, sd * weights[:, None], np.array([y.mean()]))
 
 
 def _negative_log_likelihood(logs: Floats, points: Floats, target: Floats) -> tuple[float, Floats]:

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from expert.types import Bools, Floats, Ints
 from expert_models.graph import Tensor
-from expert_models.surrogate.distances import spread_out, squared_distances_graph
+from expert_models.surrogate.distances import farthest_points, squared_distances_graph
 
 _MOST_LANDMARKS = 1000
 _REACH = 1.25
@@ -37,7 +37,7 @@ class ApplicabilityDomain:
         whiten = axes / np.sqrt(variances + _THINNEST**2)
         self._whiten = whiten / span[:, None] / (_SLACK * np.linalg.norm(unit @ whiten, axis=1).max())
 
-        landmarks = spread_out(unit, _MOST_LANDMARKS)
+        landmarks = farthest_points(unit, _MOST_LANDMARKS)
         spacing = KDTree(unit[landmarks]).query(unit[landmarks], k=2)[0][:, 1]
         reach = np.hypot(_REACH * np.quantile(spacing, 0.95), _cell_reach(unit, numeric))
         self._gain = 1 / (span * reach)

@@ -19,7 +19,7 @@ def squared_distances_graph(x: Tensor, centres: Floats, factor: float = 1.0) -> 
     return rows.op("Gemm", factor * columns, factor * np.sum(centres**2, axis=1))
 
 
-def spread_out(x: Floats, count: int) -> Ints:
+def farthest_points(x: Floats, count: int) -> Ints:
     """Farthest-point sampling: the indices of up to `count` rows that cover `x`, from the most central on."""
     taken = [int(squared_distances(x.mean(axis=0, keepdims=True), x).argmin())]
     nearest = np.full(len(x), np.inf)

@@ -33,7 +33,7 @@ class Content(Protocol):
 
     @property
     def is_plain(self) -> bool:
-        """Whether the time to parse it follows from its size, as it does for JSON and not for a workbook."""
+        """Whether its parsing time follows from its size, as JSON's does and a workbook's does not."""
 
     def table_for(self, model: Model[Any]) -> Table: ...
 
@@ -62,7 +62,7 @@ class Question:
         return self.render(answer), outcomes(answer["results"])
 
     def reply_recorded(self, table: Table, parts: list[Answer]) -> tuple[bytes, dict[str, int]]:
-        """The journal has counted these, so they add nothing to this worker's tally."""
+        """The reply for recorded results, and an empty tally, since the journal has counted them."""
         results = [result for part in parts for result in part["results"]]
         whole: Answer = {**parts[0], "results": results if self.with_ids else without_ids(results)}
         return self.render(with_notes(whole, table)), {}

@@ -40,12 +40,12 @@ class GroupCommit:
         return await asyncio.shield(answer)
 
     def note_failure(self, error: Exception) -> None:
-        """A write has failed, here or in a thread or process. `check` fails until one of its size succeeds."""
+        """Note that a write has failed, so that `check` fails until a write of the same size succeeds."""
         self._failed_bytes = max(self._failed_bytes, getattr(error, "size", 0), 1)
         log("journal failed", "error", reason=str(error))
 
     async def check(self) -> None:
-        """Raise unless inspections can be recorded. In doubt it tries a write, since a balancer then sends none."""
+        """Raise unless inspections can be recorded. After a failure it tries a write, as no request may come to."""
         if self._failed_bytes or not self._journal.is_ready():
             size = 2 * self._failed_bytes  # pages are not filled to the brim
             await asyncio.get_running_loop().run_in_executor(self._thread, self._journal.check, size)

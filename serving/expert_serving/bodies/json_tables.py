@@ -34,7 +34,7 @@ def parse_json(body: bytes) -> Any:
 
 
 def table_of_json(body: Any) -> Table:
-    """From `rows`, or from MLflow's `dataframe_records` or `dataframe_split`."""
+    """The table in a JSON body: its `rows`, or MLflow's `dataframe_records` or `dataframe_split`."""
     match body:
         case {"rows": list(rows)} | {"dataframe_records": list(rows)} | list(rows):
             pass

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from expert.findings import Finding
 from expert_serving.settings import MAX_ROWS
 
 
@@ -19,8 +20,9 @@ class SurrogateResult(_Open):
 
 
 class Reason(_Open):
-    """A parameter that decided, with the interval in which sound items lie."""
+    """An input that explains the verdict, with the interval in which sound items lie."""
 
+    code: str
     parameter: str
     text: str
 
@@ -52,6 +54,7 @@ class _Answer(_Open):
     version: int
     simulated: bool
     notes: list[str] = Field(default=[], description="What the reader skipped or assumed in a file, if anything.")
+    findings: list[Finding] = Field(default=[], description="The notes, as values.")
 
 
 class PredictAnswer(_Answer):

@@ -36,7 +36,7 @@ class TensorSpec(_Message):
 
 
 class _Parameters(_Message):
-    """Those of the binary extension: an input's, an output's and a request's. Others are ignored."""
+    """The binary extension's parameters of an input, an output or a request. Others are ignored."""
 
     model_config = ConfigDict(frozen=True)  # or pydantic would copy the default for every tensor
 
@@ -134,7 +134,7 @@ class Inference:
         return Table(columns, "inputs")
 
     def render(self, answer: Answer) -> bytes:
-        """For `split_reply`. The JSON's length goes first, since only these bytes come back from another process."""
+        """Encode an answer for `split_reply`. The JSON's length goes first, as only bytes cross between processes."""
         results = answer["results"]
         outputs, binaries, shape = [], [], [len(results)]
         for name, datatype, is_binary in self._outputs:
@@ -210,7 +210,7 @@ def _numbers(binary: memoryview, datatype: str) -> list[Any]:
 
 
 def _strings(binary: memoryview, count: int) -> list[str]:
-    """Each element is its length in four bytes, then its UTF-8."""
+    """Decode a binary tensor of strings, each of which is its length in four bytes and then its UTF-8."""
     strings: list[str] = []
     while binary and len(strings) <= count:
         (length,) = struct.unpack_from("<I", binary)
@@ -221,7 +221,7 @@ def _strings(binary: memoryview, count: int) -> list[str]:
 
 
 def _columns(tensor: InputTensor, values: list[Any], model: Model[Any], *, alone: bool) -> dict[str, list[Any]]:
-    """A lone matrix, under any name, holds the model's inputs in order."""
+    """The table's columns, from a tensor each or from one matrix of the model's inputs in order."""
     width = math.prod(tensor.shape[1:])
     if width == 1:
         return {tensor.name: values}

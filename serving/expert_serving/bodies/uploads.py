@@ -87,7 +87,7 @@ async def receive_upload(request: Request) -> Upload:
 
 
 async def receive_form(request: Request) -> tuple[dict[str, list[tuple[str, bytes]]], dict[str, list[str]]]:
-    """By field: the uploads, each a name and its content, and the texts."""
+    """Read a multipart form: by field, its uploads (each a name and its content) and its texts."""
     files: dict[str, list[tuple[str, bytes]]] = {}
     texts: dict[str, list[str]] = {}
     try:
@@ -114,7 +114,7 @@ def _looks_like_json(body: bytes) -> bool:
 
 
 async def read_body(request: Request) -> bytes:
-    """As `request.body()`, whose async generator costs as much as parsing a row does."""
+    """Read the whole body. It is quicker than `request.body()`, which costs as much as parsing a row."""
     chunks = []
     while (message := await request.receive())["type"] == "http.request":
         chunks.append(message.get("body", b""))

@@ -42,10 +42,10 @@ class _Corked:
 
 
 class CorkedProtocol(HttpToolsProtocol):
-    """`curl --http2` and Java's client offer `Upgrade: h2c`, which a server may ignore.
+    """Declines the `Upgrade: h2c` that `curl --http2` and Java's client offer, and keeps the request's body.
 
-    But the parser takes all that follows such a request's head for the other protocol, its body included. So that
-    request is held back, and parsed again without the offer.
+    The parser takes all that follows such a request's head for the other protocol. So the request is held back, and
+    parsed again without the offer.
     """
 
     _plain_head: bytes | None = None

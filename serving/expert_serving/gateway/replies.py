@@ -1,6 +1,6 @@
 """JSON replies, and the one place where an error becomes a status."""
 
-from typing import Any
+from typing import Any, NotRequired
 
 import orjson
 from fastapi.exceptions import RequestValidationError
@@ -17,16 +17,19 @@ from expert.errors import (
     UnavailableError,
     unavailable,
 )
+from expert.findings import Finding
 
 REFUSALS = (ExpertError, RequestValidationError, HTTPException)
 _STATUS = {NotFoundError: 404, ConflictError: 409, BundleError: 409, LimitError: 413, UnavailableError: 503}
 
 
 class Refusal(TypedDict):
-    """`error` gives the rule and the remedy; `field` names what is at fault, where one thing is."""
+    """The body of a refusal. `error` gives the rule and the remedy, and `field` names what is at fault, if known."""
 
     error: str
     field: str | None
+    findings: NotRequired[list[Finding]]
+    """The error as a value, where its remedy names a flag."""
 
 
 class Reply(JSONResponse):
@@ -43,7 +46,8 @@ def refusal(error: Exception) -> Reply:
             return refusal(unavailable(error))
         case ExpertError():
             status = next((code for kind, code in _STATUS.items() if isinstance(error, kind)), 422)
-            return _reply(status, str(error), error.field, {"Retry-After": "5"} if status == 503 else None)
+            headers = {"Retry-After": "5"} if status == 503 else None
+            return _reply(status, str(error), error.field, headers, error.findings)
         case RequestValidationError():
             fault = error.errors()[0]
             if fault["type"] == "json_invalid":
@@ -55,8 +59,11 @@ def refusal(error: Exception) -> Reply:
     return _reply(500, "The service failed. Its log has the cause, under this reply's X-Request-Id.", None)
 
 
-def _reply(status: int, message: str, field: str | None, headers: Any = None) -> Reply:
-    return Reply(Refusal(error=_clip(message), field=field and _clip(field)), status, headers)
+def _reply(status: int, message: str, field: str | None, headers: Any = None, findings: Any = ()) -> Reply:
+    content = Refusal(error=_clip(message), field=field and _clip(field))
+    if findings and content["error"] == message:  # A message that had to be cut or mended is not sent again whole.
+        content["findings"] = findings
+    return Reply(content, status, headers)
 
 
 def _clip(text: str) -> str:

@@ -46,5 +46,5 @@ async def static_file(path: str) -> FileResponse:
 
 @cache
 def _files() -> dict[str, Path]:
-    """A request is looked up here, and never joined to a folder."""
+    """The console's files by address. A request is looked up here, and never joined to a folder."""
     return {file.relative_to(_FOLDER).as_posix(): file for file in _FOLDER.rglob("*") if file.suffix in _MEDIA_TYPES}

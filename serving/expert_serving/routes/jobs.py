@@ -10,6 +10,7 @@ from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 from typing_extensions import TypedDict
 
+from expert.findings import Finding
 from expert.jobs import Job, JobQueue, Move, Retraining
 from expert.jobs.queue import MAX_KEPT, can_train, run_now
 from expert.store.model_store import check_distinct
@@ -47,6 +48,7 @@ class LiveVersionChange(TypedDict):
     previous: int | None
     changed: bool
     warnings: list[str]
+    findings: list[Finding]
     error: None
 
 
@@ -66,12 +68,14 @@ class Removed(TypedDict):
     model: str
     versions: list[int]
     warnings: list[str]
+    findings: list[Finding]
 
 
 class Renamed(TypedDict):
     model: str
     previous_name: str
     warnings: list[str]
+    findings: list[Finding]
 
 
 @router.post("/v1/jobs", status_code=202, openapi_extra=task_body())

@@ -7,6 +7,7 @@ from fastapi import Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from expert.errors import InputError
+from expert.findings import Finding
 from expert.instruments import calibration
 from expert.instruments.calibration_store import list_calibrations, save_calibration
 from expert.instruments.measurement import measurement
@@ -44,6 +45,7 @@ class Measurement(BaseModel):
 class Measurements(BaseModel):
     results: list[Measurement | RowError]
     notes: list[str]
+    findings: list[Finding]
 
 
 class CalibrationSummary(BaseModel):

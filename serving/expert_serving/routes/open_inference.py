@@ -88,7 +88,7 @@ async def server_live() -> dict[str, bool]:
 
 @router.get("/v2/health/ready")
 async def server_ready(service: TheService) -> dict[str, bool]:
-    """The protocol says "no" with a 4xx, where `/health/ready` gives 503, and asks that all models be ready."""
+    """Whether the server and all its models are ready. The protocol says "no" with a 4xx, and not with 503."""
     with _outage_as_conflict():
         await service.check_ready()
     loaded = {model.name for model in service.models.loaded()}

@@ -44,7 +44,7 @@ def test_the_threshold_on_the_share_outside_is_found_in_training():
     defective = sound[10:].clip(-0.5, 0.5) + 9 * (np.arange(10) < 5)
     rules = IntervalRules(sound="ok").fit(np.vstack([sound, defective]), ["ok"] * 60 + ["bad"] * 50)
     assert 0.2 < rules.threshold_ < 0.5
-    assert (rules.suspicion(sound) < 0).all() and (rules.suspicion(defective) > 0).all()
+    assert (rules.defect_score(sound) < 0).all() and (rules.defect_score(defective) > 0).all()
 
 
 def test_support_vector_margins_are_scikit_learns():

@@ -101,13 +101,14 @@ def _role_notes(roles: Roles, used: Collection[str], coded: Sequence[str]) -> It
     unused: dict[str, list[str]] = {}
     for name, role in roles.items():
         if name not in used and role["certain"]:
-            unused.setdefault(role["role"], []).append(name)
-    for kind, names in unused.items():
+            unused.setdefault(role["code"], []).append(name)
+    for names in unused.values():
+        kind = roles[names[0]]["role"]
         for name in names[:_MOST_NAMED]:
             message = f"{name!r} is not an input: {roles[name]['reason']}."
             yield note("column_left_out", message, remedy="Use --inputs to include it.", column=name, role=kind)
         if count := len(names[_MOST_NAMED:]):
-            message = f"Nor are {count} more columns of that kind."
+            message = f"Nor are {count} more columns, for the same reason."
             yield note("more_columns_left_out", message, remedy="`expert check` names them.", count=count, role=kind)
     for name in coded:
         message = f"The numbers in {name!r} are taken as names."
@@ -125,14 +126,15 @@ def _doubts(roles: Roles, inputs: Sequence[str], table: Table) -> Iterator[Findi
             continue
         coded = [name for name in other if name in roles and roles[name]["categorical"]]
         listed = some_of([f"{name!r} ({roles[name]['reason']})" for name in names], _MOST_NAMED)
-        line = shell_word(",".join(other)) + (f" --categorical {shell_word(','.join(coded))}" if coded else "")
-        fields: dict[str, Any] = {"columns": names[:_MOST_NAMED], "inputs": other, "categorical": coded}
+        options = {"inputs": other, "categorical": coded}
+        line = " ".join(f"--{option} {shell_word(','.join(columns))}" for option, columns in options.items() if columns)
+        fields: dict[str, Any] = {"columns": names[:_MOST_NAMED], **options}
         if kept:
             message = f"Used as an input, though it may be no setting: {listed}."
-            yield warning("doubtful_input", message, remedy=f"If it is none, train with --inputs {line}", **fields)
+            yield warning("doubtful_input", message, remedy=f"If it is none, train with {line}", **fields)
         else:
             message = f"Left out of the inputs, though it may be a setting: {listed}."
-            yield warning("possible_input", message, remedy=f"If it is one, train with --inputs {line}", **fields)
+            yield warning("possible_input", message, remedy=f"If it is one, train with {line}", **fields)
 
 
 def distinct_texts(table: Table, name: str) -> list[str]:
@@ -225,10 +227,6 @@ def left_out_findings(table: Table, problems: Problems, output: str | None = Non
         fields: dict[str, Any] = {"rows": numbers, "count": len(rest), "output": output}
         findings.append(warning("more_rows_left_out", message, remedy="`expert check` names their cells.", **fields))
     return findings
-
-
-def left_out_warnings(problems: Problems) -> list[str]:  # TRANSITION
-    return [f"Left out {problem}" for _, problem in sorted(problems.items())]
 
 
 def few_rows_findings(n_rows: int, n_inputs: int, n_outputs: int, noun: str = "rows") -> Iterator[Finding]:

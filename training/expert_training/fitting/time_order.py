@@ -20,7 +20,7 @@ _FEWEST_ROWS = 15
 def time_order(table: Table, roles: Mapping[str, ColumnRole]) -> tuple[str, Ints] | None:
     """A column that tells when the rows were made, and each row's rank by it. A counter must rise down the table."""
     for code in (*_CALENDARS, *_COUNTERS):
-        for name in (name for name, role in roles.items() if role.get("code") == code):
+        for name in (name for name, role in roles.items() if role["code"] == code):
             keys = table.values(name)[0][:, None] if table.is_numeric(name) else _sort_keys(table.texts(name), code)
             if not keys.size or np.isnan(keys[:, 0]).mean() > 0.1:
                 continue

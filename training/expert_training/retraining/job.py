@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from expert.errors import ConflictError
+from expert.errors import ConflictError, ExpertError
 from expert.findings import Finding, note, warning
 from expert.store.fitness import record_fitness
 from expert.store.model_store import ModelStore
@@ -20,7 +20,7 @@ from expert_training.registry.versions import register
 from expert_training.retraining import cluster
 from expert_training.retraining.evaluation.evaluation import evaluate
 from expert_training.retraining.fitness import unfit_findings
-from expert_training.retraining.outcome import Retrained, message_and_remedy
+from expert_training.retraining.outcome import Retrained
 from expert_training.retraining.planning.ingestion import RetrainingRequest
 from expert_training.retraining.planning.ledger import LEDGER_FILE, ledger_run
 from expert_training.retraining.planning.planner import OUTCOME_TAG, Planner, RetrainingPlan
@@ -189,7 +189,9 @@ class _Job:
     def _fail(self, name: str, error: Exception) -> None:
         if self.alone:
             raise error
-        reason, remedy = message_and_remedy(error)
+        reason, remedy = f"{type(error).__name__}: {error}", None
+        if isinstance(error, ExpertError):
+            reason, remedy = error.message, error.remedy
         findings = [note("retraining_failed", "It could not be retrained.", remedy=remedy)] if remedy else []
         failure = Retrained(model=name, outcome="failed", reason=reason, dry_run=self.request.dry_run)
         self.results[name] = _merged(self.results.get(name), failure.with_findings(findings))

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from typing import Any, Literal, Self, TypeAlias
 
-from expert.errors import ExpertError
 from expert.findings import Finding, as_notes_and_warnings, sentence
 from expert.types import Frozen
 
@@ -94,10 +93,3 @@ class Retrained(Decision):
         said: dict[str, Any] = {**as_notes_and_warnings(findings)}
         unfit = next((sentence(each) for each in said["findings"] if each["code"] == "unfit"), None)
         return self.model_copy(update={"unfit": unfit, **{name: tuple(values) for name, values in said.items()}})
-
-
-def message_and_remedy(error: Exception) -> tuple[str, str | None]:
-    """An error's text in two parts, of which only the second may name a flag."""
-    if not isinstance(error, ExpertError):
-        return f"{type(error).__name__}: {error}", None
-    return next(((each["message"], each["remedy"]) for each in error.findings), (str(error), None))

@@ -32,7 +32,7 @@ def analyse(dataset: Dataset, output: int, selection: SurrogateSelection, seed: 
     # Repeats are runs of one setting in one block.
     quadratic, runs = Quadratic(mixtures=dataset.mixture_columns).fit(x, y), Runs.of(np.column_stack([x, blocks]), y)
     # Repeats that agree to the last digit are copies of a row, not measurements of the noise.
-    noisy = runs.pure_error > (1e-12 * np.abs(y).max()) ** 2 and not result.is_chance
+    noisy = runs.pure_error > (1e-12 * np.abs(y).max()) ** 2 and not result.is_binary
     n_terms = len(quadratic.terms_) + len(np.unique(blocks)) - 1
     test = f_test(*runs.lack_of_fit(y - quadratic.predict(x), n_terms)) if noisy else None
     shares = _importances(dataset, settings, selection, seed)

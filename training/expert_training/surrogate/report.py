@@ -6,6 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from expert.advice.analysis.anova import Effects, effects
+from expert.findings import sentences
 from expert.inference.bundle import MODEL_FILE, Bundle
 from expert.inference.runtime import Session
 from expert.inference.summary import ranked_inputs
@@ -103,9 +104,8 @@ def _effects(report: Report, found: Effects, output: str) -> None:
             cells = ([row[field] for field in headings] for row in rows)
             shown = [[", ".join(cell) if isinstance(cell, list) else cell for cell in row] for row in cells]
             report.table(list(headings.values()), shown)
-    for note in found["notes"]:
-        if repr(output) in note:
-            report.text(note)
+    for text in sentences(each for each in found["findings"] if each["fields"].get("output") == output):
+        report.text(text)
 
 
 def _errors(dataset: Dataset, output: int, selection: SurrogateSelection) -> tuple[str, str]:

@@ -7,7 +7,7 @@ import typer
 
 from expert.errors import ExpertError, InputError, UnavailableError
 from expert_cli.options import Format, FormatOption, ModelName
-from expert_cli.output import emit, say, warn
+from expert_cli.output import emit, say, warn, without_findings
 
 if TYPE_CHECKING:
     from expert_training import Moved
@@ -72,7 +72,8 @@ def _print_moves(moves: "Sequence[Moved]", form: Format) -> None:
         for moved in moves:
             _print_move(moved, form)
     else:
-        emit({"results": [moved.model_dump(mode="json") for moved in moves]}, form)
+        results = [moved.model_dump(mode="json") for moved in moves]
+        emit({"results": results}, form, without_findings(results))
 
 
 def _print_move(moved: "Moved", form: Format) -> None:
@@ -80,7 +81,7 @@ def _print_move(moved: "Moved", form: Format) -> None:
         warn(warning)
     if form is not Format.table:
         fields = moved.model_dump(mode="json")
-        emit(fields, form, [fields])
+        emit(fields, form, without_findings([fields]))
     elif moved.error:
         warn(f"{moved.model}: {moved.error}")
     elif moved.version is None:

@@ -8,7 +8,7 @@ import typer
 from expert.errors import InputError
 from expert_cli.commands.models import limit, promotion, rules
 from expert_cli.options import Format, FormatOption, ModelName, VersionOption
-from expert_cli.output import emit, print_table, say, warn
+from expert_cli.output import emit, print_table, say, warn, without_findings
 from expert_cli.views.card import print_card, print_opening, quality_rows
 
 app = typer.Typer(name="models", help="List, show, promote, roll back, move and remove models.", no_args_is_help=True)
@@ -122,7 +122,7 @@ def _print_change(change: dict[str, Any], sentence: str, form: Format) -> None:
     if form is Format.table:
         print(sentence)
     else:
-        emit(change, form, [change])
+        emit(change, form, without_findings([change]))
 
 
 app.add_typer(promotion.app)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from expert.inference.inspection.card import ClassifierCard
+from expert.inference.inspection.card import DEFECT_SCORE, ClassifierCard
 from expert.inference.inspection.reasons.wording import MOST_REASONS, Wording
 from expert.types import Bools, Floats, Ints
 
@@ -66,17 +66,17 @@ class Counterfactuals:
         columns = np.flatnonzero(gaps)
         return list(columns[(-self._reliance[columns]).argsort(kind="stable")[:MOST_REASONS]].tolist())
 
-    def for_held(self, x: Floats, items: Floats, suspicion: Floats, novelty: Floats) -> list[list[int]]:
+    def for_held(self, x: Floats, items: Floats, defect_score: Floats, novelty: Floats) -> list[list[int]]:
         """For items that are not accepted, whose inputs are `x`. An unfamiliar one is explained by what makes it so."""
         size = max(_CELLS_AT_ONCE // (x.shape[1] * min(x.shape[1], self._trials.first_tries)), 1)
         named = []
         for start in range(0, len(x), size):
-            named += self._search(*(each[start : start + size] for each in (x, items, suspicion, novelty)))
+            named += self._search(*(each[start : start + size] for each in (x, items, defect_score, novelty)))
         return named
 
-    def _search(self, x: Floats, items: Floats, suspicion: Floats, novelty: Floats) -> list[list[int]]:
+    def _search(self, x: Floats, items: Floats, defect_score: Floats, novelty: Floats) -> list[list[int]]:
         strange, unusual = novelty > 1, self._wording.unusual(x)
-        start, goal = np.where(strange, novelty, suspicion), np.where(strange, 1.0, self._thresholds.accept_below)
+        start, goal = np.where(strange, novelty, defect_score), np.where(strange, 1.0, self._thresholds.accept_below)
         distance = self._distance(x, self._sound)
         distance[np.isnan(distance)] = 1.0
         promise = np.where(strange[:, None], distance, distance * (self._reliance + 1e-9))
@@ -143,12 +143,12 @@ class Counterfactuals:
         return [[column] if found else [] for column, found in zip(best.tolist(), helps.tolist(), strict=True)]
 
     def _try(self, items: Floats, tries: Ints, values: Floats, strange: Bools) -> tuple[Floats, Floats]:
-        """The novelty or suspicion that each try leaves, (n_items, n_tries), and the changed items in a row."""
+        """The novelty or defect score that each try leaves, (n_items, n_tries), and the changed items in a row."""
         changed = self._trials.change(items.repeat(tries.shape[1], axis=0), tries.ravel(), values.ravel())
         outputs = self._trials.run(changed)
-        novelty, suspicion = outputs["novelty"].reshape(tries.shape), outputs["suspicion"].reshape(tries.shape)
+        novelty, defect_score = outputs["novelty"].reshape(tries.shape), outputs[DEFECT_SCORE].reshape(tries.shape)
         # Rounding differs with a row's place in the batch, and must not decide a tie.
-        return np.where(strange[:, None], novelty, suspicion).round(9), changed
+        return np.where(strange[:, None], novelty, defect_score).round(9), changed
 
     def _distance(self, x: Floats, values: Floats) -> Floats:
         """In standard deviations. Another level counts as two, which is how far apart two even levels lie."""

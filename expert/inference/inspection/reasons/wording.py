@@ -72,7 +72,7 @@ class Wording:
         return [self._reason("outweighed", column, value, ", but taken together the readings are a sound item's")]
 
     def of_reject(self, columns: Sequence[int], values: Sequence[float]) -> list[Row]:
-        """First what is wrong by itself. If nothing is, the inputs that are wrong together."""
+        """The reasons for a reject: values that are wrong by themselves, or else the combination that is."""
         if not self.is_unusual(columns[0], values[columns[0]]):
             columns = sorted(columns, key=lambda column: not self.is_unusual(column, values[column]))
             members = [column for column in columns if not math.isnan(values[column])]
@@ -84,7 +84,7 @@ class Wording:
         return [self._against(column, values[column]) for column in columns]
 
     def of_review(self, columns: Sequence[int], values: Sequence[float], *, unfamiliar: bool) -> list[Row]:
-        """The first says why the model did not decide."""
+        """The reasons for a review. The first says why the model did not decide."""
         if unfamiliar:
             first, *rest = self.of_reject(columns, values)
             return [first | {"code": "unfamiliar", "text": f"Unfamiliar. {first['text']}"}, *rest]
@@ -100,7 +100,7 @@ class Wording:
         return self._reason("new_level", column, math.nan) | {"value": level, "text": text}
 
     def of_chance(self, values: Sequence[float]) -> list[Row]:
-        """No input bears on this verdict. The first is named, since programs expect every reason to name one."""
+        """The reason that a model no better than chance gives. It names the first input, as programs expect one."""
         text = "The model is no better than chance, so a person must judge every item"
         return [self._reason("no_better_than_chance", 0, values[0]) | {"text": text}]
 

@@ -30,7 +30,7 @@ _ITEM_NAMES = {
 
 
 def traces_of(x: Floats, names: Sequence[bytes]) -> Traces:
-    """From the readings `x`, (n_items, n_inputs), and what `item_names` gives."""
+    """Encode the readings `x`, (n_items, n_inputs), with their `item_names`, for comparing and storing."""
     traces = np.empty((len(x), x.shape[1] + 2), dtype="<u4")
     readings = traces[:, :COPY].view("<f4")
     np.add(x, 0.0, out=readings, casting="same_kind")  # the sum clears the sign of a zero
@@ -43,15 +43,16 @@ def readings_of(traces: Traces) -> Floats:
     return traces[:, :COPY].view("<f4").astype(np.float64)
 
 
-def item_names(table: Table, results: Sequence[Row], inputs: Collection[str], request: str | None) -> list[bytes]:
-    """What tells each item from another with the same readings.
+def item_names(
+    table: Table, results: Sequence[Row], inputs: Collection[str], name_field: str | None, request: str | None
+) -> list[bytes]:
+    """Each item's identity, which tells it from another item with the same readings.
 
     That is its name, or else its cells that are no inputs. Where no column names the items, each row of each
     `request`, which is an idempotency key, counts as an item of its own.
     """
-    for field in ("tile", "part"):
-        if field in results[0]:
-            return [ascii(result[field] or (request, index)).encode() for index, result in enumerate(results)]
+    if name_field and name_field in results[0]:
+        return [ascii(result[name_field] or (request, index)).encode() for index, result in enumerate(results)]
     others = tuple(name for name in table.names if name not in inputs)
     columns = [as_list(table.cells(name)) for name in others]
     if not _names_items(others):

@@ -19,7 +19,7 @@ class GainLimit(Frozen):
 
 
 class SensorLimits(Frozen):
-    """A chance of 1 means that a repeat is never a fault."""
+    """How often a healthy sensor repeats itself, and how steady its gain is. A chance of 1 turns a test off."""
 
     repeat_chances: tuple[float, ...]
     """For each input, the chance that two healthy items read exactly the same."""

@@ -38,9 +38,16 @@ class SensorMonitor:
     """The checks for one version of a model. It keeps no state: the caller passes each station's history in."""
 
     def __init__(
-        self, inputs: Sequence[Variable], words: Sequence[str], limits: SensorLimits | None, *, sound_only: bool
+        self,
+        inputs: Sequence[Variable],
+        words: Sequence[str],
+        limits: SensorLimits | None,
+        *,
+        sound_only: bool,
+        name_field: str | None = None,
     ) -> None:
         self._inputs, self._words, self._sound_only = inputs, words, sound_only
+        self._name_field = name_field
         self._names = frozenset(variable.name for variable in inputs)
         self._layout = crc32(ascii([variable.name for variable in inputs]).encode()).to_bytes(4, "little")
         self.limits = limits or _limits_of_an_older_card(inputs)
@@ -52,23 +59,23 @@ class SensorMonitor:
         self._range = RangeTest(inputs, self.limits, unwatched)
 
     def measured(self, table: Table, results: list[Row], x: Floats, request: str | None = None) -> Measured | None:
-        """A table's items, without those that have an error. None if none is left."""
+        """Prepare the items of a table that have no error for `check`. None if there are none."""
         usable = [index for index, result in enumerate(results) if "label" in result]
         if not usable:
             return None
-        names = item_names(table, results, self._names, request)
+        names = item_names(table, results, self._names, self._name_field, request)
         if len(usable) < len(results):
             results, x, names = [results[index] for index in usable], x[usable], [names[index] for index in usable]
         return Measured(results, x, traces_of(x, names))
 
     def check_alone(self, results: Sequence[Row], x: Floats) -> None:
-        """Hold the items whose fault shows with no other item to compare."""
+        """Send to review the items whose gain error is too large to need other items as evidence."""
         for result, error in zip(results, self._gain(x) if self._gain else (), strict=False):
             if self._is_lone_gain(result, error):
                 hold(result, self._gain_reason(error))
 
     def check(self, measured: Measured, history: bytes) -> tuple[list[Row | None], bytes]:
-        """Hold the items that a sick sensor measured. Gives each item's fault, and the history for the next call."""
+        """Send the items of a faulty sensor to review. Return each item's fault, and the history for the next call."""
         results, x, new = measured
         traces, places = self._appended(history, new)
         suspects = set(self._repeats.suspects(traces, places[0]))
@@ -124,7 +131,7 @@ class SensorMonitor:
         )
 
     def _gain_fault(self, result: Row, error: float, earlier: Traces) -> Row | None:
-        """Once a few items have passed the limit, half of it is enough, so that the verdict does not flicker."""
+        """The reason for a gain fault, if any. After a few items over the limit, half of it is enough (hysteresis)."""
         if self._gain is None or abs(error) <= self._gain_limit / 2:
             return None
         is_fault = self._is_lone_gain(result, error)
@@ -167,7 +174,7 @@ class SensorMonitor:
 
 
 def _flat_line(variable: Variable, value: float, latest: Floats) -> Fault | None:
-    """The fault of an input that repeats `value`. `latest` has as many of its earlier readings as were repeats."""
+    """Name the fault of an input that repeats `value`. `latest` are its recent readings, one for each repeat."""
     if not abs(value) > 1e-6 * variable.sd:
         return "dead"
     is_ceiling = np.ptp(latest) > 0 and np.float32(value) in (latest.min(), latest.max())
@@ -187,7 +194,7 @@ def _others_before(traces: Traces, place: int) -> Traces:
 
 
 def _limits_of_an_older_card(inputs: Sequence[Variable]) -> SensorLimits:
-    """Only a frozen instrument is caught, and only if the digits of the training ranges show three fine inputs."""
+    """Limits for a card that has none: repeats of a whole row count, if at least three inputs have fine digits."""
 
     def is_fine(variable: Variable) -> bool:
         last_digit = min(

@@ -12,7 +12,7 @@ from expert.types import Floats
 
 
 class RangeTest:
-    """Its methods take an item and the other items before it, latest first, and give the inputs that fail."""
+    """Finds inputs that stay out of range. Its methods take an item and the items before it, latest first."""
 
     def __init__(self, inputs: Sequence[Variable], limits: SensorLimits, unwatched: Collection[int]) -> None:
         self._low, self._high = np.array([(each.low, each.high) for each in inputs], dtype="<f4").T.copy()
@@ -30,7 +30,7 @@ class RangeTest:
         return set((start + 1 + np.flatnonzero((outside[1:] & outside[:-1]).any(axis=1))).tolist())
 
     def pinned(self, item: Traces, earlier: Traces) -> list[int]:
-        """Exactly the same value each time: a rail, or a zero. Even a coarse gauge does not do that by nature."""
+        """The inputs that repeat one value outside their range exactly, as at a rail or at zero."""
         if len(earlier) < FEWEST_REPEATS:
             return []
         values, is_same = item[:COPY].view("<f4"), (earlier[:FEWEST_REPEATS, :COPY] == item[:COPY]).all(axis=0)
@@ -38,7 +38,7 @@ class RangeTest:
         return [column for column in columns if column in (self._clipping if values[column] else self._measured)]
 
     def far(self, x: Floats, earlier: Traces) -> list[int]:
-        """More than the whole range beyond it, on one side, as where a dead channel still gives noise."""
+        """The inputs that stay over a range's width outside it, on one side, as a dead but noisy channel does."""
         if len(earlier) < FEWEST_REPEATS:
             return []
         readings, width = np.vstack((x, readings_of(earlier[:FEWEST_REPEATS]))), self._high - self._low

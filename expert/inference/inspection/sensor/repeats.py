@@ -15,17 +15,17 @@ _FALSE_ALARMS = 1e-5  # for each item, shared among the inputs
 
 
 class RepeatTest:
-    """Its columns are those of `Traces`: the inputs, and then the checksum of them all."""
+    """The flat-line test, on each column of `Traces`: the inputs, and then the checksum of them all."""
 
     def __init__(self, limits: SensorLimits, unwatched: Collection[int] = ()) -> None:
-        chances = np.array([*limits.repeat_chances, limits.copy_chance])
-        chances[list(unwatched)] = 1.0
-        levels = np.append(np.full(len(chances) - 1, _FALSE_ALARMS / len(chances)), _FALSE_ALARMS)
-        # The fewest matches among the latest 1, 2, ... items for which C(items, matches) chance^matches is too small.
-        self._needed = np.full((WINDOW, len(chances)), WINDOW + 1)
+        probabilities = np.array([*limits.repeat_chances, limits.copy_chance])
+        probabilities[list(unwatched)] = 1.0
+        levels = np.append(np.full(len(probabilities) - 1, _FALSE_ALARMS / len(probabilities)), _FALSE_ALARMS)
+        # The fewest matches among the latest 1, 2, ... items for which C(items, matches) p^matches is too small.
+        self._needed = np.full((WINDOW, len(probabilities)), WINDOW + 1)
         for items in range(FEWEST_REPEATS, WINDOW + 1):
             for matches in range(items, FEWEST_REPEATS - 1, -1):
-                self._needed[items - 1, math.comb(items, matches) * chances**matches < levels] = matches
+                self._needed[items - 1, math.comb(items, matches) * probabilities**matches < levels] = matches
         self._fewest = self._needed.min(axis=0)
         self._common = {
             column: np.array([np.nan if value is None else value for value in values], "<f4").view("<u4").tolist()
@@ -33,7 +33,7 @@ class RepeatTest:
         }
 
     def suspects(self, traces: Traces, first: int) -> list[int]:
-        """The rows from `first` on that may fail. It is quick, and counts an item each time it was inspected."""
+        """A quick screen: the rows from `first` on that may fail. It counts a retried item each time."""
         values = traces[:, :IDENTITY]
         if first == len(values) - 1:
             matches = np.add.reduce(values[max(first - WINDOW, 0) : first] == values[first], keepdims=True)

@@ -69,7 +69,7 @@ class TileFeatures:
         self._to_modes = np.ascontiguousarray(to_modes.reshape(4 * N_MODES, -1)).view(np.float64)
 
     def modes(self, s: Complexes) -> Complexes:
-        """(n_tiles, 3 terms, 8 modes). They are linear in the readings, and only the `half` term's are complex."""
+        """Project the readings on the modes: (n_tiles, 3 terms, 8 modes). Only the `half` term's are complex."""
         deviation = (s * self._turn - self._mean).view(np.float64).reshape(len(s), -1)
         return (deviation @ self._to_modes).reshape(len(s), len(TERMS), 2 * N_MODES).view(np.complex128)
 
@@ -78,7 +78,7 @@ class TileFeatures:
         return self._beside(polar_parameters(to_polar(s, self.sound_phase) if polar is None else polar), s)
 
     def of_polar(self, polar: Floats) -> Floats:
-        """The same, from what `to_polar` gives."""
+        """The features, from the moduli and phases that `to_polar` gives."""
         return self._beside(polar_parameters(polar), from_polar(polar, self.sound_phase))
 
     def _beside(self, parameters: Floats, s: Complexes) -> Floats:

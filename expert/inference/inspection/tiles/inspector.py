@@ -33,7 +33,10 @@ class TileInspector(Inspector[TileCard]):
 
     card_class = TileCard
     takes_one_row = False
-    watched_files = WatchedFiles("<tile>_0.s2p to <tile>_270.s2p", len(ROTATIONS), tile_file)
+    watched_files = WatchedFiles(
+        "<tile>_0.s2p to <tile>_270.s2p", len(ROTATIONS), tile_file, ("tile", *CHARACTERISTICS)
+    )
+    reader_columns = ("tile", "error")
 
     def __init__(self, bundle: Bundle, name: str, version: int) -> None:
         super().__init__(bundle, name, version)

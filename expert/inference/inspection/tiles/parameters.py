@@ -45,7 +45,7 @@ def tile_parameters(s: Complexes, sound_phase: Complexes) -> Floats:
 
 
 def polar_parameters(polar: Floats) -> Floats:
-    """The same, from what `to_polar` gives."""
+    """The published parameters, from the moduli and phases that `to_polar` gives."""
     return _statistics(polar).reshape(len(polar), len(PARAMETERS))
 
 

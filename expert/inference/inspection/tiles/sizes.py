@@ -51,7 +51,7 @@ class Sizer:
 
 
 def _read(gauge: Gauge, estimates: list[float]) -> tuple[float | None, float, float, str | None]:
-    """The value, its interval and what must be said about it."""
+    """Read one estimate: its value, the ends of its interval, and a note if the value is not known."""
     if gauge.column is None:
         return None, gauge.low, gauge.high, "can't be told from these readings."
     estimate = estimates[gauge.column]

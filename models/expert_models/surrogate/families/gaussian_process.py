@@ -10,7 +10,7 @@ from expert.stats.replicates import Runs
 from expert.types import Floats
 from expert_models.graph import Tensor
 from expert_models.surrogate.base import Readout, Regressor
-from expert_models.surrogate.distances import spread_out, squared_distances, squared_distances_graph
+from expert_models.surrogate.distances import farthest_points, squared_distances, squared_distances_graph
 from expert_models.surrogate.families.stretch import BEND_LIMIT, BEND_SD, Stretch
 
 _MOST_CENTRES = 1000
@@ -52,7 +52,7 @@ class GaussianProcess(Regressor):
             self.centres_ = x
             self.weights_ = cho_solve(cho_factor(self._basis(x) + np.diag(noise)), runs.y)
         else:
-            self.centres_ = x[spread_out(x, _MOST_CENTRES)]
+            self.centres_ = x[farthest_points(x, _MOST_CENTRES)]
             self.weights_ = self._sparse_weights(x, runs.y, noise)
 
     def _sparse_weights(self, x: Floats, y: Floats, noise: Floats) -> Floats:

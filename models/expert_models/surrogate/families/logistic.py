@@ -11,7 +11,7 @@ from expert.stats.replicates import Runs
 from expert.types import Floats
 from expert_models.graph import Tensor
 from expert_models.surrogate.base import BayesianRegressor, Readout
-from expert_models.surrogate.distances import spread_out
+from expert_models.surrogate.distances import farthest_points
 from expert_models.surrogate.families.trend import TrendFeatures
 
 _MOST_CENTRES = 40
@@ -31,7 +31,7 @@ class Logistic(BayesianRegressor):
 
     def _fit(self, runs: Runs) -> None:
         runs = runs.sample(_MOST_SETTINGS, np.random.default_rng(0))
-        self.features_ = TrendFeatures(runs.x[spread_out(runs.x, _MOST_CENTRES)])
+        self.features_ = TrendFeatures(runs.x[farthest_points(runs.x, _MOST_CENTRES)])
         design, shares = self.features_(runs.x), np.clip(runs.y * self.sd_ + self.mean_, 0, 1)
         priors = (np.repeat([_CONSTANT_VARIANCE, *each], self.features_.sizes) for each in product(*_VARIANCES))
         fits = (_laplace(design, shares, runs.counts, variances) for variances in priors)

@@ -8,7 +8,7 @@ from expert.stats.replicates import Runs
 from expert.types import Floats
 from expert_models.graph import Tensor
 from expert_models.surrogate.base import Readout, Regressor
-from expert_models.surrogate.distances import spread_out, squared_distances, squared_distances_graph
+from expert_models.surrogate.distances import farthest_points, squared_distances, squared_distances_graph
 from expert_models.surrogate.families.stretch import BEND_LIMIT, BEND_SD, Stretch
 
 _DEFAULT_CENTRES = 80
@@ -31,7 +31,7 @@ class RBFNetwork(Regressor):
     def _fit(self, runs: Runs) -> None:
         n_inputs = runs.x.shape[1]
         tuned = runs.sample(_MOST_TUNED, np.random.default_rng(self.random_state))
-        anchors = runs.x[spread_out(runs.x, self.centres or _DEFAULT_CENTRES)]
+        anchors = runs.x[farthest_points(runs.x, self.centres or _DEFAULT_CENTRES)]
         few = 3 * len(anchors) <= len(runs)
         sizes = [n_inputs, n_inputs, 1, few * _n_slants(n_inputs), few * anchors.size]
         prior_mean = np.repeat([np.log(0.7 / np.sqrt(n_inputs)), 0.0, -4.0, 0.0, 0.0], sizes)

@@ -3,6 +3,7 @@
 import { link } from "../shared/address.js";
 import { modelPath, post } from "../shared/api.js";
 import { button, h } from "../shared/dom.js";
+import { said } from "../shared/findings.js";
 import { moment } from "../shared/format.js";
 import { attempt, badge, field, notice, openDialog, panel, table } from "../shared/widgets.js";
 
@@ -16,10 +17,12 @@ export function versionsPanel(model, { caller, signal, reload }) {
       return;
     element.inert = true; // a second rollback would go further back
     await attempt(status, "Changing the live version…", async () => {
-      const { version, warnings } = await post(modelPath(model.name, action), {
+      const moved = await post(modelPath(model.name, action), {
         ...body,
         reason: reason.value.trim() || null,
       });
+      const { version } = moved;
+      const warnings = said(moved, "warning");
       if (warnings.length)
         await openDialog(
           `Version ${version} is live`,

@@ -3,10 +3,12 @@
 import { sheetOf } from "../shared/api.js";
 import { h } from "../shared/dom.js";
 import { sheetDownloads } from "../shared/files.js";
+import { said } from "../shared/findings.js";
 import { counted, exact } from "../shared/format.js";
 import { fold, nameOf, notice, panel, table, withCode } from "../shared/widgets.js";
 
-export function sheetPanel({ kind, estimates, aliases, results, notes }, { outputs }) {
+export function sheetPanel(plan, { outputs }) {
+  const { kind, estimates, aliases, results } = plan;
   const status = h("div");
   const names = Object.keys(results[0]);
   const runs = table(
@@ -19,7 +21,7 @@ export function sheetPanel({ kind, estimates, aliases, results, notes }, { outpu
     ["Runs to make", sheetDownloads((format) => sheetOf(results, format), "experiment", status)],
     status,
     h("p", h("strong", `${counted(results.length, "run")}: ${kind}. `), estimates),
-    notes.map((note) => notice("info", withCode(note))),
+    said(plan).map((note) => notice("info", withCode(note))),
     aliased.length > 0 && fold("Effects that can't be told apart", table(["Term", "Aliased with"], aliased)),
     runs,
     h(

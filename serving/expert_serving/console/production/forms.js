@@ -2,6 +2,7 @@
 
 import { h } from "../shared/dom.js";
 import { fileTray, uploadForm } from "../shared/files.js";
+import { said } from "../shared/findings.js";
 import { counted, titled } from "../shared/format.js";
 import { attempt, field, notice, select, withCode } from "../shared/widgets.js";
 
@@ -64,13 +65,14 @@ function resultForm(title, content, action, send) {
   return h("form.panel", { onsubmit, "aria-label": title }, h("h2", title), content, submit, status);
 }
 
-function summary({ results, notes }) {
+function summary(receipt) {
+  const { results } = receipt;
   const errors = results.filter(({ error }) => error);
   const byStatus = Map.groupBy(results, ({ journal_status }) => journal_status ?? "not usable");
   const counts = [...byStatus].map(([status, rows]) => `${rows.length} ${status}`);
   return [
     h("p", `${counted(results.length, "row")}: ${counts.join(", ")}.`),
-    notes.map((note) => notice("info", withCode(note))),
+    said(receipt, "note").map((note) => notice("info", withCode(note))),
     errors.slice(0, MOST_ERRORS).map(({ error }) => notice("error", withCode(error))),
   ];
 }

@@ -30,7 +30,7 @@ export async function productionPage({ params, listing, signal, remember }) {
         ? [
             panel(
               ["Does the model still hold?", retrain],
-              notice(drift.drifting ? "warning" : "info", driftText(drift.message)),
+              notice(drift.drifting ? "warning" : "info", driftText(drift)),
               errorPlots(model, runs),
             ),
             panel("Latest runs", status, runsTable(model.card, runs, withdraw)),

@@ -2,14 +2,12 @@
 
 import { link } from "../shared/address.js";
 import { h } from "../shared/dom.js";
+import { said } from "../shared/findings.js";
 import { chance, counted } from "../shared/format.js";
 import { badge, nameOf, notice, panel, table, withCode } from "../shared/widgets.js";
 import { comparison } from "./comparison.js";
 
 const WAITING = "The new rows are kept, and are tried again when more arrive.";
-const SET_ASIDE =
-  "Check the units, labels and gauge of the rows that were set aside, and give the corrected file again. " +
-  "If they are right, tick “The process has changed” and retrain.";
 const OUTCOMES = {
   promoted: {
     tone: "good",
@@ -56,24 +54,21 @@ export function outcomeBadge({ outcome, dry_run, unfit }) {
 
 /** `model` is the model as it is now, which may be long after the decision. */
 export function decisionPanel(decision, model) {
-  const { outcome, reason, dry_run, challenger, notes, warnings, unfit, doubtful_labels = [] } = decision;
+  const { outcome, reason, dry_run, challenger, doubtful_labels = [] } = decision;
   const { tone, why, next } = OUTCOMES[outcome];
-  const steps = [!dry_run && next, decision.set_aside_rows > 0 && SET_ASIDE].filter(Boolean);
-  // One note gives the same advice as SET_ASIDE, for the command.
-  const otherNotes = notes.filter((note) => !note.includes("--process-changed"));
   const toChallenger = link("models", { model: model.name, version: challenger });
   return panel(
     ["Decision", outcomeBadge(decision)],
-    unfit && notice("error", withCode(unfit.replace("--process-changed", "“The process has changed” ticked"))),
+    said(decision, "error").map((error) => notice("error", withCode(error))),
     h(`div.decision.${dry_run ? "plain" : tone}`, { role: "status" }, h("strong", headline(decision)), h("p", why)),
     h("p", withCode(reason)),
     h("p.hint", rowCounts(decision)),
-    steps.length > 0 && h("p", h("strong", "Next: "), steps.join(" ")),
+    !dry_run && next && h("p", h("strong", "Next: "), next),
+    said(decision, "note").map((note) => h("p", withCode(note))),
     decision.version !== model.live_version && notice("info", `Version ${model.live_version} is live now.`),
-    warnings.map((warning) => notice("warning", withCode(warning))),
+    said(decision, "warning").map((warning) => notice("warning", withCode(warning))),
     decision.figures.length > 0 && comparison(decision, model.card),
     doubtful_labels.length > 0 && doubtfulLabels(doubtful_labels),
-    otherNotes.map((note) => h("p.hint", withCode(note))),
     model.versions.includes(challenger) &&
       h("div.row", h("a.button", { href: toChallenger }, `See version ${challenger}`)),
   );

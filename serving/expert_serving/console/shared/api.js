@@ -1,12 +1,13 @@
 // Calls to the public API. Paths are relative, so the console also works under a proxy's prefix.
 
 import { lostConnection } from "./connection.js";
+import { errorText } from "./findings.js";
 import { askForKey, storedKey } from "./key.js";
 
 const GET_TIMEOUT_MS = 10_000; // a pulled cable gives no error, and a station must not look live without one
 const GATEWAY_FAULTS = [502, 504];
 
-/** A refusal, with the service's own words. `status` is 0 when nothing answered. */
+/** A refusal, as the service explains it. `status` is 0 when nothing answered. */
 class ApiError extends Error {
   constructor(message, status, field = null) {
     super(message);
@@ -63,7 +64,7 @@ async function send(path, options) {
   }
   const refusal = await new Response(content).json().catch(() => null);
   throw new ApiError(
-    refusal?.error ?? `The service answered ${reply.status}. See its log.`,
+    (refusal && errorText(refusal)) ?? `The service answered ${reply.status}. See its log.`,
     reply.status,
     refusal?.field,
   );

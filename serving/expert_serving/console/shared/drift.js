@@ -3,23 +3,23 @@
 import { link } from "./address.js";
 import { get, modelPath } from "./api.js";
 import { fill, h } from "./dom.js";
+import { said } from "./findings.js";
 import { notice } from "./widgets.js";
 
 /** Empty unless the live version drifts. No page waits for it, and none fails with it. */
 export function driftWarning({ name, kind, card, version, live_version }) {
   const element = h("div", { role: "status" });
   const page = kind === "surrogate" ? "production" : card.classes && "station";
-  const show = ({ drifting, message }) =>
-    drifting &&
+  const show = (drift) =>
+    drift.drifting &&
     fill(
       element,
-      notice("warning", driftText(message), " ", page && h("a", { href: link(page, { model: name }) }, "See more")),
+      notice("warning", driftText(drift), " ", page && h("a", { href: link(page, { model: name }) }, "See more")),
     );
   if (version === live_version) get(modelPath(name, "drift")).then(show, () => null);
   return element;
 }
 
-/** The monitor's message, with the Retrain page's words for the command's option. */
-export function driftText(message) {
-  return message.replace("with --process-changed", "with “The process has changed” ticked");
+export function driftText(drift) {
+  return said(drift).join(" ");
 }

@@ -2,6 +2,7 @@
 
 import { get, post } from "./api.js";
 import { button, fill, h } from "./dom.js";
+import { errorText } from "./findings.js";
 import { pause } from "./pacing.js";
 import { attempt, notice, panel, withCode } from "./widgets.js";
 
@@ -45,7 +46,7 @@ export function jobPanel(id, title, meanwhile, signal) {
           element,
           isCancelled
             ? notice("info", `${title} was cancelled.`)
-            : notice("error", h("strong", `${title} failed. `), withCode(job.error)),
+            : notice("error", h("strong", `${title} failed. `), withCode(errorText(job))),
         );
         break;
       }

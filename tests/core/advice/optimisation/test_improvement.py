@@ -16,6 +16,7 @@ from expert.advice.space.region import Region
 from expert.advice.space.specification import Specification
 from expert.errors import InputError
 from tests.core.advice.conftest import surrogate, unit
+from tests.findings import codes
 
 FIRST = qmc.LatinHypercube(2, rng=0).random(12).round(3)
 
@@ -120,7 +121,7 @@ def test_runs_are_repeated_only_when_none_is_left():
     assert [(row["x"], row["y"]) for row in suggest(model_of(made[:3]), minimize="cost", steps=steps)["results"]] == [
         (1, 1)
     ]
-    assert "repeats" in suggest(model_of(made), minimize="cost", steps=steps)["notes"][-1]
+    assert "runs_repeated" in codes(suggest(model_of(made), minimize="cost", steps=steps))
 
 
 def test_aims_that_cannot_be_served_are_refused(formula):

@@ -17,7 +17,7 @@ from expert.instruments.tiles.columns import CHARACTERISTICS
 from expert.system.progress import Progress, track
 from expert.types import Bools, Floats
 from expert_models.graph import Graph
-from expert_models.inspection.kernel import Bumps, bumps_graph
+from expert_models.inspection.kernel import RadialBasis, radial_basis_graph
 from expert_models.inspection.sizing import fit_inverse, fit_polynomials
 from expert_training.fitting.parity import check_parity, probe_points
 from expert_training.fitting.workers import Task, run_all
@@ -38,7 +38,7 @@ class Sizing:
     selection: ClassifierSelection
     gauges: dict[str, dict[str, Gauge]] = field(default_factory=dict)
     polynomials: dict[str, Polynomials] = field(default_factory=dict)
-    inverses: list[Bumps] = field(default_factory=list)
+    inverses: list[RadialBasis] = field(default_factory=list)
     quality: list[Quality] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
 
@@ -72,7 +72,7 @@ class Sizing:
     def export(self, seed: int) -> bytes:
         """The sizing graph, checked against the fitted models near the training tiles."""
         graph, probes = Graph("features", len(FEATURES)), probe_points(self.selection.features.x, seed)
-        exported = graph.serialize(estimates=bumps_graph(graph.x.take(INVARIANT_COLUMNS), self.inverses))
+        exported = graph.serialize(estimates=radial_basis_graph(graph.x.take(INVARIANT_COLUMNS), self.inverses))
         estimates = np.hstack([inverse(probes[:, INVARIANT_COLUMNS]) for inverse in self.inverses])
         check_parity(exported, probes, {"estimates": estimates})
         return exported

@@ -14,7 +14,6 @@ from expert.tables import ReadOptions, Table
 from expert.types import Row
 from expert_training.fitting.columns import left_out_findings
 from expert_training.recipe import BUILTIN, Recipe
-from expert_training.retraining.outcome import message_and_remedy
 from expert_training.retraining.planning.arrival import by_date
 from expert_training.retraining.schema import INSPECTION_ID, Item, Schema, signature
 from expert_training.retraining.task import DataBatch
@@ -59,9 +58,8 @@ class BatchReader:
         try:
             return self._batch(read_rows(self.recipe), in_source=True)
         except ExpertError as error:
-            fault, remedy = message_and_remedy(error)
-            message = f"The recipe's own file was passed over. {fault}"
-            self.findings.append(warning("source_file_skipped", message, remedy=remedy, file=self.recipe.data))
+            message = f"The recipe's own file was passed over. {error.message}"
+            self.findings.append(warning("source_file_skipped", message, remedy=error.remedy, file=self.recipe.data))
             return None
 
     def given(self) -> Iterator[DataBatch]:
@@ -88,9 +86,8 @@ class BatchReader:
             try:
                 items = self._batch(Table.from_rows(alike, _JOURNAL)).items
             except InputError as error:  # as after a change of columns
-                fault, remedy = message_and_remedy(error)
-                message = f"{len(alike)} rows of the journal were passed over. {fault}"
-                self.findings.append(warning("journal_rows_skipped", message, remedy=remedy, count=len(alike)))
+                message = f"{len(alike)} rows of the journal were passed over. {error.message}"
+                self.findings.append(warning("journal_rows_skipped", message, remedy=error.remedy, count=len(alike)))
                 continue
             # Their own dates order them within the places that they have among the rest.
             places = sorted(recorded.get(item.rows[0].get(INSPECTION_ID), 0) for item in items)

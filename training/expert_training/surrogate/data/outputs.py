@@ -38,7 +38,7 @@ class Output:
     why_limited: Finding | None
 
     @property
-    def is_chance(self) -> bool:
+    def is_binary(self) -> bool:
         """Whether each run passed or failed, so that a probability is predicted."""
         return self.limits == (0, 1) and set(self.values[~np.isnan(self.values)]) <= {0, 1}
 

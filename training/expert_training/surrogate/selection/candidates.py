@@ -70,7 +70,7 @@ def build_candidates(dataset: Dataset, output: Output, *, designed: bool) -> lis
 
 def _learners(families: Models, output: Output, family: str | None, *, designed: bool) -> list[Candidate]:
     models, default = dict(families), None
-    if output.is_chance and not family:
+    if output.is_binary and not family:
         models, default = {"quadratic": families["quadratic"], LOGISTIC: Logistic()}, LOGISTIC
     else:
         scale = _other_scale(output)

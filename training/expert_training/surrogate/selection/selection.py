@@ -74,7 +74,7 @@ def select(dataset: Dataset, output: int, progress: Progress) -> SurrogateSelect
     domain = ApplicabilityDomain(x, dataset.coding.numeric)
     conformal = partial(_conformal, x, domain.held_out_distances(x, folds), folds, proportional=proportional)
     interval: HalfWidth | IntervalPredictor
-    if len(chosen) == 1 and chosen[0][1].gives_interval and (by_run or result.is_chance):
+    if len(chosen) == 1 and chosen[0][1].gives_interval and (by_run or result.is_binary):
         interval, best = cast(IntervalPredictor, members[0][1]), weights.argmax()
         half_widths = np.abs(np.where(misses < 0, *ends[:, :, best]) - predictions[:, best])
     else:
@@ -102,7 +102,7 @@ def _output_rows(dataset: Dataset, result: Output, x: Floats, rows: Ints) -> Out
     # A bound such as "<0.1" says that the output comes nearer to its limit than any number in the table does.
     nearest = np.where(result.censoring < 0, np.maximum(result.values / 100, result.limits[0]), result.values)
     bounds = Bounds.around(np.minimum(nearest, result.values), *result.limits)
-    n_blocks = 0 if result.is_chance else len(dataset.block_names)
+    n_blocks = 0 if result.is_binary else len(dataset.block_names)
     blocks = dataset.blocks[rows] * bool(n_blocks)
     return OutputRows(x, result.values, result.censoring, blocks, n_blocks, bounds, dataset.recipe.latest_block)
 
