@@ -21,7 +21,7 @@ from expert.tables import ReadOptions, Table, read_table
 from expert_datasets.tiles import simulate_tiles
 from expert_training import Recipe
 from expert_training.inspection.card.sensor_limits import fit_sensor_limits
-from expert_training.sources import read_rows
+from expert_training.pipelines import read_rows
 
 TARGET_ITEMS = 5
 _BEFORE, _AFTER, _TRIALS = 3, 8, 4

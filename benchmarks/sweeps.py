@@ -16,8 +16,7 @@ from benchmarks.common import REFERENCE_DATA, machine, print_markdown, scratch_h
 from expert.inference.sweeps.parts import files_at
 from expert_datasets.sweeps import write_sweeps
 from expert_training import Recipe, train
-from expert_training.pipelines import fit
-from expert_training.sources import read_rows
+from expert_training.pipelines import fit, read_rows
 
 _REQUESTS = 30
 

@@ -26,31 +26,6 @@ if TYPE_CHECKING:
     from expert.store.overview import list_models, show_model
     from expert.tables import ReadOptions, read_table
 
-__all__ = [
-    "ExpertError",
-    "InputError",
-    "Model",
-    "NotFoundError",
-    "ReadOptions",
-    "check_drift",
-    "contour",
-    "effects",
-    "list_models",
-    "load",
-    "measure",
-    "plan",
-    "profile",
-    "read_table",
-    "record_results",
-    "record_runs",
-    "rules",
-    "show_model",
-    "solve",
-    "suggest",
-    "what_if",
-    "withdraw_results",
-]
-
 _MODULES = {
     **dict.fromkeys(("contour", "profile"), "advice.what_if.profiler"),
     **dict.fromkeys(("ReadOptions", "read_table"), "tables"),
@@ -66,6 +41,7 @@ _MODULES = {
     "suggest": "advice.optimisation.suggestions",
     "what_if": "advice.what_if.changes",
 }
+__all__ = ["ExpertError", "InputError", "NotFoundError", *_MODULES]
 
 
 def __getattr__(name: str) -> Any:

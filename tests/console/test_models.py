@@ -50,6 +50,9 @@ def test_pictures_of_a_surrogate_a_classifier_and_older_cards(stocked_home, star
         console.open(f"models?model={name}")
         expect(page.get_by_role("region", name=kept).locator(".bar").first).to_be_visible()
         expect(page.get_by_text("This version was stored without")).to_be_visible()
+    # An older card has only sentences, which are shown as they were stored, flags and all.
+    console.open("models?model=tiles")
+    expect(page.locator(".confusion")).to_be_visible()
 
 
 def test_quality_promotion_and_rollback(console, bundles):

@@ -5,6 +5,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from expert import load
+from expert.findings import note
 from expert.jobs import JobFolder, Retraining
 from expert.store.model_store import ModelStore
 from expert.tables import Table
@@ -67,7 +68,12 @@ def test_each_refusal_is_put_in_words(stocked_home, start):
     )
     doubted = {"doubtful_labels": [label]}
     add_retraining(stocked_home, 1, outcome="more_escapes", reason=MARKUP, figures=figures, ratios=ratios, **doubted)
-    add_retraining(stocked_home, 2, outcome="disagreement", new_rows=12, set_aside_rows=12, unfit="It is far off.")
+    found = [
+        note("rows_disagree", "12 rows are set aside.", remedy="Give --process-changed."),
+        note("unfit", "It is far off.", remedy="Give --process-changed.") | {"severity": "error"},
+    ]
+    far_off = {"new_rows": 12, "set_aside_rows": 12, "unfit": "It is far off.", "findings": found}
+    add_retraining(stocked_home, 2, outcome="disagreement", **far_off)
     add_retraining(stocked_home, 3, outcome="promoted", dry_run=True)
     for number, outcome in enumerate(get_args(Outcome), start=4):
         add_retraining(stocked_home, number, outcome=outcome, promoted=outcome == "promoted")
@@ -92,8 +98,9 @@ def test_each_refusal_is_put_in_words(stocked_home, start):
     history.get_by_role("row").filter(has_text="Dry run").get_by_role("link").click()
     expect(decision).to_contain_text("A new version would go live")
     console.open("retrain?model=tiles&job=2")
-    expect(decision.get_by_role("alert")).to_have_text("It is far off.")
+    expect(decision.get_by_role("alert")).to_contain_text("It is far off. If those results are wrong")
     expect(decision).to_contain_text("12 new rows, 12 set aside.")
-    expect(decision).to_contain_text("tick “The process has changed”")
+    expect(decision).to_contain_text("“The process has changed” ticked")
+    expect(decision).not_to_contain_text("--process-changed")
     console.open("retrain?model=tiles&job=4")
     expect(decision).to_contain_text("Version 1 went live")

@@ -21,10 +21,9 @@ from expert.tables import Table
 from expert_serving.gateway.keys import KeyRing
 from expert_training import load_recipe
 from expert_training.inspection.thresholds.held_out_scores import HELD_OUT_FILE, HeldOutScores
-from expert_training.pipelines import fit
+from expert_training.pipelines import fit, read_rows
 from expert_training.recipe import make_recipe
 from expert_training.retraining.planning.ledger import Ledger
-from expert_training.sources import read_rows
 
 FOLDER = Path(__file__).parent
 

@@ -99,7 +99,12 @@ def test_removing_and_renaming_over_http_keep_the_journal(client):
     again = client.post("/v1/models/floor/inspect", json={"rows": tile_rows()}, headers={"Idempotency-Key": "k"})
     assert again.json() == first | {"model": "floor"}
     assert len(client.get("/v1/models/floor/confirmed").text.splitlines()) == 5
-    assert client.delete("/v1/models/floor").json() == {"model": "floor", "versions": [1], "warnings": []}
+    assert client.delete("/v1/models/floor").json() == {
+        "model": "floor",
+        "versions": [1],
+        "warnings": [],
+        "findings": [],
+    }
     assert client.post("/v1/models/floor/inspect", json={"rows": tile_rows()}).status_code == 404
     assert client.delete("/v1/models/flor").status_code == 404
     assert [entry["model"] for entry in client.get("/v1/inspections").json()["results"]] == ["floor"]

@@ -5,7 +5,9 @@ from pathlib import Path
 import psutil
 import pytest
 
+from expert.findings import sentence
 from expert.jobs import JobFolder, JobQueue, Retraining, queue
+from tests.findings import codes
 from tests.server import wait_for
 from tests.training.oven import parts, save
 
@@ -87,6 +89,14 @@ def test_a_refusal_in_the_other_process_keeps_its_status(client):
     assert client.post("/v1/models/tiles/rollback").status_code == 409
     reply = client.post("/v1/models/tiles/promote", json={"version": 7})
     assert (reply.status_code, reply.json()["field"]) == (404, "version")
+
+
+def test_a_failed_job_gives_its_error_as_a_finding_too(client, home):
+    table = Path(save("parts.csv", parts(30, 1))).read_bytes()
+    fields = {"name": "parts", "kind": "surrogate", "outputs": "state,ring,mass"}
+    job = finished(client, client.post("/v1/jobs", data=fields, files={"file": ("parts.csv", table)}).json())
+    assert (job["state"], codes(job), job["error"]) == ("failed", ["no_inputs"], sentence(job["findings"][0]))
+    assert "findings" not in (home / "jobs/1/job.json").read_text(encoding="utf-8")  # so earlier releases read it
 
 
 def test_a_station_says_that_it_can_not_train(client, monkeypatch):

@@ -13,22 +13,6 @@ if TYPE_CHECKING:
     from expert_training.retraining.outcome import Retrained
     from expert_training.training import Registered, train
 
-__all__ = [
-    "Moved",
-    "Recipe",
-    "Registered",
-    "Retrained",
-    "load_recipe",
-    "promote",
-    "pull",
-    "remove",
-    "rename",
-    "retrain",
-    "rollback",
-    "set_limit",
-    "train",
-]
-
 _MODULES = {
     **dict.fromkeys(("Moved", "promote", "pull", "rollback"), "registry.promotion"),
     **dict.fromkeys(("Recipe", "load_recipe"), "recipe"),
@@ -38,6 +22,7 @@ _MODULES = {
     "set_limit": "limit",
     "retrain": "retraining.job",
 }
+__all__ = [*_MODULES]
 
 # MLflow reads these when it is imported. The user's own values stand.
 for _variable, _value in {

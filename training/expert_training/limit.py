@@ -21,7 +21,7 @@ def set_limit(name: str, escape_rate: float, version: int | None = None, *, prom
     bundle = store.bundle(name, version)
     card = with_trade_off(bundle, name, version)
     require_mlflow()
-    from expert_training.fitting.trained import Trained
+    from expert_training.fitting.trainer import Trained
     from expert_training.inspection.reports.card_report import card_report
     from expert_training.inspection.selection.significance import chance_warning, is_no_better_than_chance
     from expert_training.inspection.thresholds.escape_limit import with_limit, without_limit

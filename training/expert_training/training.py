@@ -10,14 +10,13 @@ from expert.findings import Finding, distinct
 from expert.inference.card import Card
 from expert.store.model_store import ModelStore, check_distinct
 from expert.system.progress import Progress, silent
-from expert_training.fitting.trained import Trained
+from expert_training.fitting.trainer import Trained
 from expert_training.fitting.workers import meanwhile, worker_processes
-from expert_training.pipelines import fit
+from expert_training.pipelines import fit, read_rows
 from expert_training.recipe import Recipe, load_recipe
 from expert_training.registry.champion import go_live, reconcile
 from expert_training.registry.tracking.clients import warm_up_steps
 from expert_training.registry.versions import register
-from expert_training.sources import read_rows
 
 if TYPE_CHECKING:
     from expert_training.registry.tracking.registry import Registry

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+import expert
+import expert_training
 from expert_cli.commands.serve import Port, serve
 from expert_cli.output import print_table, progress_bars, say
 
@@ -47,7 +49,6 @@ def example(
 
 
 def _train_missing() -> None:
-    import expert_training
     from expert.store.model_store import ModelStore
     from expert_cli.views.demo_table import PAIRS
     from expert_training.fitting.workers import worker_processes
@@ -64,7 +65,6 @@ def _train_missing() -> None:
 
 
 def _show_comparison() -> None:
-    import expert
     from expert_cli.views.demo_table import PAIRS, comparison_rows
 
     print("\nThe published methods beside their baselines and our best, cross-validated on the same folds")
@@ -72,15 +72,12 @@ def _show_comparison() -> None:
 
 
 def _show_what_if() -> None:
-    import expert
-
     print("\nLeather: what if the feed slows from 0.27 to 0.2513 m/s, at 80 um of runout?")
     answer = expert.what_if(expert.load("leather"), {"runout_um": 80, "feed_m_s": 0.27}, {"feed_m_s": 0.2513})
     print_table(answer["results"])
 
 
 def _show_verdicts() -> None:
-    import expert
     from expert_datasets.tiles import simulate_tiles
 
     print("\nTiles: verdicts on new simulated tiles, beside what they really are")

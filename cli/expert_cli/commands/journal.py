@@ -1,16 +1,20 @@
 """`expert journal` and `expert drift`."""
 
+import os.path
 import re
+from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import expert
 from expert.errors import InputError, invalid
 from expert_cli.options import Format, FormatOption, IdColumn, ModelName, assignments
-from expert_cli.output import emit, say, warn
+from expert_cli.output import emit, say, say_findings, warn
 from expert_cli.read_options import with_read_options
 
 if TYPE_CHECKING:
@@ -88,11 +92,9 @@ def confirm_sheet(
 ) -> None:
     """Confirm or correct many inspections at once, from a sheet of verdicts that has been checked."""
     from expert.station.labels import confirm_table
-    from expert.tables import read_table
 
-    table = read_table(file, read)
-    for note in table.notes:
-        say(note)
+    table = expert.read_table(file, read)
+    say_findings(table.findings)
     entries = confirm_table(_existing_journal(), table, inspector, new_class=new_class)
     corrected = sum(entry["confirmed_label"] != entry["label"] for entry in entries)
     say(f"Recorded {len(entries)} labels. The model had {corrected} of them wrong.")
@@ -132,15 +134,12 @@ def results(
     read: "ReadOptions",
 ) -> None:
     """Record a surrogate's measured results, each with its run's id or its settings. Retraining learns from these."""
-    from collections import Counter
-
     from expert.inference.model import is_error
     from expert.journal.production.reports import as_surrogate
-    from expert.monitoring.python_api import record_results
-    from expert.store.catalog import load
 
-    model = as_surrogate(load(name))
-    receipt = record_results(model, _results_table(model, rows, read, id_column), id_column=id_column, station=station)
+    model = as_surrogate(expert.load(name))
+    table = _results_table(model, rows, read, id_column)
+    receipt = expert.record_results(model, table, id_column=id_column, station=station)
     emit(receipt, form)
     errors = [result["error"] for result in receipt["results"] if is_error(result)]
     statuses = Counter(result.get("journal_status", "refused") for result in receipt["results"])
@@ -156,9 +155,7 @@ def withdraw(
     form: FormatOption = Format.table,
 ) -> None:
     """Mark runs' results as wrong, so that neither `drift` nor `retrain` uses them."""
-    from expert.monitoring.python_api import withdraw_results
-
-    withdrawn = withdraw_results(ids)
+    withdrawn = expert.withdraw_results(ids)
     emit({"results": withdrawn}, form, _run_rows(withdrawn, form))
 
 
@@ -176,8 +173,6 @@ def export(
     until: Until = None,
 ) -> None:
     """Write inspections and then runs to a file, oldest first, with a line for each measured row."""
-    from itertools import chain
-
     from expert.journal import RunQuery
     from expert.journal.export import export_rows
 
@@ -225,10 +220,7 @@ def drift(
     form: FormatOption = Format.table,
 ) -> None:
     """Compare recent inspections or runs with the training data, and say what has moved."""
-    from expert.monitoring.python_api import check_drift
-    from expert.store.catalog import load
-
-    found = check_drift(load(name), window=window, station=station)
+    found = expert.check_drift(expert.load(name), window=window, station=station)
     (print if form is Format.table else say)(found["message"])
     emit(found, form, _output_rows(found["runs"]) if "runs" in found else [dict(moved) for moved in found["moved"]])
 
@@ -252,8 +244,6 @@ def _output_rows(found: "RunDrift") -> list[dict[str, Any]]:
 
 
 def _results_table(model: "AnyModel[Any]", arguments: list[str], read: "ReadOptions", id_column: str | None) -> "Table":
-    import os.path
-
     from expert.inference.variables import check_known
     from expert.journal.production.runs import JOURNAL_ID
     from expert.tables import Table, read_table

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from expert_cli.options import Calibration, Format, FormatOption
+from expert.errors import InputError
+from expert_cli.flags import Flag, with_flags
+from expert_cli.options import Format, FormatOption
 from expert_cli.output import emit, print_table, say
 from expert_cli.read_options import with_read_options
 
@@ -17,56 +19,43 @@ app = typer.Typer()
 
 _ANSWER = ("permittivity", "loss_tangent", "fit_residual", "fitted_to")
 
-Frequency = Annotated[str | None, typer.Option(metavar="F", help="With its unit, as in 10GHz.")]
+_FREQUENCY = Flag("--frequency", str, "F", "With its unit, as in 10GHz.")
+_MEASUREMENT = {
+    "frequency": _FREQUENCY,
+    "thickness_mm": Flag("--thickness-mm", float, None, "A slab's thickness. Without it, a half-space."),
+    "waveguide_mm": Flag("--waveguide-mm", float, None, "The guide's broad wall. Without it, free space."),
+    "offset_mm": Flag("--offset-mm", list[float], "MM", "From a port to the sample's face; twice for ports 1 and 2."),
+    "permittivity_range": Flag("--permittivity-range", str, "LOW..HIGH", "Where to seek roots; by default 1..20."),
+    "incident": Flag("--incident", str, "RATIO", "The incident E2/E1 for the ellipse: 0 by default, 1j circular."),
+    "calibration": Flag("--calibration", str, "NAME", "The stored calibration for raw readings."),
+    "s_sd": Flag("--s-sd", float, None, "Standard deviation of each real and imaginary part."),
+    "thickness_sd_mm": Flag("--thickness-sd-mm", float, None, "Standard deviation of the thickness."),
+    "offset_sd_mm": Flag("--offset-sd-mm", float, None, "Standard deviation of each offset."),
+    "trace": Flag("--trace", list[str], "S11:ri", "What a file's unnamed columns are, in their order."),
+    "curve": Flag("--curve", bool, None, "A slab's permittivity at each frequency too."),
+}
+_CALIBRATION = {
+    "frequency": _FREQUENCY,
+    "polarisations": Flag("--polarisations", tuple[str, str], "I II", "The two incident E2/E1; by default 1j -1j."),
+    "amplitude_sd": Flag("--amplitude-sd", float, None, "Of one reading, as a share; else from repeats."),
+    "phase_sd_deg": Flag("--phase-sd-deg", float, None, "Of one reading; else from repeats."),
+}
 
 
 @app.command()
 @with_read_options
+@with_flags("given", _MEASUREMENT, dict)
 def measure(
     file: Annotated[Path, typer.Argument(help="A sweep (Touchstone or CSV), or a table of raw readings or of S.")],
-    frequency: Frequency = None,
-    thickness_mm: Annotated[float | None, typer.Option(help="A slab's thickness. Without it, a half-space.")] = None,
-    waveguide_mm: Annotated[float | None, typer.Option(help="The guide's broad wall. Without it, free space.")] = None,
-    offset_mm: Annotated[
-        list[float] | None,
-        typer.Option(metavar="MM", help="From a port to the sample's face; twice for ports 1 and 2."),
-    ] = None,
-    permittivity_range: Annotated[
-        str | None, typer.Option(metavar="LOW..HIGH", help="Where to seek a slab's roots; by default 1..20.")
-    ] = None,
-    incident: Annotated[
-        str | None, typer.Option(metavar="RATIO", help="The incident E2/E1 for the ellipse: 0 by default, 1j circular.")
-    ] = None,
-    calibration: Calibration = None,
-    s_sd: Annotated[float | None, typer.Option(help="Standard deviation of each real and imaginary part.")] = None,
-    thickness_sd_mm: Annotated[float | None, typer.Option(help="Standard deviation of the thickness.")] = None,
-    offset_sd_mm: Annotated[float | None, typer.Option(help="Standard deviation of each offset.")] = None,
-    trace: Annotated[
-        list[str] | None, typer.Option(metavar="S11:ri", help="What a file's unnamed columns are, in their order.")
-    ] = None,
-    curve: Annotated[bool, typer.Option("--curve", help="A slab's permittivity at each frequency too.")] = False,
     form: FormatOption = Format.table,
     *,
     read: "ReadOptions",
+    given: "Row",
 ) -> None:
     """The scattering matrix and the material's quantities, from a microwave measurement."""
     from expert.instruments.measurement import measurement
     from expert.instruments.setup import Setup
 
-    given = {
-        "frequency": frequency,
-        "thickness_mm": thickness_mm,
-        "waveguide_mm": waveguide_mm,
-        "offset_mm": offset_mm,
-        "permittivity_range": permittivity_range,
-        "incident": incident,
-        "calibration": calibration,
-        "s_sd": s_sd,
-        "thickness_sd_mm": thickness_sd_mm,
-        "offset_sd_mm": offset_sd_mm,
-        "trace": trace,
-        "curve": curve,
-    }
     answer = measurement.measure(file, Setup.of(given, "The command"), read)
     for note in answer["notes"]:
         say(note)
@@ -85,43 +74,32 @@ def measure(
 
 @app.command()
 @with_read_options
+@with_flags("given", _CALIBRATION, dict)
 def calibrate(
     file: Annotated[
         Path | None, typer.Argument(help="Raw readings, each marked 'empty' or 'metal' in the column 'object'.")
     ] = None,
-    frequency: Frequency = None,
     name: Annotated[str | None, typer.Option(help="The rig's name; by default 'default'.")] = None,
-    polarisations: Annotated[
-        tuple[str, str] | None, typer.Option(metavar="I II", help="The two incident E2/E1; by default 1j -1j.")
-    ] = None,
-    amplitude_sd: Annotated[float | None, typer.Option(help="Of one reading, as a share; else from repeats.")] = None,
-    phase_sd_deg: Annotated[float | None, typer.Option(help="Of one reading; else from repeats.")] = None,
     form: FormatOption = Format.table,
     *,
     read: "ReadOptions",
+    given: "Row",
 ) -> None:
     """Store a rig's empty and metal-plate readings, for `measure` and `inspect`. With no file, list what is stored."""
-    from expert.errors import InputError
     from expert.instruments import calibration
     from expert.instruments.calibration_store import list_calibrations, save_calibration
     from expert.instruments.setup import CalibrationSetup
     from expert.tables import read_table
 
-    given = {
-        "frequency": frequency,
-        "polarisations": polarisations,
-        "amplitude_sd": amplitude_sd,
-        "phase_sd_deg": phase_sd_deg,
-    }
     if file is None:
-        if any(value is not None for value in (name, *given.values())):
+        if name is not None or given:
             raise InputError("Give the file that holds the readings of the empty rig and the metal plate.", "file")
         stored = list_calibrations()
         if not stored:
             say("No calibration is stored.")
         emit({"results": stored}, form)
         return
-    if frequency is None:
+    if "frequency" not in given:
         raise InputError("Give the rig's frequency, as in --frequency 10GHz.", "frequency")
     made = calibration.calibrate(read_table(file, read), CalibrationSetup.of(given, "The command"))
     summary = save_calibration(made, name)

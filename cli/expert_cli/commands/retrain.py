@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import expert_training
 from expert.errors import InputError, UnavailableError
 from expert_cli.options import Format, FormatOption
 from expert_cli.output import emit, print_table, progress_bars, say, warn
@@ -42,7 +43,6 @@ def retrain(
 
     Exits with 3 if a model's live version is unfit for use, and no better one could be promoted.
     """
-    import expert_training
     from expert.journal import confirmed_rows
 
     if bool(names) == every:

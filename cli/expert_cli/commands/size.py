@@ -7,7 +7,7 @@ import typer
 from expert.errors import InputError
 from expert_cli.loading import load
 from expert_cli.options import Calibration, Format, FormatOption, ModelName, Sources, VersionOption
-from expert_cli.output import emit, say
+from expert_cli.output import emit, say_findings
 from expert_cli.read_options import with_read_options
 
 if TYPE_CHECKING:
@@ -35,6 +35,5 @@ def size(
     if not isinstance(model, TileInspector):
         raise InputError(f"{name!r} is a {model.card.kind}, and only a tile model can size defects.", "name")
     table = model.read_paths(sources, read, calibration)
-    for note in table.notes:
-        say(note)
+    say_findings(table.findings)
     emit(model.published_sizes(table, defect), form)

@@ -17,21 +17,8 @@ from expert_serving.routes import (
     tables,
 )
 
-ROUTERS = [
-    health.router,
-    answers.router,
-    models.router,
-    inspections.router,
-    runs.router,
-    open_inference.router,
-    advice.router,
-    measure.router,
-    jobs.router,
-    tables.router,
-    simulator.router,
-    caller.router,
-    console.router,
-]
+_SUBJECTS = health, answers, models, inspections, runs, open_inference, advice, measure, jobs, tables, simulator, caller
+ROUTERS = [subject.router for subject in (*_SUBJECTS, console)]
 
 DIRECT: dict[str, Endpoint] = {
     "/v1/models/{name}/predict": answers.predict,

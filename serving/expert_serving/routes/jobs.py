@@ -40,15 +40,18 @@ class Promote(Rollback):
     version: int | None = Field(default=None, ge=1, lt=2**31, description="By default the newest.")
 
 
-class LiveVersionChange(TypedDict):
+class _Change(TypedDict):
+    model: str
+    warnings: list[str]
+    findings: list[Finding]
+
+
+class LiveVersionChange(_Change):
     """`version` is the one that is live now."""
 
-    model: str
     version: int
     previous: int | None
     changed: bool
-    warnings: list[str]
-    findings: list[Finding]
     error: None
 
 
@@ -62,20 +65,14 @@ class NewLimit(Frozen):
     promote: bool = Field(default=False, description="Whether the new version goes live at once.")
 
 
-class Removed(TypedDict):
+class Removed(_Change):
     """`versions` are those that were stored here."""
 
-    model: str
     versions: list[int]
-    warnings: list[str]
-    findings: list[Finding]
 
 
-class Renamed(TypedDict):
-    model: str
+class Renamed(_Change):
     previous_name: str
-    warnings: list[str]
-    findings: list[Finding]
 
 
 @router.post("/v1/jobs", status_code=202, openapi_extra=task_body())

@@ -11,9 +11,8 @@ from expert.tables import Table
 from expert_datasets.sweeps import write_sweeps
 from expert_datasets.tiles import simulate_objects, simulate_tiles
 from expert_training.inspection.families import CHOICES
-from expert_training.pipelines import fit
+from expert_training.pipelines import fit, read_rows
 from expert_training.recipe import Recipe
-from expert_training.sources import read_rows
 from tests.training.inspection.tools import changed, field, opened
 
 FIRST_RELEASE = Path(__file__).parents[2] / "formats/1"

@@ -17,9 +17,8 @@ from expert.store.model_store import ModelStore
 from expert.tables import Table
 from expert_datasets.sweeps import resonator, simulate_sweeps, write_sweeps
 from expert_training import Recipe
-from expert_training.pipelines import fit, trainer_for
+from expert_training.pipelines import fit, read_rows, trainer_for
 from expert_training.retraining.kinds import retraining_kind
-from expert_training.sources import read_rows
 from expert_training.sweeps.labelling import label_files
 from tests.findings import fields
 

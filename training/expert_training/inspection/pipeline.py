@@ -16,7 +16,7 @@ from expert.tables import Table
 from expert_models.inspection.published import IntervalRules
 from expert_training.fitting.families import find_family
 from expert_training.fitting.parity import check_parity, probe_points
-from expert_training.fitting.trained import Trained, provenance
+from expert_training.fitting.trainer import Trained, provenance
 from expert_training.fitting.workers import fitting_settings
 from expert_training.inspection.card.rules import card_rules
 from expert_training.inspection.card.sensor_limits import fit_sensor_limits

@@ -10,7 +10,7 @@ from expert.errors import UnavailableError
 from expert.store.model_store import ModelStore
 from expert.tables import Table
 from expert_training.fitting.kept_table import KEPT_TABLE, kept_table, table_json
-from expert_training.fitting.trained import Trained
+from expert_training.fitting.trainer import Trained
 from expert_training.recipe import Recipe, make_recipe
 from expert_training.registry.tracking.location import Version
 from expert_training.registry.tracking.metrics import card_metrics, run_parameters

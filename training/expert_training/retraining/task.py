@@ -10,7 +10,7 @@ import numpy as np
 
 from expert.inference.bundle import Bundle
 from expert.types import Bools, Ints
-from expert_training.fitting.trained import Trained
+from expert_training.fitting.trainer import Trained
 from expert_training.recipe import Recipe
 from expert_training.retraining.kinds import RetrainingKind, retraining_kind
 from expert_training.retraining.outcome import Decision

@@ -17,7 +17,7 @@ from expert_models.surrogate.applicability_domain import ApplicabilityDomain
 from expert_models.surrogate.process import GapModel, ProcessModel
 from expert_training.fitting.families import find_family
 from expert_training.fitting.parity import check_parity, probe_points
-from expert_training.fitting.trained import Trained, provenance
+from expert_training.fitting.trainer import Trained, provenance
 from expert_training.fitting.workers import Task, fitting_settings, run_all
 from expert_training.recipe import Recipe
 from expert_training.surrogate.analysis import analyse

@@ -18,16 +18,21 @@ from expert.system.progress import Progress
 from expert.tables import Table, match_key
 from expert.types import Bools, Floats
 from expert_training.fitting.columns import left_out_findings
-from expert_training.fitting.trained import Trained, provenance
+from expert_training.fitting.trainer import Trained, provenance
 from expert_training.recipe import Recipe
 from expert_training.reports.charts import COLOURS, GREY, Axis, Chart
 from expert_training.reports.page import Report, Section
+from expert_training.sweeps.trainer import PartTable
 
 _PARTS_DRAWN = 24
 
 
-def fit_sweeps(recipe: Recipe, plan: FeaturePlan, table: Table, progress: Progress) -> Trained:
+def fit_sweeps(recipe: Recipe, table: Table, progress: Progress) -> Trained:
     """A model of the parts whose files could be used, with its report."""
+    if isinstance(table, PartTable):
+        recipe = Recipe.model_validate(dict(recipe) | table.settled)
+    if (plan := recipe.feature_plan) is None:
+        raise InputError(f"{table.source} is a table, and sweeps are files. Give their folder.", "data")
     errors = reported_errors(table)
     if len(errors) > len(table) / 2:
         raise InputError(f"{len(errors)} of the {len(table)} files can't be used. The first: {errors[min(errors)]}")

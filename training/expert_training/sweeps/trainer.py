@@ -9,9 +9,7 @@ from expert.inference.sweeps.parts import PartFile, PartReader, files_at, upload
 from expert.instruments.tiles.columns import SOUND
 from expert.jobs import Files, Retraining, Training
 from expert.jobs.training_options import TrainingOptions
-from expert.system.progress import Progress
 from expert.tables import Table, read_bytes, read_table
-from expert_training.fitting.trained import Trained
 from expert_training.fitting.trainer import Trainer
 from expert_training.recipe import Recipe
 from expert_training.sweeps.labelling import Labelled, label_files
@@ -24,15 +22,6 @@ class PartTable(Table):
 
 
 class SweepTrainer(Trainer):
-    def fit(self, recipe: Recipe, table: Table, progress: Progress) -> Trained:
-        from expert_training.sweeps.pipeline import fit_sweeps
-
-        if isinstance(table, PartTable):
-            recipe = Recipe.model_validate(dict(recipe) | table.settled)
-        if recipe.feature_plan is None:
-            raise InputError(f"{table.source} is a table, and sweeps are files. Give their folder.", "data")
-        return fit_sweeps(recipe, recipe.feature_plan, table, progress)
-
     def read(self, recipe: Recipe, path: Path) -> Table:
         """Read a folder of sweeps. For a model that exists, a table of its features will do too."""
         labels = Path(recipe.labels) if recipe.labels else None

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import expert_training
 from expert.errors import ExpertError, InputError, UnavailableError
 from expert_cli.options import Format, FormatOption, ModelName
 from expert_cli.output import emit, say, warn, without_findings
@@ -26,8 +27,6 @@ def promote(
     form: FormatOption = Format.table,
 ) -> None:
     """Put a version into service, without the gate."""
-    import expert_training
-
     if None not in (version, flagged_version) and version != flagged_version:
         raise InputError("The version is given twice. Give it once.", "version")
     _print_move(expert_training.promote(name, flagged_version if version is None else version, reason), form)
@@ -36,8 +35,6 @@ def promote(
 @app.command()
 def rollback(name: ModelName, reason: Reason = None, form: FormatOption = Format.table) -> None:
     """Go back to the version that was live before."""
-    import expert_training
-
     _print_move(expert_training.rollback(name, reason), form)
 
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import expert
 from expert_cli.options import Format, FormatOption, ModelName, VersionOption
 from expert_cli.output import emit, say, say_if_simulated, write_bytes
 
@@ -21,7 +22,6 @@ def rules(
     form: FormatOption = Format.table,
 ) -> None:
     """Show a learned-intervals model's points, or write out all that it takes to work out a verdict by hand."""
-    import expert
     from expert.tables.writing import stacked_csv_bytes
 
     answer = expert.rules(expert.load(name, version), out)

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+import expert_training
 from expert.errors import InputError
 from expert_cli.commands.models import limit, promotion, rules
 from expert_cli.options import Format, FormatOption, ModelName, VersionOption
@@ -99,8 +100,6 @@ def remove(
     form: FormatOption = Format.table,
 ) -> None:
     """Delete every version of a model, here and in MLflow's registry. The journal's records stay."""
-    import expert_training
-
     if not yes:
         raise InputError(f"This deletes every version of {name!r}, here and in MLflow. To go on, add --yes.", "yes")
     _print_change(expert_training.remove(name), f"Removed {name!r}. The journal's records stay.", form)
@@ -111,8 +110,6 @@ def rename(
     name: ModelName, new_name: Annotated[str, typer.Argument(metavar="NEW_NAME")], form: FormatOption = Format.table
 ) -> None:
     """Give a model another name, here, in MLflow and in the journal."""
-    import expert_training
-
     _print_change(expert_training.rename(name, new_name), f"{name!r} is now {new_name!r}.", form)
 
 

@@ -3,7 +3,7 @@
 import { REMEDIES } from "./remedies.js";
 
 /** A finding's message, with the console's own remedy where the service's names a flag or a command. */
-export function worded({ code, message, remedy, fields }) {
+function worded({ code, message, remedy, fields }) {
   const ours = REMEDIES[code] ?? remedy;
   return [message, ours instanceof Function ? ours(fields) : ours].filter(Boolean).join(" ");
 }

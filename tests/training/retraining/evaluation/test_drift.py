@@ -13,12 +13,11 @@ from expert.store.fitness import record_fitness, why_unfit
 from expert.store.model_store import ModelStore
 from expert.tables import Table
 from expert_training import Recipe, load_recipe, retrain, train
-from expert_training.pipelines import fit
+from expert_training.pipelines import fit, read_rows
 from expert_training.retraining.evaluation.evaluation import evaluate
 from expert_training.retraining.kinds import retraining_kind
 from expert_training.retraining.planning.arrival import with_arrivals
 from expert_training.retraining.task import DataBatch, EvaluationTask
-from expert_training.sources import read_rows
 from tests.cases import RETRAINING
 from tests.findings import codes
 from tests.training.oven import RECIPE, runs, save

@@ -17,8 +17,8 @@ _KINDS = {
     "surrogate": "tabular:SurrogateRetraining",
     "classifier": "tabular:ClassifierRetraining",
     "tiles": "tiles:TileRetraining",
-    "sweeps": "sweeps:SweepRetraining",
-    "sweep-regression": "sweeps:SweepRegressionRetraining",
+    "sweeps": "tabular:SweepRetraining",
+    "sweep-regression": "tabular:SweepRegressionRetraining",
 }
 
 

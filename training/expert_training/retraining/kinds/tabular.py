@@ -1,15 +1,17 @@
-"""Retraining on a plain table, whose every row is an item: a surrogate's run, or a classifier's labelled part."""
+"""Retraining on a plain table, whose every row is an item: a run, a labelled part, or the features of a sweep."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 from expert.inference.bundle import Bundle
 from expert.inference.inspection.card import ClassifierCard
 from expert.inference.surrogate.card import SurrogateCard
 from expert.inference.surrogate.model import Surrogate
+from expert.inference.sweeps.parts import DRAWING, PART
+from expert.instruments.tiles.columns import reported_errors
 from expert.tables import Table
-from expert.types import Bools, Ints, Row
+from expert.types import Bools, Ints, Problems, Row
 from expert_training.recipe import Recipe
 from expert_training.retraining.kinds import RetrainingKind
 from expert_training.retraining.predictions.classification import ClassificationPredictions
@@ -50,3 +52,22 @@ class ClassifierRetraining(RetrainingKind):
 
     def predictions(self, results: Sequence[Row], items: Sequence[Item], fitted: Bools) -> ClassificationPredictions:
         return ClassificationPredictions.of(results, items, self._label, self._card)
+
+
+class SweepSchema(Schema):
+    """An item is a part's row of features, which are computed as in the first training."""
+
+    name_column = PART
+    carried_texts = (PART, DRAWING)
+    measurements_identify = True  # no two sweeps are equal, so an equal one is the same file
+
+    def _derived_cells(self, table: Table) -> tuple[dict[str, list[Any]], Problems]:
+        return {}, reported_errors(table)
+
+
+class SweepRetraining(ClassifierRetraining):
+    schema_class = SweepSchema
+
+
+class SweepRegressionRetraining(SurrogateRetraining):
+    schema_class = SweepSchema

@@ -13,11 +13,11 @@ from expert.journal.production.runs import WITHDRAWN
 from expert.tables import ReadOptions, Table
 from expert.types import Row
 from expert_training.fitting.columns import left_out_findings
+from expert_training.pipelines import read_rows
 from expert_training.recipe import BUILTIN, Recipe
 from expert_training.retraining.planning.arrival import by_date
 from expert_training.retraining.schema import INSPECTION_ID, Item, Schema, signature
 from expert_training.retraining.task import DataBatch
-from expert_training.sources import read_rows
 
 _JOURNAL = "the journal"
 

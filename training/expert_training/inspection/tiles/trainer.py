@@ -1,4 +1,4 @@
-"""The trainers of classifiers and of tile inspectors."""
+"""The trainer of tile inspectors, which reads an instrument's files too."""
 
 from pathlib import Path
 from typing import cast
@@ -8,26 +8,12 @@ from expert.inference.inspection.card import TileCard
 from expert.instruments.tiles.labels import label_columns
 from expert.instruments.tiles.sources import read_tiles, tiles_from_uploads
 from expert.jobs import Files, Retraining, Training
-from expert.system.progress import Progress
 from expert.tables import Table, read_bytes
-from expert_training.fitting.trained import Trained
 from expert_training.fitting.trainer import Trainer
 from expert_training.recipe import Recipe
 
 
-class ClassifierTrainer(Trainer):
-    def fit(self, recipe: Recipe, table: Table, progress: Progress) -> Trained:
-        from expert_training.inspection.pipeline import fit_classifier
-
-        return fit_classifier(recipe, table, progress)
-
-
 class TileTrainer(Trainer):
-    def fit(self, recipe: Recipe, table: Table, progress: Progress) -> Trained:
-        from expert_training.inspection.pipeline import fit_tiles
-
-        return fit_tiles(recipe, table, progress)
-
     def read(self, recipe: Recipe, path: Path) -> Table:
         """Read a tile table, an instrument's readings, or a folder of Touchstone files."""
         return read_tiles(
