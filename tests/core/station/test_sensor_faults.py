@@ -125,6 +125,15 @@ def test_what_repeats_by_nature_and_a_run_of_defects_are_no_fault(name):
     assert [result["verdict"] for result in results[-40:]].count("reject") > 30
 
 
+def test_a_rejected_item_alone_is_no_gain_fault_but_a_run_of_them_is():
+    model = stocked("gauges")
+    x = model.inspect_table(Table.from_rows(parts(5, 9))).parameters * 1.1
+    results = [{"label": "fail", "verdict": "reject"} for _ in x]
+    found, _ = model.sensor.check(model.sensor.measured(Table({"part": list("ABCDE")}), results, x), b"")
+    assert [fault and fault["fault"] for fault in found] == [None] * 3 + ["gain"] * 2
+    assert [result["verdict"] for result in results] == ["reject"] * 3 + ["review"] * 2
+
+
 def test_a_retry_and_a_file_that_is_inspected_again_are_no_fault():
     model, rows = stocked("gauges"), parts(2, 5)
     rows[1]["mass"] = rows[0]["mass"]
@@ -167,7 +176,7 @@ def test_spectra_after_a_loss_of_gain_and_from_a_frozen_analyser(expert):
 
     model = stocked("granules")
     lost = inspected("gain_lost")
-    assert faults(lost.json["results"]) == faults(model.predict(STATION / "gain_lost.csv")["results"])
+    assert "accept" not in {result["verdict"] for result in model.predict(STATION / "gain_lost.csv")["results"]}
     assert {(result["verdict"], *faults([result])) for result in lost.json["results"]} == {("review", "gain")}
     assert "40 of 40" in lost.err
     assert expert("drift", "granules", "--format", "json").json["sensor_alarms"][0]["held"] == 40

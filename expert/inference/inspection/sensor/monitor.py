@@ -141,7 +141,8 @@ class SensorMonitor:
         return self._gain_reason(error) if is_fault else None
 
     def _is_lone_gain(self, result: Row, error: float) -> bool:
-        return abs(error) > LONE_GAIN * self._gain_limit and not self._is_plain_reject(result)
+        # A large defect can look like a gain. A rejected item does no harm, so it waits for others as evidence.
+        return abs(error) > LONE_GAIN * self._gain_limit and result.get("verdict") != "reject"
 
     def _is_plain_reject(self, result: Row) -> bool:
         return self._sound_only and result.get("verdict") == "reject"
