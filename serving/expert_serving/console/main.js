@@ -1,4 +1,4 @@
-// Shows the page that the address names. A page is an async function from a visit to an element.
+// Shows the page that the address names. A page is an async function that resolves to an element.
 
 import { modelsPage } from "./models/page.js";
 import { reportPage } from "./models/report.js";
@@ -65,7 +65,7 @@ async function show() {
   if (signal.aborted) return;
   handOver([]); // files that this page did not take must not reach a later one
   main.replaceChildren(content);
-  // An arrow key in the list of models loads the page anew, and the next one must still reach that list.
+  // An arrow key in the list of models rebuilds the page, so the focus returns to the list for the next key.
   ((wasChoosingModel && main.querySelector(MODEL_CHOICE)) || main).focus({ preventScroll: true });
 }
 

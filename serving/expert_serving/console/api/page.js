@@ -1,10 +1,11 @@
 // Every route of /openapi.json, with its fields and a form to try it.
 
 import { fill, h } from "../shared/dom.js";
+import { capitalised } from "../shared/format.js";
 import { storedKey } from "../shared/key.js";
-import { attempt, field, panel } from "../shared/widgets.js";
+import { attempt, field, panel, withCode } from "../shared/widgets.js";
 import { requestForm } from "./request.js";
-import { prose, Schemas } from "./schemas.js";
+import { Schemas } from "./schemas.js";
 
 attempt(document.querySelector("main"), "Loading…", async () => {
   const reply = await fetch("openapi.json").catch(() => null);
@@ -15,20 +16,17 @@ attempt(document.querySelector("main"), "Loading…", async () => {
 function page({ info, paths, components }) {
   const schemas = new Schemas(components.schemas);
   const key = h("input", { type: "password", autocomplete: "off", value: storedKey() ?? "" });
-  const byTag = new Map();
-  for (const [path, methods] of Object.entries(paths)) {
-    for (const [method, described] of Object.entries(methods)) {
-      const [tag] = described.tags ?? ["other"];
-      const route = { ...described, path, method: method.toUpperCase() };
-      byTag.set(tag, [...(byTag.get(tag) ?? []), entry(route, schemas, () => key.value.trim())]);
-    }
-  }
+  const routes = Object.entries(paths).flatMap(([path, methods]) =>
+    Object.entries(methods).map(([method, described]) => ({ ...described, path, method: method.toUpperCase() })),
+  );
+  const byTag = Map.groupBy(routes, ({ tags }) => tags?.[0] ?? "other");
+  const entryOf = (route) => entry(route, schemas, () => key.value.trim());
   return h(
     "div.page.api",
     h("h1", `HTTP API, release ${info.version}`),
     h("p", "Open a route to read its fields and try it. Requests are real: an inspection goes into the journal."),
     field("API key, if the service uses keys", key),
-    [...byTag].map(([tag, entries]) => panel(tag[0].toUpperCase() + tag.slice(1), entries)),
+    [...byTag].map(([tag, some]) => panel(capitalised(tag), some.map(entryOf))),
   );
 }
 
@@ -45,7 +43,7 @@ function explained(route, schemas, key) {
   const fields = (title, holder) =>
     Object.entries(holder?.content ?? {}).map(([type, { schema }]) => schemas.outline(`${title}: ${type}`, schema));
   return [
-    route.description && h("p", prose(route.description)),
+    route.description && h("p", withCode(route.description)),
     fields("Request", route.requestBody),
     fields("Reply", success),
     requestForm(route, schemas, key),

@@ -17,23 +17,14 @@ export function requestForm(route, schemas, key) {
   }));
   const body = bodyInputs(route.requestBody?.content ?? {}, schemas);
   const status = h("div.stack.reply", { "aria-live": "polite" });
-  const onsubmit = async (event) => {
-    event.preventDefault();
+  const onsubmit = async () => {
     const warning = h("p", "What it deletes can't be brought back.");
     if (route.method === "DELETE" && !(await openDialog("Send this request?", warning, "Delete"))) return;
     attempt(status, "Sending…", () => send(route, parameters, body.value(), key()));
   };
-  return h(
-    "form.stack",
-    { onsubmit },
-    h(
-      "div.row",
-      parameters.map(({ name, input }) => field(name, input)),
-    ),
-    body.controls,
-    h("div.row", h("button.primary", "Send")),
-    status,
-  );
+  const fields = parameters.map(({ name, input }) => field(name, input));
+  const submit = h("div.row", h("button.primary", "Send"));
+  return h("form.stack", { onsubmit }, h("div.row", fields), body.controls, submit, status);
 }
 
 /** The controls for a body, and a function that gives it. A chosen file is sent in place of the JSON. */

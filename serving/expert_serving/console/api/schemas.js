@@ -1,14 +1,9 @@
 // Reading the JSON schemas of an OpenAPI document.
 
 import { fill, h } from "../shared/dom.js";
-import { table } from "../shared/widgets.js";
+import { table, withCode } from "../shared/widgets.js";
 
 const BLANKS = { array: [], object: {}, boolean: false, integer: 1, number: 1 };
-
-/** A description, with what is between backticks as code. */
-export function prose(text = "") {
-  return text.split("`").map((part, index) => (index % 2 ? h("code", part) : part));
-}
 
 export class Schemas {
   constructor(named) {
@@ -58,11 +53,11 @@ export class Schemas {
       [h("code", name), required.includes(name) && " required"],
       this.typeText(inner),
       [
-        prose(inner.description),
+        withCode(inner.description ?? ""),
         inner.default != null && ` Default: ${JSON.stringify(inner.default)}.`,
         this.outline("Fields", inner),
       ],
     ]);
-    return [description && h("p", prose(description)), table(["Field", "Type", "Notes"], rows)];
+    return [description && h("p", withCode(description)), table(["Field", "Type", "Notes"], rows)];
   }
 }

@@ -5,7 +5,7 @@ import { legend } from "../plots/legend.js";
 import { getBlob, modelPath } from "../shared/api.js";
 import { h } from "../shared/dom.js";
 import { sheetDownloads } from "../shared/files.js";
-import { counted } from "../shared/format.js";
+import { counted, sum } from "../shared/format.js";
 import { nameOf, panel, table } from "../shared/widgets.js";
 import { labelsOf } from "../station/verdict.js";
 
@@ -39,13 +39,12 @@ function confusionPanel(card) {
     h("th", { scope: "row" }, nameOf(classes[truth])),
     ...counts.map((count, label) => {
       const cell = h(`td.number.${label === truth ? "right" : "wrong"}`, count);
-      // The root makes a few mistakes visible beside a full diagonal.
+      // The square root keeps a few mistakes visible beside a full diagonal.
       cell.style.setProperty("--share", Math.sqrt(count / sum(counts)));
       return cell;
     }),
   ];
-  const counts = table(["True class", ...labelsOf(card).map(nameOf)], confusion.map(row));
-  counts.classList.add("confusion");
+  const counts = table(["True class", ...labelsOf(card).map(nameOf)], confusion.map(row), "confusion");
   const right = sum(confusion.map((each, truth) => each[truth]));
   return panel(
     "Confusion table",
@@ -67,8 +66,4 @@ function verdictsPanel({ verdict_shares, sound, also_sound }) {
     barList("Per cent accepted, sent to review and rejected", bars),
     legend(...[...VERDICTS].map(([verdict, text]) => ["area", verdict, text])),
   );
-}
-
-function sum(numbers) {
-  return numbers.reduce((total, each) => total + each, 0);
 }

@@ -1,4 +1,4 @@
-// What each limit on escapes costs in reviews, and making a version with another.
+// What each limit on escapes costs in reviews, with a button to make a version that has that limit.
 
 import { dots, extent, line } from "../plots/chart.js";
 import { legend } from "../plots/legend.js";

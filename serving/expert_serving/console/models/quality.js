@@ -1,7 +1,7 @@
 // A card's figures, beside the baseline's.
 
 import { h } from "../shared/dom.js";
-import { figure, percent, withUnit } from "../shared/format.js";
+import { capitalised, figure, percent, withUnit } from "../shared/format.js";
 import { badge, fold, nameOf, table } from "../shared/widgets.js";
 
 const WORDS = new Map([
@@ -65,11 +65,8 @@ export function familiesTable(card) {
 
 /** Rows with the same target go together, and only the first names it. */
 function byTarget(figures, cells) {
-  const targets = [...new Set(figures.map(({ target }) => target))];
-  return targets.flatMap((target) =>
-    figures
-      .filter((each) => each.target === target)
-      .map((each, index) => [index ? h("td.ditto") : nameOf(target), ...cells(each)]),
+  return [...Map.groupBy(figures, ({ target }) => target)].flatMap(([target, group]) =>
+    group.map((each, index) => [index ? h("td.ditto") : nameOf(target), ...cells(each)]),
   );
 }
 
@@ -77,17 +74,9 @@ function words(metric) {
   return WORDS.get(metric) ?? metric;
 }
 
-function capitalised(text) {
-  return text[0].toUpperCase() + text.slice(1);
-}
-
 function shown(value, { metric, target }, card) {
-  return SHARES.test(metric)
-    ? percent(value)
-    : withUnit(
-        figure(value),
-        card?.outputs?.find(({ name }) => name === target),
-      );
+  const output = card?.outputs?.find(({ name }) => name === target);
+  return SHARES.test(metric) ? percent(value) : withUnit(figure(value), output);
 }
 
 /** The share of the baseline's error that the model avoids. */

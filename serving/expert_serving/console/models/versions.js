@@ -11,25 +11,17 @@ export function versionsPanel(model, { caller, signal, reload }) {
   const mayMove = caller.role === "engineer";
   const status = h("div");
 
+  /** `action` is "promote" or "rollback", and `verb` is its name on the dialog's button. */
   async function move(action, verb, question, consequence, body) {
     const reason = h("input", { type: "text", maxlength: 1000 });
-    if (!(await openDialog(question, [h("p", consequence), field("Reason, for the history (optional)", reason)], verb)))
-      return;
+    const content = [h("p", consequence), field("Reason, for the history (optional)", reason)];
+    if (!(await openDialog(question, content, verb))) return;
     element.inert = true; // a second rollback would go further back
     await attempt(status, "Changing the live version…", async () => {
-      const moved = await post(modelPath(model.name, action), {
-        ...body,
-        reason: reason.value.trim() || null,
-      });
-      const { version } = moved;
-      const warnings = said(moved, "warning");
+      const moved = await post(modelPath(model.name, action), { ...body, reason: reason.value.trim() || null });
+      const warnings = said(moved, "warning").map((text) => notice("warning", text));
       if (warnings.length)
-        await openDialog(
-          `Version ${version} is live`,
-          warnings.map((text) => notice("warning", text)),
-          "Close",
-          { cancellable: false },
-        );
+        await openDialog(`Version ${moved.version} is live`, warnings, "Close", { cancellable: false });
       if (signal.aborted) return;
       history.replaceState(null, "", link("models", { model: model.name }));
       reload();
@@ -37,21 +29,15 @@ export function versionsPanel(model, { caller, signal, reload }) {
     element.inert = false;
   }
 
-  const promote = (version) =>
-    move(
-      "promote",
-      "Promote",
-      `Put version ${version} into service?`,
-      `It replaces version ${model.live_version} at once, without the retraining gate's check.`,
-      { version },
-    );
-  const rollBack = () =>
-    move(
-      "rollback",
-      "Roll back",
-      "Roll back?",
-      `The version that was live before version ${model.live_version} goes back into service at once.`,
-    );
+  function promote(version) {
+    const consequence = `It replaces version ${model.live_version} at once, without the retraining gate's check.`;
+    move("promote", "Promote", `Put version ${version} into service?`, consequence, { version });
+  }
+
+  function rollBack() {
+    const consequence = `The version that was live before version ${model.live_version} goes back into service at once.`;
+    move("rollback", "Roll back", "Roll back?", consequence);
+  }
 
   const versions = model.versions
     .toReversed()

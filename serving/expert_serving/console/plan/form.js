@@ -1,7 +1,7 @@
 // The form for an experiment: its factors, what is measured, and the design.
 
 import { button, fill, h } from "../shared/dom.js";
-import { field, select } from "../shared/widgets.js";
+import { field, select, textField } from "../shared/widgets.js";
 import { newFactor } from "./study.js";
 
 const KINDS = ["Range", "Levels"];
@@ -29,11 +29,11 @@ const DESIGNS = [
 export function studyForm(study, onchange, ask) {
   /** A field for `holder[key]`. */
   function typed(holder, key, attributes) {
-    const oninput = ({ target }) => {
-      holder[key] = target.value.trim();
+    const oninput = (text) => {
+      holder[key] = text;
       onchange();
     };
-    return h("input", { type: "text", autocomplete: "off", value: holder[key], oninput, ...attributes });
+    return textField(holder[key], oninput, { autocomplete: "off", ...attributes });
   }
 
   function factorFields(factor, index) {
@@ -41,13 +41,9 @@ export function studyForm(study, onchange, ask) {
     const part = (label, key, placeholder) =>
       field(label, typed(factor, key, { placeholder, "aria-label": `${title}, ${label.toLowerCase()}` }));
     const values = h("div.values");
+    const range = () => [part("Low", "low"), part("High", "high"), part("Step", "step", "any")];
     const showValues = () =>
-      fill(
-        values,
-        factor.levels == null
-          ? [part("Low", "low"), part("High", "high"), part("Step", "step", "any")]
-          : part("Levels", "levels", "such as 2024, 6061"),
-      );
+      fill(values, factor.levels == null ? range() : part("Levels", "levels", "such as 2024, 6061"));
     const setKind = (kind) => {
       factor.levels = kind === "Levels" ? "" : null;
       showValues();
@@ -82,15 +78,11 @@ export function studyForm(study, onchange, ask) {
     showPurpose();
     onchange();
   };
-  const submit = (event) => {
-    event.preventDefault();
-    ask();
-  };
   showFactors();
   showPurpose();
   return h(
     "form.panel.study",
-    { onsubmit: submit, "aria-label": "Experiment" },
+    { onsubmit: ask, "aria-label": "Experiment" },
     h("h2", "Factors that you vary"),
     factors,
     h("div.row", add),

@@ -27,7 +27,7 @@ export function addressOf(study) {
   ]);
 }
 
-/** What a request can't express, so that the service would never see it. The service checks the rest. */
+/** A mistake that would be lost in making the request, such as a repeated name. The service checks the rest. */
 export function faultOf(study) {
   const factors = study.factors.filter(isStarted);
   const names = factors.map(({ name }) => name);
@@ -60,7 +60,7 @@ function isStarted({ name, low, high, levels }) {
   return Boolean(name || (levels ?? (low || high)));
 }
 
-/** Commas part the items, unless there is a semicolon: then a comma belongs to its item, as in "0,5; 1,5". */
+/** Commas separate the items, unless there is a semicolon: then a comma belongs to its item, as in "0,5; 1,5". */
 function listOf(text) {
   const items = text.split(text.includes(";") ? ";" : ",");
   return items.map((item) => item.trim()).filter(Boolean);

@@ -21,7 +21,7 @@ export function chart(className, label, draw) {
 export function scale([low, high], [start, end]) {
   if (low === high) return scale([low - (Math.abs(low) || 1) / 2, low + (Math.abs(low) || 1) / 2], [start, end]);
   const slope = (end - start) / (high - low);
-  // Far points are held at a distance that a browser can still draw.
+  // A browser can't draw to a point that is very far off, so pixels are clamped.
   const place = (value) => Math.round(10 * clamp(start + (value - low) * slope, -1e5, 1e5)) / 10;
   return Object.assign(place, {
     invert: (pixel) => low + (pixel - start) / slope,
@@ -47,10 +47,8 @@ export function ticks([low, high], count) {
   const first = Math.ceil(low / step - 1e-9);
   const length = clamp(Math.floor(high / step + 1e-9) - first + 1, 0, 50);
   if (length < 2 && count < 8) return ticks([low, high], count + 1);
-  return Array.from({ length }, (_, index) => (first + index) * step).map((value) => ({
-    value,
-    text: resolved(value, step),
-  }));
+  const values = Array.from({ length }, (_, index) => (first + index) * step);
+  return values.map((value) => ({ value, text: resolved(value, step) }));
 }
 
 /** A domain widened to round ends. It changes in steps, which keeps an axis still while a slider moves. */
@@ -59,7 +57,7 @@ export function rounded([low, high], count) {
   return [Math.floor(low / step) * step, Math.ceil(high / step) * step];
 }
 
-/** Ticks for a variable along `axis`. A text factor's levels are cut to the room that each has. */
+/** Ticks about `spacing` pixels apart. A text factor's levels are cut to `room` pixels, or else to their share. */
 export function ticksOf(variable, axis, spacing, room) {
   const length = Math.abs(axis.range[1] - axis.range[0]);
   if (!variable.levels) return ticks(axis.domain, Math.max(2, length / spacing));
@@ -97,6 +95,28 @@ export function gridLines(x, y, marks) {
   return s("path.grid", { d: marks.map(({ value }) => across(x, y(value))).join("") });
 }
 
+/** A whole plot: a frame and grid under `content`, and the labels of the ticks. Those of `x` go `drop` pixels below. */
+export function framed(x, y, xTicks, yTicks, content, drop = 17) {
+  return [
+    s("rect.frame", box(x.range, y.range)),
+    gridLines(x, y, yTicks),
+    content,
+    yLabels(y, yTicks, x.range[0] - 6),
+    xLabels(x, xTicks, y.range[0] + drop),
+  ];
+}
+
+/** `content`, cut off at the ends of the axes by an inner svg. */
+export function clipped(x, y, content) {
+  const frame = box(x.range, y.range);
+  return s("svg", { ...frame, viewBox: Object.values(frame).join(" ") }, content);
+}
+
+export function crosshair(x, y, cx, cy) {
+  return s("path.cursor", { d: `${across(x, cy)}M${cx},${y.range[0]}V${y.range[1]}` });
+}
+
+/** A horizontal line at the height `pixel`, as long as the axis `x`. */
 export function across(x, pixel) {
   return `M${x.range[0]},${pixel}H${x.range[1]}`;
 }

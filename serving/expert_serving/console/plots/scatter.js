@@ -1,7 +1,7 @@
 // A plot of one quantity against another, with a frame, ticks and a title on each axis.
 
 import { s } from "../shared/dom.js";
-import { box, chart, cut, gridLines, scale, ticks, xLabels, yLabels } from "./chart.js";
+import { chart, cut, framed, scale, ticks } from "./chart.js";
 
 const GUTTER_PX = 48;
 
@@ -16,11 +16,7 @@ export function scatterPlot(label, across, up, marks) {
     const levels = ticks(y.domain, height / 60);
     const places = ticks(x.domain, across.isCount ? Math.min(width / 90, x.domain[1] - x.domain[0]) : width / 90);
     return [
-      s("rect.frame", box(x.range, y.range)),
-      gridLines(x, y, levels),
-      marks(x, y),
-      yLabels(y, levels, GUTTER_PX - 6),
-      xLabels(x, places, height - 23),
+      framed(x, y, places, levels, marks(x, y), 15),
       s("text.axis-title", { x: 0, y: 12 }, cut(up.title, width)),
       s("text.axis-title", { x: width - 1, y: height - 4, "text-anchor": "end" }, cut(across.title, width)),
     ];

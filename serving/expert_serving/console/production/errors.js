@@ -6,23 +6,22 @@ import { scatterPlot } from "../plots/scatter.js";
 import { h, s } from "../shared/dom.js";
 import { titled } from "../shared/format.js";
 
-/** `runs` are newest first. Those of another version say nothing of this one, and a bound has no distance. */
+/** `runs` are newest first. Runs of another version are left out, as are results that are bounds, such as "<5". */
 export function errorPlots({ card, version }, runs) {
   const own = runs.filter((run) => run.version === version && !run.withdrawn).toReversed();
   const plots = card.outputs.flatMap((output) => {
     const measured = own.filter((run) => typeof run.measured[output.name] === "number");
     return measured.length > 1 ? errorPlot(output, measured) : [];
   });
-  return (
-    plots.length > 0 && [
-      h("div.errors", plots),
-      legend(
-        ["area", "band", "90 % interval"],
-        ["dot", "dots.rows", "Inside it"],
-        ["dot", "dots.rows.outside", "Outside it, as 1 in 10 should be"],
-      ),
-    ]
-  );
+  if (!plots.length) return null;
+  return [
+    h("div.errors", plots),
+    legend(
+      ["area", "band", "90 % interval"],
+      ["dot", "dots.rows", "Inside it"],
+      ["dot", "dots.rows.outside", "Outside it, as 1 in 10 should be"],
+    ),
+  ];
 }
 
 function errorPlot(output, runs) {

@@ -3,8 +3,8 @@
 import { h } from "../shared/dom.js";
 import { fileTray, uploadForm } from "../shared/files.js";
 import { said } from "../shared/findings.js";
-import { counted, titled } from "../shared/format.js";
-import { attempt, field, notice, select, withCode } from "../shared/widgets.js";
+import { tally, titled } from "../shared/format.js";
+import { attempt, field, notices, select } from "../shared/widgets.js";
 
 const MOST_ERRORS = 5;
 
@@ -19,13 +19,8 @@ function typedForm({ inputs, outputs }, record) {
       ? select(["", ...(levels ?? outcomes)], "", () => null)
       : h("input", { type: "text", autocomplete: "off", value: usual });
   const controls = new Map([...inputs, ...outputs].map((variable) => [variable, control(variable)]));
-  const fields = (title, variables) => [
-    h("h3", title),
-    h(
-      "div.pair.tight",
-      variables.map((variable) => field(titled(variable), controls.get(variable))),
-    ),
-  ];
+  const labelled = (variable) => field(titled(variable), controls.get(variable));
+  const fields = (title, variables) => [h("h3", title), h("div.pair.tight", variables.map(labelled))];
   async function send() {
     const cells = [...controls].map(([{ name }, { value }]) => [name, value.trim() || null]);
     const receipt = await record({ rows: [Object.fromEntries(cells)] });
@@ -54,8 +49,7 @@ function sheetForm(signal, record) {
 function resultForm(title, content, action, send) {
   const status = h("div.stack", { role: "status" });
   let isSending = false;
-  async function onsubmit(event) {
-    event.preventDefault();
+  async function onsubmit() {
     if (isSending) return;
     isSending = true;
     await attempt(status, "Recording…", async () => summary(await send()));
@@ -67,12 +61,7 @@ function resultForm(title, content, action, send) {
 
 function summary(receipt) {
   const { results } = receipt;
-  const errors = results.filter(({ error }) => error);
-  const byStatus = Map.groupBy(results, ({ journal_status }) => journal_status ?? "not usable");
-  const counts = [...byStatus].map(([status, rows]) => `${rows.length} ${status}`);
-  return [
-    h("p", `${counted(results.length, "row")}: ${counts.join(", ")}.`),
-    said(receipt, "note").map((note) => notice("info", withCode(note))),
-    errors.slice(0, MOST_ERRORS).map(({ error }) => notice("error", withCode(error))),
-  ];
+  const errors = results.map(({ error }) => error).filter(Boolean);
+  const counts = tally(results, "row", ({ journal_status }) => journal_status ?? "not usable");
+  return [h("p", counts), notices("info", said(receipt, "note")), notices("error", errors.slice(0, MOST_ERRORS))];
 }

@@ -3,7 +3,7 @@
 import { link } from "../shared/address.js";
 import { get, modelPath, post } from "../shared/api.js";
 import { fill, h } from "../shared/dom.js";
-import { driftText } from "../shared/drift.js";
+import { said } from "../shared/findings.js";
 import { chooseModel, modelHeading, surrogateNames } from "../shared/model-choice.js";
 import { attempt, emptyState, notice, panel } from "../shared/widgets.js";
 import { errorPlots } from "./errors.js";
@@ -30,7 +30,7 @@ export async function productionPage({ params, listing, signal, remember }) {
         ? [
             panel(
               ["Does the model still hold?", retrain],
-              notice(drift.drifting ? "warning" : "info", driftText(drift)),
+              notice(drift.drifting ? "warning" : "info", said(drift).join(" ")),
               errorPlots(model, runs),
             ),
             panel("Latest runs", status, runsTable(model.card, runs, withdraw)),

@@ -30,7 +30,5 @@ export function runsTable({ inputs, outputs }, runs, onwithdraw) {
     ];
   }
 
-  const element = table(["Run", "", ...[...outputs, ...inputs].map(({ name }) => nameOf(name))], runs.map(row));
-  element.classList.add("sheet");
-  return element;
+  return table(["Run", "", ...[...outputs, ...inputs].map(({ name }) => nameOf(name))], runs.map(row), "sheet");
 }

@@ -10,26 +10,19 @@ const LABEL_HEIGHT_PX = 14;
 export function drawContour(contour, inputs, name, targets, x, y, ternary) {
   const [columns, rows] = [nodes(inputs[0], contour.x.values, x), nodes(inputs[1], contour.y.values, y)];
   const [xs, ys] = [columns, rows].map((each) => each.map(({ pixel }) => pixel));
-  const region = (grid, level, sign = 1) =>
-    above(
-      rows.map((row) => columns.map((column) => sign * grid[row.index][column.index])),
-      xs,
-      ys,
-      sign * level,
-    );
+  const region = (grid, level, sign = 1) => {
+    const values = rows.map((row) => columns.map((column) => sign * grid[row.index][column.index]));
+    return above(values, xs, ys, sign * level);
+  };
 
   const grid = filled(contour.outputs[name]);
   const [low, high] = extent(grid.flat());
   const marks = high - low > 1e-9 * Math.abs(high) ? ticks([low, high], 7) : [];
   const levels = marks.map((mark) => ({ ...mark, ...region(grid, mark.value) }));
-  const limits = Object.entries(targets).flatMap(([output, { min, max }]) =>
-    [
-      [min, 1],
-      [max, -1],
-    ]
-      .filter(([limit]) => limit != null)
-      .map(([limit, sign]) => region(filled(contour.outputs[output]), limit, sign)),
-  );
+  const limits = Object.entries(targets).flatMap(([output, { min, max }]) => {
+    const values = filled(contour.outputs[output]);
+    return [min != null && region(values, min), max != null && region(values, max, -1)].filter(Boolean);
+  });
   const frame = box([xs[0], xs.at(-1)], [ys[0], ys.at(-1)]);
   const surface = [
     s("rect", { ...frame, fill: shade(0) }),
@@ -80,10 +73,11 @@ function labels(levels, { x, y, width, height }, ternary) {
   return levels.map(({ edges, text }) => {
     const half = 4 * text.length + 4;
     const isClear = ([left, top]) =>
+      (!ternary || ternary.holds([left, top])) &&
       Math.min(left - x, x + width - left) > half &&
       Math.min(top - y, y + height - top) > LABEL_HEIGHT_PX &&
       taken.every((other) => Math.abs(other[0] - left) > 2 * half || Math.abs(other[1] - top) > LABEL_HEIGHT_PX);
-    const points = edges.map(([point]) => point).filter((point) => isClear(point) && (!ternary || ternary.holds(point)));
+    const points = edges.map(([point]) => point).filter(isClear);
     if (!points.length) return null;
     taken.push(points[points.length >> 2]);
     const [left, top] = ternary?.place(taken.at(-1)) ?? taken.at(-1);

@@ -1,6 +1,6 @@
 // The contour map of two inputs, with the others held at the setting.
 
-import { chart, dots, onDrag, scale, ticksOf, xLabels, yLabels } from "../plots/chart.js";
+import { chart, crosshair, dots, onDrag, scale, ticksOf, xLabels, yLabels } from "../plots/chart.js";
 import { legend } from "../plots/legend.js";
 import { modelPath, post } from "../shared/api.js";
 import { fill, h, s } from "../shared/dom.js";
@@ -17,7 +17,7 @@ const GUTTER_PX = 52;
 
 /** `onset(...pairs)` moves the setting, and `onchoice()` follows a change of axes. Null with fewer than two inputs. */
 export function contourMap({ name, card }, state, { onset, onchoice }) {
-  // Of two parts that make up a mixture, the second says nothing more.
+  // In a mixture of two parts the first determines the second, so only the first is offered.
   const follows = ({ name }) => card.mixtures.some(({ parts }) => parts.length === 2 && parts[1] === name);
   const varying = shownOrder(card).filter((input) => input.low < input.high && !follows(input));
   if (varying.length < 2) return null;
@@ -55,7 +55,7 @@ export function contourMap({ name, card }, state, { onset, onchoice }) {
   onDrag(svg, (...pixels) => {
     if (!axes) return;
     const values =
-      ternary?.valuesAt(pixels, valueAt) ??
+      ternary?.valuesAt(pixels) ??
       inputs.map((input, axis) => valueAt(input, axes[axis].invert(pixels[axis]), axes[axis].domain));
     onset(...inputs.map((input, axis) => [input, values[axis]]));
   });
@@ -69,13 +69,15 @@ export function contourMap({ name, card }, state, { onset, onchoice }) {
     const place = ({ at }) => pixelOf((input) => placeOf(input, at[input.name]));
     const circle = (className, [cx, cy]) => s(`circle.${className}`, { cx, cy, r: 5 });
     const [cx, cy] = place(now);
-    const cross = s("path.cursor", {
-      d: `M${axes[0].range[0]},${cy}H${axes[0].range[1]}M${cx},${axes[1].range[0]}V${axes[1].range[1]}`,
-    });
-    fill(marker, !ternary && cross, pinned && circle("pin", place(pinned)), circle("here", [cx, cy]));
+    fill(
+      marker,
+      !ternary && crosshair(...axes, cx, cy),
+      pinned && circle("pin", place(pinned)),
+      circle("here", [cx, cy]),
+    );
   }
 
-  /** A move along the map's own axes changes nothing on it, so those inputs are left out while they are in range. */
+  /** The map's own inputs are sent as constants while in range, so that moving them does not fetch the same grid. */
   function question() {
     const matters = ({ name, levels, low, high }) =>
       mixtureOf(card, { name }) ||
@@ -107,16 +109,10 @@ export function contourMap({ name, card }, state, { onset, onchoice }) {
     if (axes) drawMarker();
   }
 
-  const choices = Object.fromEntries(
-    Object.entries({ z: card.outputs, x: varying, y: varying }).map(([axis, variables]) => [
-      axis,
-      select(
-        variables.map((each) => [each.name, titled(each)]),
-        state[axis],
-        (chosen) => choose(axis, chosen),
-      ),
-    ]),
-  );
+  function choiceOf(axis, variables) {
+    const options = variables.map((each) => [each.name, titled(each)]);
+    return select(options, state[axis], (chosen) => choose(axis, chosen));
+  }
 
   function choose(axis, chosen) {
     const other = { x: "y", y: "x" }[axis];
@@ -126,6 +122,7 @@ export function contourMap({ name, card }, state, { onset, onchoice }) {
     if (now) refresh();
   }
 
+  const choices = { z: choiceOf("z", card.outputs), x: choiceOf("x", varying), y: choiceOf("y", varying) };
   return {
     element: panel(
       "Contour map",

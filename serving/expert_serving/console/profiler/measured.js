@@ -1,6 +1,6 @@
 // Which measured rows to draw on a slice. A row belongs on it only if its other inputs are near the setting.
 
-import { span } from "../shared/format.js";
+import { span, sum } from "../shared/format.js";
 import { placeOf } from "./inputs.js";
 
 const NEAR = 0.1; // of an input's range
@@ -15,12 +15,7 @@ export function rowsBySlice({ inputs, measured }, at) {
       : Math.abs(row[column] - places[column]) / span(inputs[column]);
   const rows = measured.map((row) => {
     const gaps = inputs.map((_, column) => gap(row, column));
-    return {
-      row,
-      gaps,
-      squares: gaps.reduce((sum, each) => sum + each ** 2, 0),
-      wide: gaps.filter((each) => each > NEAR).length,
-    };
+    return { row, gaps, squares: sum(gaps.map((each) => each ** 2)), wide: gaps.filter((each) => each > NEAR).length };
   });
   return (column) => {
     const distance = ({ gaps, squares }) => squares - gaps[column] ** 2;

@@ -1,5 +1,6 @@
-// Keeping a mixture's total while a slider moves. The rule is the service's own for slices, so a curve is followed.
+// Keeping a mixture's total while a slider moves. Slices use the same rule, so the point stays on its curve.
 
+import { sum } from "../shared/format.js";
 import { stepOf } from "./inputs.js";
 
 /** The mixture that has this input among its parts, if any. */
@@ -11,7 +12,7 @@ export function partsOf(card, mixture) {
   return card.inputs.filter(({ name }) => mixture.parts.includes(name));
 }
 
-/** `moves`, pairs of an input and its value, with those of the other parts that then make up each total. */
+/** `moves` are pairs of an input and its value. Adds the moves of the other parts that restore each mixture's total. */
 export function balanced(card, at, moves) {
   const given = new Map(moves);
   const amount = (part) => Number(String(given.get(part) ?? at.get(part.name)).replace(",", "."));
@@ -31,7 +32,7 @@ export function balanced(card, at, moves) {
   return [...moves, ...following];
 }
 
-/** `setting`, pairs for every input, with what rounding took from each total given back. */
+/** `setting` has such a pair for every input. Corrects each mixture's total for rounding. */
 export function onTotals(card, setting) {
   const values = new Map(setting);
   const mended = (card.mixtures ?? []).flatMap((mixture) => {
@@ -52,8 +53,4 @@ function withRemainder(parts, amounts, total) {
 
 function multiple(value, step) {
   return Number((Math.round(value / step) * step).toPrecision(12));
-}
-
-export function sum(values) {
-  return values.reduce((total, each) => total + each, 0);
 }

@@ -20,25 +20,14 @@ export function readout(card, state, { onlimits, onshown }) {
     };
     return card.outputs.length > 1 ? checkbox(nameOf(name), state.shown.has(name), toggle) : nameOf(name);
   };
-  const element = table(
-    [
-      "Output",
-      "#Prediction",
-      "#90 % interval",
-      `#Baseline (${card.baseline})`,
-      "#Change from pin",
-      "#At least",
-      "#At most",
-    ],
-    rows.map(({ output, ...cells }) => [
-      title(output),
-      ...Object.values(cells),
-      ...limitFields(state.limits, output, onlimits),
-    ]),
-  );
-  element.classList.add("readout");
+  const headings = ["Output", "#Prediction", "#90 % interval", `#Baseline (${card.baseline})`, "#Change from pin"];
+  const row = ({ output, ...cells }) => [
+    title(output),
+    ...Object.values(cells),
+    ...limitFields(state.limits, output, onlimits),
+  ];
   return {
-    element,
+    element: table([...headings, "#At least", "#At most"], rows.map(row), "readout"),
     show({ prediction }, whatIf) {
       rows.forEach(({ output, value, range, baseline, change }, index) => {
         const [mean, low, high, simple] = ["", "_low", "_high", "_baseline"].map(

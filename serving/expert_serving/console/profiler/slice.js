@@ -1,6 +1,6 @@
 // One output against one input.
 
-import { across, box, dots, gridLines, line } from "../plots/chart.js";
+import { across, box, clipped, crosshair, dots, gridLines, line } from "../plots/chart.js";
 import { s } from "../shared/dom.js";
 import { figure, resolved, signed, unit, withUnit } from "../shared/format.js";
 import { placeOf } from "./inputs.js";
@@ -12,7 +12,6 @@ import { placeOf } from "./inputs.js";
 export function drawSlice(cell, now, pinned, x, y, marks) {
   const { input, output, columns, rows } = cell;
   const slice = now.slices[columns[0]];
-  const frame = box(x.range, y.range);
   const measured = (some) =>
     dots(some.filter((row) => row[columns[1]] != null).map((row) => [x(row[columns[0]]), y(row[columns[1]])]));
   const here = (profile) => ({ cx: x(placeOf(input, profile.at[input.name])), cy: y(profile.prediction[output.name]) });
@@ -25,11 +24,11 @@ export function drawSlice(cell, now, pinned, x, y, marks) {
     s("path.dots.far", { d: measured(rows.far) }),
     (input.levels ? levelMarks : curves)(slice, pinned?.slices[columns[0]], output.name, x, y),
     s("path.dots.near", { d: measured(rows.near) }),
-    s("path.cursor", { d: `${across(x, cy)}M${cx},${y.range[0]}V${y.range[1]}` }),
+    crosshair(x, y, cx, cy),
   ];
   return [
-    s("rect.frame", frame),
-    s("svg", { ...frame, viewBox: Object.values(frame).join(" ") }, content), // an inner svg clips its content
+    s("rect.frame", box(x.range, y.range)),
+    clipped(x, y, content),
     pinned && s("circle.pin", { ...here(pinned), r: 4 }),
     s("circle.here", { cx, cy, r: 4.5 }),
     sensitivity(slice.outputs[output.name], cell, x.range[1], y.range[1] - 4),
@@ -86,10 +85,6 @@ function sensitivity({ slope, elasticity }, { input, output }, x, y) {
     elasticity == null ? `slope ${signed(figure(slope))}` : `elasticity ${signed(resolved(elasticity, 0.01))}`;
   const meaning =
     elasticity == null ? "" : `1 % more of the input changes the output by ${signed(figure(elasticity, 2))} %. `;
-  return s(
-    "text.tick.elasticity",
-    { x, y, "text-anchor": "end" },
-    s("title", `${meaning}The slope is ${perUnit}.`),
-    text,
-  );
+  const title = s("title", `${meaning}The slope is ${perUnit}.`);
+  return s("text.tick.elasticity", { x, y, "text-anchor": "end" }, title, text);
 }

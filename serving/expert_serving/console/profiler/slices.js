@@ -73,11 +73,9 @@ export function sliceGrid(card, state, controls, onset) {
   function arrange() {
     const outputs = card.outputs.filter(({ name }) => state.shown.has(name));
     const starts = [...inputs.keys()].filter((index) => index % perBand === 0);
+    const bands = starts.map((start) => band(inputs.slice(start, start + perBand), outputs));
     element.dataset.rows = outputs.length;
-    fill(
-      element,
-      starts.map((start) => band(inputs.slice(start, start + perBand), outputs)),
-    );
+    fill(element, bands);
     redraw();
   }
 
@@ -103,7 +101,7 @@ export function sliceGrid(card, state, controls, onset) {
     const even = Math.ceil(inputs.length / Math.ceil(inputs.length / fitting));
     if (even === perBand) return;
     perBand = even;
-    requestAnimationFrame(arrange); // a change of height from in here would be reported as a loop
+    requestAnimationFrame(arrange); // a resize within the observer would be reported as a loop
   }).observe(element);
 
   return {
@@ -127,8 +125,6 @@ function domainFor(output, now, pinned, zoom) {
   const wanted = now.targets?.[name];
   const values = now.slices.flatMap(({ outputs }) => outputs[name].value);
   const always = [now.prediction[`${name}_low`], now.prediction[`${name}_high`], pinned?.prediction[name]];
-  return rounded(
-    extent([...values, ...always, ...(zoom ? [] : [output.low, output.high, wanted?.min, wanted?.max])]),
-    8,
-  );
+  const unlessZoomed = zoom ? [] : [output.low, output.high, wanted?.min, wanted?.max];
+  return rounded(extent([...values, ...always, ...unlessZoomed]), 8);
 }

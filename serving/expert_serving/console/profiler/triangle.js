@@ -2,14 +2,15 @@
 
 import { clamp, cut, line, scale, ticks } from "../plots/chart.js";
 import { s } from "../shared/dom.js";
-import { plain } from "../shared/format.js";
-import { mixtureOf, partsOf, sum } from "./mixture.js";
+import { plain, sum } from "../shared/format.js";
+import { valueAt } from "./inputs.js";
+import { mixtureOf, partsOf } from "./mixture.js";
 
 const MARGIN_PX = 34;
 
 /**
  * The triangle for the `inputs` across and up, or null unless both are parts of one mixture.
- * It is a square plot on the axes `x` and `y`, leant over: `place` takes a pixel there to the screen.
+ * It is a square plot on the axes `x` and `y`, sheared: `place` takes a pixel there to the screen.
  */
 export function triangle(card, inputs, width, height) {
   const mixture = mixtureOf(card, inputs[0]);
@@ -23,6 +24,7 @@ export function triangle(card, inputs, width, height) {
   const y = scale([inputs[1].low, inputs[1].low + spare], [bottom, bottom - rise]);
   const lean = side / 2 / rise;
   const place = ([across, up]) => [across + lean * (bottom - up), up];
+  const shear = `matrix(1 0 ${-lean} 1 ${lean * bottom} 0)`;
   const shares = ([across, up]) => [(across - left) / side, (bottom - up) / rise];
   const at = (u, v) => place([left + u * side, bottom - v * rise]);
   const outline = `${line([at(0, 0), at(1, 0), at(0, 1)])}Z`;
@@ -62,17 +64,13 @@ export function triangle(card, inputs, width, height) {
     frame,
     /** Whether a pixel of the square plot is well inside the triangle. */
     holds: (pixel) => sum(shares(pixel)) < 0.92,
-    /** What was drawn on the square plot, leant over and cut to the triangle. */
+    /** What was drawn on the square plot, sheared and cut to the triangle. */
     lean: (content) => [
       s("clipPath", { id: "triangle" }, s("path", { d: outline })),
-      s(
-        "g",
-        { "clip-path": "url(#triangle)" },
-        s("g", { transform: `matrix(1 0 ${-lean} 1 ${lean * bottom} 0)` }, content),
-      ),
+      s("g", { "clip-path": "url(#triangle)" }, s("g", { transform: shear }, content)),
     ],
     /** The two parts' amounts at a pixel of the screen, or at the triangle's edge if it is outside. */
-    valuesAt([across, up], valueAt) {
+    valuesAt([across, up]) {
       const [u, v] = shares([across - lean * (bottom - up), up]).map((share) => clamp(share, 0, 1));
       const second = valueAt(inputs[1], inputs[1].low + (spare * v) / Math.max(u + v, 1));
       const most = Number((inputs[0].low + spare - (second - inputs[1].low)).toPrecision(12));

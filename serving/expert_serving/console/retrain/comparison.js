@@ -19,17 +19,12 @@ const METRICS = {
 const WIDEST_RATIO = 3;
 
 export function comparison({ ratios, figures, champion, challenger }, card) {
-  const headings = [
-    `#Champion, version ${champion}`,
-    challenger ? `#Challenger, version ${challenger}` : "#Challenger",
-  ];
-  const tableOf = (scope) =>
-    table(
-      ["Measure", ...headings],
-      figures.filter(({ rows }) => rows === scope).map((each) => figureRow(each, card)),
-    );
-  const parts = ratios.length > 2 ? ["earlier", "new"] : []; // with one part, it is the same rows as all
-  const countOf = (scope) => figures.find(({ rows }) => rows === scope).count;
+  const newer = challenger ? `#Challenger, version ${challenger}` : "#Challenger";
+  const byScope = Object.groupBy(figures, ({ rows }) => rows);
+  const row = (each) => figureRow(each, card);
+  const tableOf = (scope) => table(["Measure", `#Champion, version ${champion}`, newer], byScope[scope].map(row));
+  const parts = ratios.length > 2 ? ["earlier", "new"] : []; // a single part would only repeat "all"
+  const countOf = (scope) => byScope[scope][0].count;
   return [
     h("h3", "The challenger's error, as a multiple of the champion's"),
     ratioPlot(ratios.filter(({ rows }) => rows === "all" || parts.includes(rows))),
@@ -55,23 +50,19 @@ function ratioPlot(ratios) {
   const ends = ratios.flatMap(({ low, high }) => [low, high].map((end) => Math.min(end, WIDEST_RATIO)));
   const domain = extent([0.9, 1.1, ...ends], 0.04);
   const xOf = (width) => scale(domain, [0, width]);
-  const row = ({ rows, value, low, high }) => [
-    h("span", SCOPES[rows]),
-    chart(
-      "ratio",
-      `${figure(value)} times the champion's, between ${figure(low)} and ${figure(high)}`,
-      (width, height) => {
-        const place = (ratio) => xOf(width)(Math.min(ratio, domain[1]));
-        return [
-          s("rect.in-spec", box([0, place(1)], [0, height])),
-          s("path.baseline", { d: `M${place(1)},0V${height}` }),
-          s("rect.band", { ...box([place(low), place(high)], [height / 2 - 4, height / 2 + 4]), rx: 2 }),
-          s("circle.here", { cx: place(value), cy: height / 2, r: 6 }),
-        ];
-      },
-    ),
-    h("strong", inWords(value)),
-  ];
+  const row = ({ rows, value, low, high }) => {
+    const label = `${figure(value)} times the champion's, between ${figure(low)} and ${figure(high)}`;
+    const plot = chart("ratio", label, (width, height) => {
+      const place = (ratio) => xOf(width)(Math.min(ratio, domain[1]));
+      return [
+        s("rect.in-spec", box([0, place(1)], [0, height])),
+        s("path.baseline", { d: `M${place(1)},0V${height}` }),
+        s("rect.band", { ...box([place(low), place(high)], [height / 2 - 4, height / 2 + 4]), rx: 2 }),
+        s("circle.here", { cx: place(value), cy: height / 2, r: 6 }),
+      ];
+    });
+    return [h("span", SCOPES[rows]), plot, h("strong", inWords(value))];
+  };
   const axis = chart("x-axis", null, (width) => xLabels(xOf(width), ticks(domain, width / 70), 12));
   return h(
     "div.stack.comparison",

@@ -4,40 +4,18 @@ import { link } from "../shared/address.js";
 import { h } from "../shared/dom.js";
 import { said } from "../shared/findings.js";
 import { chance, counted } from "../shared/format.js";
-import { badge, nameOf, notice, panel, table, withCode } from "../shared/widgets.js";
+import { badge, nameOf, notice, notices, panel, table, withCode } from "../shared/widgets.js";
 import { comparison } from "./comparison.js";
 
 const WAITING = "The new rows are kept, and are tried again when more arrive.";
+const compared = (finding) => `The retrained model, the challenger, ${finding} the live one, the champion.`;
+const refused = (word, finding) => ({ tone: "warning", word, why: compared(finding), next: WAITING });
 const OUTCOMES = {
-  promoted: {
-    tone: "good",
-    word: "Promoted",
-    why: "The retrained model, the challenger, passed every check against the live one, the champion.",
-  },
-  not_better: {
-    tone: "warning",
-    word: "Not better",
-    why: "The retrained model, the challenger, was not shown to be better than the live one, the champion.",
-    next: WAITING,
-  },
-  more_escapes: {
-    tone: "warning",
-    word: "More escapes",
-    why: "The retrained model, the challenger, would accept more defects than the live one, the champion.",
-    next: WAITING,
-  },
-  more_reviews: {
-    tone: "warning",
-    word: "More reviews",
-    why: "The retrained model, the challenger, may send far more items to review than the live one, the champion.",
-    next: WAITING,
-  },
-  more_false_rejects: {
-    tone: "warning",
-    word: "More false rejects",
-    why: "The retrained model, the challenger, would reject more sound items than the live one, the champion.",
-    next: WAITING,
-  },
+  promoted: { tone: "good", word: "Promoted", why: compared("passed every check against") },
+  not_better: refused("Not better", "was not shown to be better than"),
+  more_escapes: refused("More escapes", "would accept more defects than"),
+  more_reviews: refused("More reviews", "may send far more items to review than"),
+  more_false_rejects: refused("More false rejects", "would reject more sound items than"),
   disagreement: { tone: "bad", word: "Rows disagree", why: "The new rows may be wrong, so they were not learned." },
   too_few_rows: { tone: "plain", word: "Too few rows", why: "There is too little to judge by.", next: WAITING },
   nothing_new: { tone: "plain", word: "Nothing new", why: "The model was not retrained." },
@@ -59,14 +37,14 @@ export function decisionPanel(decision, model) {
   const toChallenger = link("models", { model: model.name, version: challenger });
   return panel(
     ["Decision", outcomeBadge(decision)],
-    said(decision, "error").map((error) => notice("error", withCode(error))),
+    notices("error", said(decision, "error")),
     h(`div.decision.${dry_run ? "plain" : tone}`, { role: "status" }, h("strong", headline(decision)), h("p", why)),
     h("p", withCode(reason)),
     h("p.hint", rowCounts(decision)),
     !dry_run && next && h("p", h("strong", "Next: "), next),
     said(decision, "note").map((note) => h("p", withCode(note))),
     decision.version !== model.live_version && notice("info", `Version ${model.live_version} is live now.`),
-    said(decision, "warning").map((warning) => notice("warning", withCode(warning))),
+    notices("warning", said(decision, "warning")),
     decision.figures.length > 0 && comparison(decision, model.card),
     doubtful_labels.length > 0 && doubtfulLabels(doubtful_labels),
     model.versions.includes(challenger) &&

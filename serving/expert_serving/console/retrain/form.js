@@ -2,9 +2,8 @@
 
 import { h } from "../shared/dom.js";
 import { fileField, fileTray } from "../shared/files.js";
+import { KINDS } from "../shared/kinds.js";
 import { attempt, checkbox, fold } from "../shared/widgets.js";
-
-const FROM_INSTRUMENTS = ["tiles", "sweeps", "sweep-regression"];
 
 /** `start(files, fields)` begins the retraining. */
 export function retrainingForm({ kind, card }, signal, start) {
@@ -13,8 +12,7 @@ export function retrainingForm({ kind, card }, signal, start) {
   const fields = {};
   const set = (name) => (value) => (fields[name] = value);
 
-  async function retrain(event) {
-    event.preventDefault();
+  async function retrain() {
     submit.disabled = true;
     await attempt(status, "Sending…", () => start(tray.files, fields));
     submit.disabled = false;
@@ -43,7 +41,7 @@ export function retrainingForm({ kind, card }, signal, start) {
       "More files",
       h(
         "div.stack",
-        FROM_INSTRUMENTS.includes(kind) && fileField("A table of labels, for an analyser's files", set("labels")),
+        KINDS[kind].fromAnalyser && fileField("A table of labels, for an analyser's files", set("labels")),
         fileField("A table of wrong rows, to leave out for good", set("withdraw")),
       ),
     ),

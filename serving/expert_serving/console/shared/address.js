@@ -28,12 +28,12 @@ export function go(page, fields) {
   location.hash = link(page, fields);
 }
 
-/** A function that writes a page's state to the address, and to its `tab`, which then leads back to that state. */
+/** A function that writes a page's state to the address, and to the link of its `tab` in the navigation. */
 export function rememberer(page, tab, signal) {
   let timer;
   let own = location.hash;
   const write = () => {
-    if (location.hash !== own) return; // a link has just been followed, and its event is still on the way
+    if (location.hash !== own) return; // a link was just followed, and `hashchange` has yet to fire
     history.replaceState(null, "", tab.href);
     own = location.hash;
   };

@@ -20,11 +20,7 @@ export function modelPath(name, action) {
 }
 
 export async function get(path, query) {
-  return JSON.parse(await getText(path, query, GET_TIMEOUT_MS));
-}
-
-export async function getText(path, query, timeoutMs) {
-  return (await getBlob(path, query, timeoutMs)).text();
+  return JSON.parse(await (await getBlob(path, query, GET_TIMEOUT_MS)).text());
 }
 
 export function getBlob(path, query = {}, timeoutMs = null) {
@@ -63,9 +59,6 @@ async function send(path, options) {
     return send(path, options);
   }
   const refusal = await new Response(content).json().catch(() => null);
-  throw new ApiError(
-    (refusal && errorText(refusal)) ?? `The service answered ${reply.status}. See its log.`,
-    reply.status,
-    refusal?.field,
-  );
+  const message = (refusal && errorText(refusal)) ?? `The service answered ${reply.status}. See its log.`;
+  throw new ApiError(message, reply.status, refusal?.field);
 }

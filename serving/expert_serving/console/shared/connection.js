@@ -1,4 +1,4 @@
-// Says so while the service is away, and tells the page when it is back.
+// Shows a banner while the service does not answer, and tells the page when it is back.
 
 import { pause } from "./pacing.js";
 
@@ -19,9 +19,8 @@ export function onReconnect(listener, signal) {
   events.addEventListener("reconnect", () => listener(), { signal });
 }
 
-function isLive() {
-  return fetch("health/live", { cache: "no-store", signal: AbortSignal.timeout(5 * RETRY_MS) }).then(
-    (reply) => reply.ok,
-    () => false,
-  );
+async function isLive() {
+  const signal = AbortSignal.timeout(5 * RETRY_MS);
+  const reply = await fetch("health/live", { cache: "no-store", signal }).catch(() => null);
+  return reply?.ok;
 }

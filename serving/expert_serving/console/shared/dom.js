@@ -31,11 +31,19 @@ export function button(text, onclick, attributes = {}) {
   return h("button", { type: "button", onclick, ...attributes }, text);
 }
 
+/** A `ul` with an `li` around each of `items`. Items that are false are left out. */
+export function list(selector, items) {
+  const item = (content) => content !== false && h("li", content);
+  return h(selector, items.map(item));
+}
+
 function build(element, classes, parts) {
   const attributes = parts[0]?.constructor === Object ? parts.shift() : {};
   element.append(...present(parts));
   for (const [name, value] of Object.entries(attributes)) {
     if (value == null || value === false) continue;
+    // A form's handler calls the API, so the browser must not also submit it and leave the page.
+    if (name === "onsubmit") element.addEventListener("submit", (event) => event.preventDefault());
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
     else if (name === "style")
       Object.assign(element.style, value); // the content security policy bars the attribute

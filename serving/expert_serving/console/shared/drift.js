@@ -4,22 +4,17 @@ import { link } from "./address.js";
 import { get, modelPath } from "./api.js";
 import { fill, h } from "./dom.js";
 import { said } from "./findings.js";
+import { KINDS } from "./kinds.js";
 import { notice } from "./widgets.js";
 
-/** Empty unless the live version drifts. No page waits for it, and none fails with it. */
-export function driftWarning({ name, kind, card, version, live_version }) {
+const DRIFT_PAGES = { profiler: "production", station: "station" }; // by the page on which a model is used
+
+/** Empty unless the live version drifts. It fills in later, and a failed request leaves it empty. */
+export function driftWarning({ name, kind, version, live_version }) {
   const element = h("div", { role: "status" });
-  const page = kind === "surrogate" ? "production" : card.classes && "station";
-  const show = (drift) =>
-    drift.drifting &&
-    fill(
-      element,
-      notice("warning", driftText(drift), " ", page && h("a", { href: link(page, { model: name }) }, "See more")),
-    );
+  const page = DRIFT_PAGES[KINDS[kind].page];
+  const more = page && h("a", { href: link(page, { model: name }) }, "See more");
+  const show = (drift) => drift.drifting && fill(element, notice("warning", said(drift).join(" "), " ", more));
   if (version === live_version) get(modelPath(name, "drift")).then(show, () => null);
   return element;
-}
-
-export function driftText(drift) {
-  return said(drift).join(" ");
 }

@@ -1,4 +1,4 @@
-// Numbers, units and times, as people read them. A thin space sets off thousands: a comma may be a decimal mark.
+// Numbers, units and times, as people read them. Thousands get a thin space, as a comma may be a decimal mark.
 
 const UNIT_SIGNS = new Map([
   ["um", "µm"],
@@ -24,7 +24,7 @@ export function amount(value, variable) {
   return typeof value === "string" ? value : resolved(value, span(variable) / 500);
 }
 
-/** Like `amount`, for a value that is set or was read, whose trailing zeros say nothing. */
+/** Like `amount`, without trailing zeros: for a setting or a reading, where they imply no precision. */
 export function plain(value, variable) {
   return typeof value === "string" ? value : amount(value, variable).replace(/\.0+$|(\.\d*[1-9])0+$/, "$1");
 }
@@ -76,12 +76,27 @@ export function titled(variable) {
   return variable.unit && !isNamed ? `${variable.name} (${unit(variable)})` : variable.name;
 }
 
+/** The width of a variable's range. It is never 0, so that it can be divided by. */
 export function span({ low, high }) {
   return high - low || Math.abs(high) || 1;
 }
 
+export function sum(values) {
+  return values.reduce((total, each) => total + each, 0);
+}
+
+export function capitalised(text) {
+  return text[0].toUpperCase() + text.slice(1);
+}
+
 export function counted(count, noun) {
   return `${fixed(count, 0)} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+/** How many `items` had each outcome, as in "5 tiles: 4 accept, 1 reject." */
+export function tally(items, noun, outcomeOf) {
+  const counts = [...Map.groupBy(items, outcomeOf)].map(([outcome, some]) => `${some.length} ${outcome}`);
+  return `${counted(items.length, noun)}: ${counts.join(", ")}.`;
 }
 
 /** Local time. The date is left out when it is today's. */
@@ -93,15 +108,14 @@ export function moment(time, timeStyle = "medium") {
 
 function fixed(value, decimals) {
   const size = Math.abs(value);
-  if (decimals > 7 || size >= 1e9)
-    return value
-      ? value
-          .toExponential(3)
-          .replace(/\.?0*e\+?/, "e")
-          .replaceAll("-", "−")
-      : "0";
+  if (decimals > 7 || size >= 1e9) return value ? scientific(value) : "0";
   const [whole, fraction] = size.toFixed(Math.max(decimals, 0)).split(".");
   const digits =
     (whole.length > 4 ? whole.replace(/\B(?=(\d{3})+$)/g, "\u202f") : whole) + (fraction ? `.${fraction}` : "");
   return value < 0 && /[1-9]/.test(digits) ? `−${digits}` : digits;
+}
+
+function scientific(value) {
+  const text = value.toExponential(3).replace(/\.?0*e\+?/, "e");
+  return text.replaceAll("-", "−");
 }

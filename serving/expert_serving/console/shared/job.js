@@ -1,12 +1,23 @@
-// The progress of a training or a retraining.
+// A training or a retraining: whether the caller may start one, and its progress.
 
 import { get, post } from "./api.js";
 import { button, fill, h } from "./dom.js";
 import { errorText } from "./findings.js";
 import { pause } from "./pacing.js";
-import { attempt, notice, panel, withCode } from "./widgets.js";
+import { attempt, emptyState, notice, panel, withCode } from "./widgets.js";
 
 const POLL_MS = 400;
+
+/** A page that says why this caller can't train on this machine, or null if they can. */
+export function trainingRefusal({ role, can_train }) {
+  if (role !== "engineer") {
+    const command = h("code", "expert keys add NAME --role engineer");
+    return emptyState("Training needs an engineer's key", ["Sign out, and use a key made with ", command, "."]);
+  }
+  if (can_train) return null;
+  const advice = ["Train on another machine, or install the extra here: ", h("code", 'pip install ".[train]"')];
+  return emptyState("This machine is a station, which can't train", advice);
+}
 
 /**
  * `title` is "Training" or "Retraining", and `meanwhile` says what goes on. `finished` resolves to the job's result, or
@@ -14,12 +25,9 @@ const POLL_MS = 400;
  */
 export function jobPanel(id, title, meanwhile, signal) {
   const path = `v1/jobs/${encodeURIComponent(id)}`;
-  const [stage, bar, clock, status] = [
-    h("strong", { role: "status" }, "Starting…"),
-    h("progress", { "aria-label": "Progress" }),
-    h("span.hint"),
-    h("div"),
-  ];
+  const stage = h("strong", { role: "status" }, "Starting…");
+  const bar = h("progress", { "aria-label": "Progress" });
+  const [clock, status] = [h("span.hint"), h("div")];
   const cancel = button("Cancel", () =>
     attempt(status, "Cancelling…", async () => void (await post(`${path}/cancel`))),
   );
@@ -37,17 +45,12 @@ export function jobPanel(id, title, meanwhile, signal) {
 
   async function follow() {
     while (!signal.aborted) {
-      // A job outlives the service, so it is worth waiting for.
+      // A job keeps running while the service restarts, so polling goes on when nothing answers.
       const job = await get(path).catch((error) => (error.status ? { finished: true, error: error.message } : null));
       if (job?.state === "succeeded") return job.result;
       if (job?.finished) {
-        const isCancelled = job.state === "cancelled";
-        fill(
-          element,
-          isCancelled
-            ? notice("info", `${title} was cancelled.`)
-            : notice("error", h("strong", `${title} failed. `), withCode(errorText(job))),
-        );
+        if (job.state === "cancelled") fill(element, notice("info", `${title} was cancelled.`));
+        else fill(element, notice("error", h("strong", `${title} failed. `), withCode(errorText(job))));
         break;
       }
       if (job) show(job);

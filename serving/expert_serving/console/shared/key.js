@@ -21,10 +21,8 @@ export function showCaller({ name, role }) {
     forgetKey();
     location.reload();
   };
-  fill(
-    document.getElementById("caller"),
-    name && [h("span", { title: name }, `${name} (${role})`), button("Sign out", signOut)],
-  );
+  const caller = name && [h("span", { title: name }, `${name} (${role})`), button("Sign out", signOut)];
+  fill(document.getElementById("caller"), caller);
 }
 
 function forgetKey() {

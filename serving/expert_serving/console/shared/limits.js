@@ -14,15 +14,16 @@ export function targetsOf({ min, max }) {
 }
 
 /** The fields for an output's two ends. */
-export function limitFields(limits, { name }, onchange) {
-  return [
-    ["min", "at least"],
-    ["max", "at most"],
-  ].map(([end, words]) =>
-    numberField(`${name}, ${words}`, limits[end].get(name), (text) => {
-      if (text) limits[end].set(name, text);
-      else limits[end].delete(name);
-      onchange();
-    }),
-  );
+export function limitFields({ min, max }, { name }, onchange) {
+  const end = (map, words) => numberField(`${name}, ${words}`, map.get(name), setter(map, name, onchange));
+  return [end(min, "at least"), end(max, "at most")];
+}
+
+/** A handler that keeps a field's value under `name` in `map`, or removes it if the field is empty. */
+export function setter(map, name, onchange) {
+  return (value) => {
+    if (value) map.set(name, value);
+    else map.delete(name);
+    onchange();
+  };
 }

@@ -3,14 +3,16 @@
 import { go, link } from "./address.js";
 import { get, modelPath } from "./api.js";
 import { h } from "./dom.js";
+import { KINDS } from "./kinds.js";
 import { emptyState, select, simulatedMark } from "./widgets.js";
 
-export function surrogateNames({ models, formulas }) {
-  return [...models.filter(({ kind }) => kind === "surrogate").map(({ name }) => name), ...formulas];
+/** The names of the trained models that are used on `page`. */
+export function modelNames({ models }, page) {
+  return models.filter(({ kind }) => KINDS[kind].page === page).map(({ name }) => name);
 }
 
-export function inspectorNames({ models }) {
-  return models.filter(({ kind }) => !["surrogate", "sweep-regression"].includes(kind)).map(({ name }) => name);
+export function surrogateNames(listing) {
+  return [...modelNames(listing, "profiler"), ...listing.formulas];
 }
 
 /** The details of the model that the address names, else of the last one used, else of the first of `names`. */
@@ -26,15 +28,12 @@ export async function chooseModel(params, names, purpose) {
 }
 
 export function modelHeading(title, page, names, model, ...tools) {
+  const version = model.version ? `version ${model.version}` : "formula";
   return h(
     "div.heading",
     h("h1", title),
     select(names, model.name, (name) => go(page, { model: name }), "Model"),
-    h(
-      "a.quiet",
-      { href: link("models", { model: model.name }) },
-      model.version ? `version ${model.version}` : "formula",
-    ),
+    h("a.quiet", { href: link("models", { model: model.name }) }, version),
     simulatedMark(model),
     h("div.row.end", tools),
   );

@@ -1,4 +1,4 @@
-// How often the service is asked.
+// Pacing the requests to the service.
 
 export function pause(ms) {
   return new Promise((resolve) => setTimeout(resolve, ms));

@@ -12,6 +12,11 @@ export function notice(tone, ...content) {
   return h(`p.notice.${tone}`, { role: tone === "error" ? "alert" : null }, content);
 }
 
+/** A notice for each of the service's `messages`. */
+export function notices(tone, messages) {
+  return messages.map((message) => notice(tone, withCode(message)));
+}
+
 /** `tone` is "plain", "good", "warning" or "bad". */
 export function badge(tone, text, title) {
   return h(`span.badge.${tone}`, { title }, text);
@@ -30,7 +35,7 @@ export function emptyState(title, text, ...actions) {
 }
 
 /** A heading that starts with "#" is for numbers. A row may be a `tr` of its own, and a cell a `td`. */
-export function table(headings, rows) {
+export function table(headings, rows, className) {
   const kinds = headings.map((heading) => (heading.startsWith?.("#") ? ".number" : ""));
   const head = headings.map((heading, column) =>
     heading ? h(`th${kinds[column]}`, { scope: "col" }, kinds[column] ? heading.slice(1) : heading) : h("td.ditto"),
@@ -38,12 +43,12 @@ export function table(headings, rows) {
   const cell = (content, column) =>
     content instanceof HTMLTableCellElement ? content : h(`td${kinds[column]}`, content);
   const body = rows.map((row) => (Array.isArray(row) ? h("tr", row.map(cell)) : row));
-  return scroller(h("table", h("thead", h("tr", head)), h("tbody", body)));
+  return scroller(h("table", h("thead", h("tr", head)), h("tbody", body)), className);
 }
 
 /** While `content` does not fit, the Tab key stops here, so that the arrow keys can scroll it. */
-function scroller(content) {
-  const element = h("div.scroll", content);
+function scroller(content, className) {
+  const element = h("div.scroll", { class: className }, content);
   const observer = new ResizeObserver(() => {
     if (element.scrollWidth > element.clientWidth || element.scrollHeight > element.clientHeight) element.tabIndex = 0;
     else element.removeAttribute("tabindex");
@@ -57,18 +62,15 @@ export function fold(title, content, open = false) {
   return h("details", { open }, h("summary", title), content);
 }
 
-/** A message from the service, whose commands stand between backticks. */
+/** A message from the service, with what is between backticks set as code. */
 export function withCode(message) {
   return message.split(/`([^`]+)`/).map((part, index) => (index % 2 ? h("code", part) : part));
 }
 
-/** A user's name for something. It breaks after a `_`, is cut to two lines, and shown whole on hover. */
+/** A name from the user's data. It may wrap after a `_`, is cut to two lines, and is shown whole on hover. */
 export function nameOf(text) {
-  return h(
-    "span.name",
-    { title: text },
-    text.split(/(?<=_)/).map((part, index) => [index > 0 && h("wbr"), part]),
-  );
+  const parts = text.split(/(?<=_)/).map((part, index) => [index > 0 && h("wbr"), part]);
+  return h("span.name", { title: text }, parts);
 }
 
 export function field(label, control) {
@@ -76,11 +78,8 @@ export function field(label, control) {
 }
 
 export function checkbox(label, checked, onchange) {
-  return h(
-    "label.check",
-    h("input", { type: "checkbox", checked, onchange: ({ target }) => onchange(target.checked) }),
-    label,
-  );
+  const box = h("input", { type: "checkbox", checked, onchange: ({ target }) => onchange(target.checked) });
+  return h("label.check", box, label);
 }
 
 /** Each option is a value, or a pair of a value and its text. */
@@ -91,6 +90,11 @@ export function select(options, value, onchange, label) {
     { "aria-label": label, onchange: ({ target }) => onchange(pairs[target.selectedIndex][0]) },
     pairs.map(([each, text]) => h("option", { value: each, selected: each === value }, text)),
   );
+}
+
+/** `oninput(text)` is called at each keystroke, with the text trimmed. */
+export function textField(value, oninput, attributes) {
+  return h("input", { type: "text", value, oninput: ({ target }) => oninput(target.value.trim()), ...attributes });
 }
 
 /** A text field, not type=number: the service reads what is typed, so 0,27 works as it does in a file. */

@@ -1,12 +1,13 @@
 // A table of several items: its tally, and the items that were not accepted.
 
 import { get } from "../shared/api.js";
-import { button, h } from "../shared/dom.js";
-import { counted, figure } from "../shared/format.js";
+import { button, h, list } from "../shared/dom.js";
+import { counted, figure, sum } from "../shared/format.js";
 import { nameOf, panel } from "../shared/widgets.js";
 import { itemName, sign, when } from "./verdict.js";
 
 const MOST_LISTED = 500;
+const HELD = ["reject", "error", "review"];
 // The worst comes first, and gives the whole table its colour.
 const OUTCOMES = [
   ["reject", "rejected"],
@@ -17,7 +18,7 @@ const OUTCOMES = [
 ];
 
 export function sizeOf({ outcomes }) {
-  return Object.values(outcomes).reduce((sum, count) => sum + count, 0);
+  return sum(Object.values(outcomes));
 }
 
 export function batchBanner(request, last, noun) {
@@ -37,30 +38,24 @@ export function batchBanner(request, last, noun) {
 /** Resolves to the request's items that were not accepted: the worst outcome first, each in the table's order. */
 export async function heldItems({ station, first_id, last_id, outcomes }, model) {
   const entries = [];
-  for (const verdict of ["reject", "error", "review"].filter((outcome) => outcomes[outcome])) {
+  for (const verdict of HELD.filter((outcome) => outcomes[outcome])) {
     const range = { after: first_id - 1, before: last_id + 1, limit: MOST_LISTED - entries.length };
-    if (range.limit) entries.push(...(await get("v1/inspections", { model, station, verdict, ...range })).results.reverse());
+    if (!range.limit) break;
+    const { results } = await get("v1/inspections", { model, station, verdict, ...range });
+    entries.push(...results.reverse());
   }
   return entries;
 }
 
 /** `onopen(entry)` takes one to review. */
 export function heldList({ outcomes }, entries, onopen) {
-  const unlisted = (outcomes.reject ?? 0) + (outcomes.error ?? 0) + (outcomes.review ?? 0) - entries.length;
+  if (!entries.length) return null;
+  const unlisted = sum(HELD.map((outcome) => outcomes[outcome] ?? 0)) - entries.length;
   const item = (entry) => {
     const cause = entry.error ?? entry.reasons?.[0]?.text;
     const content = [sign(entry), nameOf(itemName(entry)), h("span.hint", { title: cause }, cause)];
-    return h(
-      "li",
-      button(content, () => onopen(entry), { class: "choice" }),
-    );
+    return button(content, () => onopen(entry), { class: "choice" });
   };
-  return (
-    entries.length > 0 &&
-    panel(
-      "Not accepted",
-      h("ul.queue.held", entries.map(item)),
-      unlisted > 0 && h("p.hint", `${figure(unlisted, 1)} more are in the journal.`),
-    )
-  );
+  const more = unlisted > 0 && h("p.hint", `${figure(unlisted, 1)} more are in the journal.`);
+  return panel("Not accepted", list("ul.queue.held", entries.map(item)), more);
 }

@@ -1,13 +1,14 @@
-// Whether the page can vouch for the verdict that it shows. In any doubt it can't.
+// Whether the verdict on screen is still that of the item at the station. Any doubt counts as no.
 
 const SILENCE_MS = 2500;
 const CLOCK_SLACK_MS = 5000;
+const UNIT_SECONDS = { d: 86_400, h: 3600, min: 60 };
 
 export function freshness() {
   let [status, heardAt, fault] = [null, 0, null];
-  let lost = null; // the request that was on screen when the page last lost the service or its journal
+  let lost = null; // the time of the verdict that was on screen when the page last lost the service or its journal
 
-  /** By the service's clock, so that this computer's may be wrong. */
+  /** By the service's clock, because this computer's may be wrong. */
   const ageMs = () => Date.parse(status.time) - Date.parse(status.latest.time) + Date.now() - heardAt;
   const wentBack = (next) => status?.latest && !(next.latest?.time >= status.latest.time);
   const isCutOff = () => fault !== null || Math.abs(Date.now() - heardAt) > SILENCE_MS;
@@ -41,11 +42,8 @@ export function freshness() {
   };
 }
 
-export function ago(seconds) {
-  const [size, unit] = [
-    [86_400, "d"],
-    [3600, "h"],
-    [60, "min"],
-  ].find(([each]) => seconds >= 2 * each) ?? [1, "s"];
-  return `${Math.floor(seconds / size)} ${unit} ago`;
+/** In the largest unit of which there are at least two. */
+export function duration(seconds) {
+  const [unit, size] = Object.entries(UNIT_SECONDS).find(([, each]) => seconds >= 2 * each) ?? ["s", 1];
+  return `${Math.floor(seconds / size)} ${unit}`;
 }

@@ -1,6 +1,6 @@
 // A part's traces, each over the band that the sound training parts filled.
 
-import { box, chart, extent, gridLines, line, scale, ticks, xLabels, yLabels } from "../plots/chart.js";
+import { chart, extent, framed, line, scale, ticks } from "../plots/chart.js";
 import { legend } from "../plots/legend.js";
 import { h, s } from "../shared/dom.js";
 
@@ -32,16 +32,12 @@ function plot({ name, form, frequencies_hz: hertz }, { low, high }, levels) {
   const draw = (width, height) => {
     const x = scale([start, stop], [GUTTER_PX, width - 4]);
     const y = scale(extent([...low, ...high, ...levels], 0.05), [height - 20, 4]);
-    const points = (values) => values.map((value, at) => [x(start + ((stop - start) * at) / (values.length - 1)), y(value)]);
-    const marks = ticks(y.domain, 4);
-    return [
-      s("rect.frame", box(x.range, y.range)),
-      gridLines(x, y, marks),
+    const place = (index, count) => x(start + ((stop - start) * index) / (count - 1));
+    const points = (values) => values.map((value, index) => [place(index, values.length), y(value)]);
+    return framed(x, y, ticks(x.domain, width / 80), ticks(y.domain, 4), [
       s("path.in-spec.on-map", { d: `${line([...points(low), ...points(high).reverse()])}Z` }),
       s("path.trace", { d: line(points(levels)) }),
-      yLabels(y, marks, GUTTER_PX - 6),
-      xLabels(x, ticks(x.domain, width / 80), height - 3),
-    ];
+    ]);
   };
   return [h("p.hint", title), chart("sweep", title, draw)];
 }

@@ -34,39 +34,30 @@ export function trendPanel({ name, card }, { station }) {
     size = chosen;
     refresh();
   };
-  const sizes = select(
-    WINDOWS.map((each) => [each, `A point per ${each}`]),
-    size,
-    choose,
-    "Inspections per point",
-  );
+  const options = WINDOWS.map((each) => [each, `A point per ${each}`]);
+  const sizes = select(options, size, choose, "Inspections per point");
   return { element: panel(["Over time", sizes], content), alarm, refresh };
 }
 
 function describe({ message, drifting, trend: periods, reject_rate, review_rate }, hasVerdicts) {
-  // The oldest period is a remainder, and a rate of a few items would be a false spike.
+  // The oldest period may be short. It is left out, because the rate of a few items would be a false spike.
   const trend = periods.filter(({ count }) => count === periods.at(-1).count);
   const rate = (title, { recent }) => `${title} ${percent(recent, 0)}`;
   const series = (className, field, factor) => ({ className, values: trend.map((period) => factor * period[field]) });
+  const rates = [series("reject", "reject_rate", 100), series("review", "review_rate", 100)];
   return [
     drifting ? notice("warning", h("strong", "Drift. "), message) : h("p.hint", message),
-    trend.length > 0 && [
+    trend.length > 0 &&
       hasVerdicts && [
         legend(
           ["line", "series.reject", rate("Rejected", reject_rate)],
           ["line", "series.review", rate("Sent to review", review_rate)],
         ),
-        timeChart(
-          "Reject and review rates",
-          trend,
-          [series("reject", "reject_rate", 100), series("review", "review_rate", 100)],
-          { least: 5, suffix: " %" },
-        ),
+        timeChart("Reject and review rates", trend, rates, { least: 5, suffix: " %" }),
       ],
-      trend.some(({ drift }) => drift > 0) && [
-        legend(["line", "series.drift", "Drift of the parameter that moved most"], ["line", "alarm", "Alarm"]),
-        timeChart("Drift", trend, [series("drift", "drift", 1)], { least: 1.25, alarm: 1 }),
-      ],
+    trend.some(({ drift }) => drift > 0) && [
+      legend(["line", "series.drift", "Drift of the parameter that moved most"], ["line", "alarm", "Alarm"]),
+      timeChart("Drift", trend, [series("drift", "drift", 1)], { least: 1.25, alarm: 1 }),
     ],
   ];
 }
@@ -80,6 +71,7 @@ function timeChart(label, periods, series, { least, suffix = "", alarm }) {
     const isBrief = Date.parse(periods.at(-1).time) - Date.parse(periods[0].time) < HOUR_MS;
     const times = periods.map(({ time }, value) => ({ value, text: moment(time, isBrief ? "medium" : "short") }));
     const stride = Math.ceil((periods.length * (8 * times[0].text.length + 24)) / (width - GUTTER_PX));
+    const labels = times.filter(({ value }) => (periods.length - 1 - value) % stride === 0);
     const draw = ({ className, values }) => {
       const points = values.map((value, index) => [x(index), y(value)]);
       return [
@@ -92,11 +84,7 @@ function timeChart(label, periods, series, { least, suffix = "", alarm }) {
       alarm && s("path.alarm", { d: across(x, y(alarm)) }),
       series.map(draw),
       yLabels(y, marks, GUTTER_PX - 6),
-      xLabels(
-        x,
-        times.filter(({ value }) => (periods.length - 1 - value) % stride === 0),
-        height - 3,
-      ),
+      xLabels(x, labels, height - 3),
     ];
   });
 }

@@ -1,17 +1,17 @@
 // A law that the process roughly follows, for each output.
 
 import { fill, h } from "../shared/dom.js";
-import { checkbox, field } from "../shared/widgets.js";
+import { checkbox, field, fold } from "../shared/widgets.js";
 
 /** `show(outputs)` gives each of these names a field, and `fields()` is what they add to a training. */
 export function formulaFields() {
   const [formulas, inputs] = [h("div.stack"), new Map()];
   const typed = (placeholder) => h("input", { type: "text", placeholder, spellcheck: false, maxlength: 1000 });
   const constants = typed("R=8.314; T0=273.15");
+  const formulaField = (name) => field(`Formula for ${name}`, inputs.get(name));
   let [shown, option] = [[], "formula"];
-  const element = h(
-    "details",
-    h("summary", "Use a formula that you know"),
+  const element = fold(
+    "Use a formula that you know",
     h(
       "div.stack",
       h(
@@ -28,10 +28,7 @@ export function formulaFields() {
   function show(outputs) {
     for (const name of outputs) if (!inputs.has(name)) inputs.set(name, typed("c * speed^a * feed^b"));
     [shown, element.hidden] = [outputs, !outputs.length];
-    fill(
-      formulas,
-      outputs.map((name) => field(`Formula for ${name}`, inputs.get(name))),
-    );
+    fill(formulas, outputs.map(formulaField));
   }
 
   function fields() {

@@ -1,15 +1,15 @@
 // The choices that most trainings leave alone: the model family, and the steps in which inputs can be set.
 
 import { fill, h } from "../shared/dom.js";
-import { field, fold, select } from "../shared/widgets.js";
+import { field, fold, select, textField } from "../shared/widgets.js";
 
 const BEST = ["", "The best, by cross-validation"];
-// Those that are chosen for what they are. Any other is only ever wanted if it predicts best.
+// Only families that someone may want for their form. Cross-validation picks any other when it predicts best.
 const NUMBER_FAMILIES = [BEST, ["quadratic", "Quadratic: the classic response surface"], ["linear", "Linear"]];
 const CLASS_FAMILIES = [BEST, ["learned-intervals", "Learned intervals: a table of rules"]];
 
 /**
- * `steps` maps an input's name to its step, as typed. `show(kind, inputs)` offers what suits that kind of model and
+ * `steps` maps an input's name to its step, as typed. `show(predictsNumbers, inputs)` offers what suits that task and
  * those numeric inputs, and `fields()` is what the choices add to a training.
  */
 export function optionFields(steps) {
@@ -17,23 +17,18 @@ export function optionFields(steps) {
   let [family, stepped] = ["", []];
 
   function stepField(name) {
-    const oninput = ({ target }) => steps.set(name, target.value.trim());
-    return field(`Step of ${name}`, h("input", { type: "text", placeholder: "any", value: steps.get(name), oninput }));
+    const oninput = (text) => steps.set(name, text);
+    return field(`Step of ${name}`, textField(steps.get(name), oninput, { placeholder: "any" }));
   }
 
-  function show(kind, inputs) {
-    const families = kind === "surrogate" ? NUMBER_FAMILIES : CLASS_FAMILIES;
+  function show(predictsNumbers, inputs) {
+    const families = predictsNumbers ? NUMBER_FAMILIES : CLASS_FAMILIES;
     family = families.some(([name]) => name === family) ? family : "";
-    stepped = kind === "surrogate" ? inputs : [];
+    stepped = predictsNumbers ? inputs : [];
+    const choice = select(families, family, (chosen) => (family = chosen));
     fill(
       content,
-      h(
-        "div.row",
-        field(
-          "Model family",
-          select(families, family, (chosen) => (family = chosen)),
-        ),
-      ),
+      h("div.row", field("Model family", choice)),
       stepped.length > 0 && [
         h("div.fields", stepped.map(stepField)),
         h("p.hint", "If an input can be set only to multiples of a step, such as 2.5, advice keeps to those."),

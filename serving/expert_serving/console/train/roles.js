@@ -62,7 +62,7 @@ export function rolesTable({ columns, roles }, uses, categorical, onchange) {
   return table(["Input", "Output", "Column", "Read as", "Values", "Role", ""], columns.map(row));
 }
 
-/** A few whole numbers may be names, as those of machines are. */
+/** A column with a few whole numbers, such as machine numbers, can be read as names. */
 function readAs(column, categorical, onread) {
   const { name, type, distinct, low, high } = column;
   const mayBeNames = type === "number" && distinct > 1 && distinct <= MOST_NAMES && [low, high].every(Number.isInteger);

@@ -1,8 +1,9 @@
 // The choice of the classes that a station accepts.
 
 import { h } from "../shared/dom.js";
-import { checkbox, field, nameOf } from "../shared/widgets.js";
+import { checkbox, field, nameOf, textField } from "../shared/widgets.js";
 
+const TITLE = "Sound classes";
 const SOUND_NAMES = /^(sound|good|ok|pass|годн\S*)$/i;
 
 /** Those of the label column's classes whose names say that they are sound. */
@@ -14,8 +15,8 @@ export function firstSounds(label) {
 export function soundField(label, sounds, onchange) {
   const levels = label?.levels ?? [];
   if (!levels.length) {
-    const oninput = ({ target }) => onchange(target.value.split(/[,;\s]+/).filter(Boolean));
-    return field("Sound classes", h("input", { type: "text", placeholder: "none, or 2, 3", value: sounds.join(", "), oninput }));
+    const oninput = (text) => onchange(text.split(/[,;\s]+/).filter(Boolean));
+    return field(TITLE, textField(sounds.join(", "), oninput, { placeholder: "none, or 2, 3" }));
   }
   const ticked = new Set(sounds);
   const tick = (level) => (checked) => {
@@ -23,5 +24,5 @@ export function soundField(label, sounds, onchange) {
     onchange(levels.filter((each) => ticked.has(each)));
   };
   const boxes = levels.map((level) => checkbox(nameOf(level), ticked.has(level), tick(level)));
-  return h("div.field.sounds", { role: "group", "aria-label": "Sound classes" }, h("span", "Sound classes"), h("div", boxes));
+  return h("div.field.sounds", { role: "group", "aria-label": TITLE }, h("span", TITLE), h("div", boxes));
 }
