@@ -1,13 +1,13 @@
 // A training report. It is fetched here, with the key, and handed to a sandboxed frame that can reach nothing.
 
 import { link } from "../shared/address.js";
-import { getBlob, modelPath } from "../shared/api.js";
+import { getText, modelPath } from "../shared/api.js";
 import { button, h } from "../shared/dom.js";
 import { saveFile } from "../shared/files.js";
 
 export async function reportPage({ params }) {
   const [model, version] = [params.get("model") ?? "", params.get("version")];
-  const report = await (await getBlob(modelPath(model, "report"), { version })).text();
+  const report = await getText(modelPath(model, "report"), { version });
   const frame = h("iframe.report", {
     src: "console/models/report-frame.html",
     sandbox: "allow-scripts allow-downloads",

@@ -35,8 +35,8 @@ export function versionsPanel(model, { caller, signal, reload }) {
   }
 
   function rollBack() {
-    const consequence = `The version that was live before version ${model.live_version} goes back into service at once.`;
-    move("rollback", "Roll back", "Roll back?", consequence);
+    const earlier = `The version that was live before version ${model.live_version}`;
+    move("rollback", "Roll back", "Roll back?", `${earlier} goes back into service at once.`);
   }
 
   const versions = model.versions

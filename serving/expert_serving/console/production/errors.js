@@ -6,7 +6,7 @@ import { scatterPlot } from "../plots/scatter.js";
 import { h, s } from "../shared/dom.js";
 import { titled } from "../shared/format.js";
 
-/** `runs` are newest first. Runs of another version are left out, as are results that are bounds, such as "<5". */
+/** `runs` are newest first. Runs of another version are left out, as are results that give only a bound. */
 export function errorPlots({ card, version }, runs) {
   const own = runs.filter((run) => run.version === version && !run.withdrawn).toReversed();
   const plots = card.outputs.flatMap((output) => {

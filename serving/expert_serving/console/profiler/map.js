@@ -69,12 +69,8 @@ export function contourMap({ name, card }, state, { onset, onchoice }) {
     const place = ({ at }) => pixelOf((input) => placeOf(input, at[input.name]));
     const circle = (className, [cx, cy]) => s(`circle.${className}`, { cx, cy, r: 5 });
     const [cx, cy] = place(now);
-    fill(
-      marker,
-      !ternary && crosshair(...axes, cx, cy),
-      pinned && circle("pin", place(pinned)),
-      circle("here", [cx, cy]),
-    );
+    const cross = !ternary && crosshair(...axes, cx, cy);
+    fill(marker, cross, pinned && circle("pin", place(pinned)), circle("here", [cx, cy]));
   }
 
   /** The map's own inputs are sent as constants while in range, so that moving them does not fetch the same grid. */

@@ -20,14 +20,14 @@ export function readout(card, state, { onlimits, onshown }) {
     };
     return card.outputs.length > 1 ? checkbox(nameOf(name), state.shown.has(name), toggle) : nameOf(name);
   };
-  const headings = ["Output", "#Prediction", "#90 % interval", `#Baseline (${card.baseline})`, "#Change from pin"];
+  const figures = ["#Prediction", "#90 % interval", `#Baseline (${card.baseline})`, "#Change from pin"];
   const row = ({ output, ...cells }) => [
     title(output),
     ...Object.values(cells),
     ...limitFields(state.limits, output, onlimits),
   ];
   return {
-    element: table([...headings, "#At least", "#At most"], rows.map(row), "readout"),
+    element: table(["Output", ...figures, "#At least", "#At most"], rows.map(row), "readout"),
     show({ prediction }, whatIf) {
       rows.forEach(({ output, value, range, baseline, change }, index) => {
         const [mean, low, high, simple] = ["", "_low", "_high", "_baseline"].map(

@@ -8,8 +8,8 @@ import { badge, nameOf, notice, notices, panel, table, withCode } from "../share
 import { comparison } from "./comparison.js";
 
 const WAITING = "The new rows are kept, and are tried again when more arrive.";
-const compared = (finding) => `The retrained model, the challenger, ${finding} the live one, the champion.`;
-const refused = (word, finding) => ({ tone: "warning", word, why: compared(finding), next: WAITING });
+const compared = (claim) => `The retrained model, the challenger, ${claim} the live one, the champion.`;
+const refused = (word, claim) => ({ tone: "warning", word, why: compared(claim), next: WAITING });
 const OUTCOMES = {
   promoted: { tone: "good", word: "Promoted", why: compared("passed every check against") },
   not_better: refused("Not better", "was not shown to be better than"),

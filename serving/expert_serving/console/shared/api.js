@@ -20,7 +20,11 @@ export function modelPath(name, action) {
 }
 
 export async function get(path, query) {
-  return JSON.parse(await (await getBlob(path, query, GET_TIMEOUT_MS)).text());
+  return JSON.parse(await getText(path, query, GET_TIMEOUT_MS));
+}
+
+export async function getText(path, query, timeoutMs) {
+  return (await getBlob(path, query, timeoutMs)).text();
 }
 
 export function getBlob(path, query = {}, timeoutMs = null) {
