@@ -1,14 +1,14 @@
 """`expert what-if`, `effects`, `solve`, `suggest` and `plan`."""
 
 import re
-from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import expert
 from expert.errors import InputError
+from expert_cli.flags import Flag, with_flags
 from expert_cli.loading import load
 from expert_cli.options import Format, FormatOption, ModelName, VersionOption, assignments
 from expert_cli.output import emit, print_version, say, say_if_simulated, warn
@@ -19,27 +19,79 @@ app = typer.Typer()
 
 _BOUND = re.compile(r"([^=]+?)\s*([<>≤≥])=?([^=<>]*)")
 
-TargetOption = Annotated[
-    list[str] | None,
-    typer.Option("--target", metavar="A=10..12", help="A range, a bound (A=..85, 'A<=85', 'A>=10') or one value."),
-]
-FixOption = Annotated[
-    list[str] | None,
-    typer.Option("--fix", metavar="X=1", help="Hold an input at a value, in a range (X=1..2) or among levels (X=a,b)."),
-]
-AimOption = Annotated[
-    list[str] | None,
-    typer.Option(metavar="NAME", help="An input or an output. Two aims give their front, and more one compromise."),
-]
-WhereOption = Annotated[
-    list[str] | None, typer.Option("--where", metavar="'a+b<=80'", help="A linear constraint between inputs.")
-]
-StepOption = Annotated[
-    list[str] | None, typer.Option("--step", metavar="X=2.5", help="Set this input only to multiples of the step.")
-]
-ExtrapolateOption = Annotated[
-    bool, typer.Option("--extrapolate", help="Search outside the data too, a quarter of each range past its ends.")
-]
+
+def _ranges(arguments: list[str]) -> dict[str, str]:
+    """Like `assignments`, but `A<=85` is `A=..85`, and a lower and an upper bound on one name make a range."""
+    plain = []
+    bounds: dict[str, dict[str, str]] = {}
+    for argument in arguments:
+        if not (bound := _BOUND.fullmatch(argument)):
+            plain.append(argument)
+            continue
+        ends, end = bounds.setdefault(bound[1], {}), "max" if bound[2] in "<≤" else "min"
+        if end in ends:
+            raise InputError(f"{bound[1]!r} is given the same kind of bound twice. Give it once.", bound[1])
+        ends[end] = bound[3]
+    return assignments([*plain, *(f"{name}={e.get('min', '')}..{e.get('max', '')}" for name, e in bounds.items())])
+
+
+def _columns(arguments: list[str]) -> list[str]:
+    return [column.strip() for listed in arguments for column in listed.split(",")]
+
+
+# Each flag's key is the argument of `expert.solve`, `suggest` or `plan` that it gives.
+_GOALS = {
+    "targets": Flag(
+        "--target", list[str], "A=10..12", "A range, a bound (A=..85, 'A<=85', 'A>=10') or one value.", _ranges
+    ),
+    "fixed": Flag(
+        "--fix", list[str], "X=1", "Hold an input at a value, in a range (X=1..2) or among levels (X=a,b).", _ranges
+    ),
+}
+_CONSTRAINTS = {
+    "where": Flag("--where", list[str], "'a+b<=80'", "A linear constraint between inputs."),
+    "steps": Flag("--step", list[str], "X=2.5", "Set this input only to multiples of the step.", assignments),
+}
+_EXTRAPOLATE = Flag("--extrapolate", bool, None, "Search outside the data too, a quarter of each range past its ends.")
+_AIM = "An input or an output. Two aims give their front, and more one compromise."
+_RAMP = "Where an aim goes from worthless to ideal; A=4..5..6 aims at 5."
+_DESIGNS = (
+    "central-composite, box-behnken, latin-hypercube (the default with --runs), factorial, "
+    "fractional-factorial, screening, optimal (the default with --where or --add-to) or mixture."
+)
+_SOLVE = {
+    **_GOALS,
+    "maximize": Flag("--maximize", list[str], "NAME", _AIM),
+    "minimize": Flag("--minimize", list[str], "NAME", _AIM),
+    "importances": Flag(
+        "--importance", list[str], "A=2", "An aim's weight in the compromise; by default 1.", assignments
+    ),
+    "ramps": Flag("--ramp", list[str], "A=120..170", _RAMP, assignments),
+    **_CONSTRAINTS,
+    "count": Flag("--count", int, None, "The most settings: 3, 7 on a front, 1 for a compromise."),
+    "safe": Flag("--safe", bool, None, "The whole 90 % interval must meet the targets."),
+    "extrapolate": _EXTRAPOLATE,
+}
+_SUGGEST = {
+    **_GOALS,
+    "maximize": Flag("--maximize", list[str], "NAME", "Look for runs with more of this."),
+    "minimize": Flag("--minimize", list[str], "NAME", "Look for runs with less of this."),
+    **_CONSTRAINTS,
+    "count": Flag("--count", int, None, "The most runs to name.", default=3),
+    "extrapolate": _EXTRAPOLATE,
+}
+_PLAN = {
+    "runs": Flag("--runs", int, None, "How many new runs; by default the design's own number."),
+    "design": Flag("--design", str, None, _DESIGNS),
+    **_CONSTRAINTS,
+    "blocks": Flag("--blocks", int, None, "Split the runs into this many days, lots or machines."),
+    "add_to": Flag("--add-to", Path, "FILE", "Add the most useful runs to those in this table."),
+    "order": Flag("--order", str, None, "What an optimal plan is for: linear, interactions or quadratic."),
+    "criterion": Flag(
+        "--criterion", str, None, "An optimal plan's: I for the best predictions, D for the best coefficients."
+    ),
+    "outputs": Flag("--outputs", list[str], "A,B", "Empty columns for the results.", _columns),
+}
 
 
 @app.command("what-if")
@@ -96,101 +148,33 @@ def effects(name: ModelName, form: FormatOption = Format.table, version: Version
 
 
 @app.command()
+@with_flags("given", _SOLVE)
 def solve(
-    name: ModelName,
-    target: TargetOption = None,
-    fix: FixOption = None,
-    maximize: AimOption = None,
-    minimize: AimOption = None,
-    importance: Annotated[
-        list[str] | None, typer.Option(metavar="A=2", help="An aim's weight in the compromise; by default 1.")
-    ] = None,
-    ramp: Annotated[
-        list[str] | None,
-        typer.Option(metavar="A=120..170", help="Where an aim goes from worthless to ideal; A=4..5..6 aims at 5."),
-    ] = None,
-    where: WhereOption = None,
-    step: StepOption = None,
-    count: Annotated[int | None, typer.Option(help="The most settings: 3, 7 on a front, 1 for a compromise.")] = None,
-    safe: Annotated[bool, typer.Option("--safe", help="The whole 90 % interval must meet the targets.")] = False,
-    extrapolate: ExtrapolateOption = False,
-    form: FormatOption = Format.table,
-    version: VersionOption = None,
+    name: ModelName, given: dict[str, Any], form: FormatOption = Format.table, version: VersionOption = None
 ) -> None:
     """Find settings that meet the targets, or the nearest to them."""
-    answer = expert.solve(
-        load(name, version),
-        _ranges(target),
-        _ranges(fix),
-        maximize=maximize,
-        minimize=minimize,
-        count=count,
-        safe=safe,
-        extrapolate=extrapolate,
-        where=where,
-        steps=assignments(step),
-        importances=assignments(importance),
-        ramps=assignments(ramp),
-    )
+    answer = expert.solve(load(name, version), **given)
     say(answer["message"])
     emit_settings(answer, form)
 
 
 @app.command()
+@with_flags("given", _SUGGEST)
 def suggest(
-    name: ModelName,
-    target: TargetOption = None,
-    fix: FixOption = None,
-    maximize: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Look for runs with more of this.")] = None,
-    minimize: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Look for runs with less of this.")] = None,
-    where: WhereOption = None,
-    step: StepOption = None,
-    count: Annotated[int, typer.Option(help="The most runs to name.")] = 3,
-    extrapolate: ExtrapolateOption = False,
-    form: FormatOption = Format.table,
-    version: VersionOption = None,
+    name: ModelName, given: dict[str, Any], form: FormatOption = Format.table, version: VersionOption = None
 ) -> None:
     """Name the next runs: those most likely to meet the targets, or to improve on the best so far."""
-    answer = expert.suggest(
-        load(name, version),
-        _ranges(target),
-        _ranges(fix),
-        maximize=maximize,
-        minimize=minimize,
-        count=count,
-        extrapolate=extrapolate,
-        where=where,
-        steps=assignments(step),
-    )
-    emit_settings(answer, form)
+    emit_settings(expert.suggest(load(name, version), **given), form)
 
 
 @app.command()
+@with_flags("given", _PLAN)
 def plan(
     factors: Annotated[
         list[str] | None, typer.Argument(metavar="X=0..1 Y=a,b", help="Each factor's range, or its levels.")
     ] = None,
-    runs: Annotated[int | None, typer.Option(help="How many new runs; by default the design's own number.")] = None,
-    design: Annotated[
-        str | None,
-        typer.Option(
-            help="central-composite, box-behnken, latin-hypercube (the default with --runs), factorial, "
-            "fractional-factorial, screening, optimal (the default with --where or --add-to) or mixture."
-        ),
-    ] = None,
-    where: WhereOption = None,
-    step: StepOption = None,
-    blocks: Annotated[int | None, typer.Option(help="Split the runs into this many days, lots or machines.")] = None,
-    add_to: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Add the most useful runs to those in this table.")
-    ] = None,
-    order: Annotated[
-        str | None, typer.Option(help="What an optimal plan is for: linear, interactions or quadratic.")
-    ] = None,
-    criterion: Annotated[
-        str | None, typer.Option(help="An optimal plan's: I for the best predictions, D for the best coefficients.")
-    ] = None,
-    outputs: Annotated[list[str] | None, typer.Option(metavar="A,B", help="Empty columns for the results.")] = None,
+    *,
+    given: dict[str, Any],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the sheet to a .xlsx or .csv file.")] = None,
     seed: Annotated[int, typer.Option(help="Another seed gives another order, and another search.")] = 0,
     form: FormatOption = Format.table,
@@ -198,19 +182,7 @@ def plan(
     """Write an experiment as a sheet to fill in."""
     from expert.tables.writing import write_table
 
-    answer = expert.plan(
-        assignments(factors),
-        runs,
-        design=design,
-        outputs=[column.strip() for listed in outputs or () for column in listed.split(",")],
-        seed=seed,
-        where=where,
-        steps=assignments(step),
-        blocks=blocks,
-        add_to=add_to,
-        order=order,
-        criterion=criterion,
-    )
+    answer = expert.plan(assignments(factors), seed=seed, **given)
     for note in answer["notes"]:
         warn(note)
     if out is not None:
@@ -220,18 +192,3 @@ def plan(
     say_plan(answer, out)
     if out is None or form is not Format.table:
         emit(answer, form)
-
-
-def _ranges(arguments: Iterable[str] | None) -> dict[str, str]:
-    """Like `assignments`, but `A<=85` is `A=..85`, and a lower and an upper bound on one name make a range."""
-    plain = []
-    bounds: dict[str, dict[str, str]] = {}
-    for argument in arguments or ():
-        if not (bound := _BOUND.fullmatch(argument)):
-            plain.append(argument)
-            continue
-        ends, end = bounds.setdefault(bound[1], {}), "max" if bound[2] in "<≤" else "min"
-        if end in ends:
-            raise InputError(f"{bound[1]!r} is given the same kind of bound twice. Give it once.", bound[1])
-        ends[end] = bound[3]
-    return assignments([*plain, *(f"{name}={e.get('min', '')}..{e.get('max', '')}" for name, e in bounds.items())])

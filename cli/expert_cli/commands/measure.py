@@ -44,13 +44,13 @@ _CALIBRATION = {
 
 @app.command()
 @with_read_options
-@with_flags("given", _MEASUREMENT, dict)
+@with_flags("given", _MEASUREMENT)
 def measure(
     file: Annotated[Path, typer.Argument(help="A sweep (Touchstone or CSV), or a table of raw readings or of S.")],
     form: FormatOption = Format.table,
     *,
-    read: "ReadOptions",
     given: "Row",
+    read: "ReadOptions",
 ) -> None:
     """The scattering matrix and the material's quantities, from a microwave measurement."""
     from expert.instruments.measurement import measurement
@@ -74,7 +74,7 @@ def measure(
 
 @app.command()
 @with_read_options
-@with_flags("given", _CALIBRATION, dict)
+@with_flags("given", _CALIBRATION)
 def calibrate(
     file: Annotated[
         Path | None, typer.Argument(help="Raw readings, each marked 'empty' or 'metal' in the column 'object'.")
@@ -82,8 +82,8 @@ def calibrate(
     name: Annotated[str | None, typer.Option(help="The rig's name; by default 'default'.")] = None,
     form: FormatOption = Format.table,
     *,
-    read: "ReadOptions",
     given: "Row",
+    read: "ReadOptions",
 ) -> None:
     """Store a rig's empty and metal-plate readings, for `measure` and `inspect`. With no file, list what is stored."""
     from expert.instruments import calibration

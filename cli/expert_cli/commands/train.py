@@ -1,10 +1,12 @@
 """`expert train`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import expert_training
+from expert.errors import shell_word
 from expert_cli.options import Format, FormatOption
 from expert_cli.output import progress_bars
 from expert_cli.read_options import with_read_options
@@ -18,57 +20,45 @@ if TYPE_CHECKING:
 app = typer.Typer(name="train", help="Train a model from a table, and register it.", no_args_is_help=True)
 
 _BUILT_IN = "A recipe file, or leather, coating, tiles, leather-rbf, coating-mlp or tiles-intervals."
+_TABLE = typer.Argument(metavar="FILE", help="The table to learn from.")
 
-File = Annotated[str, typer.Argument(metavar="FILE", help="The table to learn from.")]
+
+def _add_command(kind: str, summary: str, source: Any, flags: str) -> None:
+    """Add `expert train KIND`, which takes its data as the argument `source`, and these fields of a recipe as flags."""
+
+    @app.command(kind, help=summary)
+    @with_read_options
+    @with_recipe_flags(f"name {flags} seed simulated promote")
+    def train(
+        data: Annotated[str, source], form: FormatOption = Format.table, *, fields: Fields, read: "ReadOptions"
+    ) -> None:
+        _train({"kind": kind, "data": data, "read": read, **fields}, form)
 
 
-@app.command()
-@with_read_options
-@with_recipe_flags(
-    "name outputs inputs categorical group block bounds steps family centres "
-    "formula baseline constants machine seed simulated promote"
+_add_command(
+    "surrogate",
+    "Learn a process's qualities from its settings.",
+    _TABLE,
+    "outputs inputs categorical group block bounds steps family centres formula baseline constants machine",
 )
-def surrogate(file: File, form: FormatOption = Format.table, *, read: "ReadOptions", fields: Fields) -> None:
-    """Learn a process's qualities from its settings."""
-    _train({"kind": "surrogate", "data": file, "read": read, **fields}, form)
-
-
-@app.command()
-@with_read_options
-@with_recipe_flags("name label inputs categorical group sound family escape_rate trust_labels seed simulated promote")
-def classifier(file: File, form: FormatOption = Format.table, *, read: "ReadOptions", fields: Fields) -> None:
-    """Learn an item's class from its measurements."""
-    _train({"kind": "classifier", "data": file, "read": read, **fields}, form)
-
-
-@app.command()
-@with_read_options
-@with_recipe_flags("name family escape_rate trust_labels labels frequency_hz calibration seed simulated promote")
-def tiles(
-    file: Annotated[str, typer.Argument(metavar="FILE | FOLDER", help="A tile table, or Touchstone files.")],
-    form: FormatOption = Format.table,
-    *,
-    read: "ReadOptions",
-    fields: Fields,
-) -> None:
-    """Learn to inspect tiles from their microwave scattering."""
-    _train({"kind": "tiles", "data": file, "read": read, **fields}, form)
-
-
-@app.command()
-@with_read_options
-@with_recipe_flags(
-    "name labels label_column categorical group sound trace family escape_rate trust_labels seed simulated promote"
+_add_command(
+    "classifier",
+    "Learn an item's class from its measurements.",
+    _TABLE,
+    "label inputs categorical group sound family escape_rate trust_labels",
 )
-def sweeps(
-    folder: Annotated[str, typer.Argument(metavar="FOLDER", help="A file for each part, in a folder for each class.")],
-    form: FormatOption = Format.table,
-    *,
-    read: "ReadOptions",
-    fields: Fields,
-) -> None:
-    """Learn a part's class, or a number such as its moisture, from a network analyser's sweep."""
-    _train({"kind": "sweeps", "data": folder, "read": read, **fields}, form)
+_add_command(
+    "tiles",
+    "Learn to inspect tiles from their microwave scattering.",
+    typer.Argument(metavar="FILE | FOLDER", help="A tile table, or Touchstone files."),
+    "family escape_rate trust_labels labels frequency_hz calibration",
+)
+_add_command(
+    "sweeps",
+    "Learn a part's class, or a number such as its moisture, from a network analyser's sweep.",
+    typer.Argument(metavar="FOLDER", help="A file for each part, in a folder for each class."),
+    "labels label_column categorical group sound trace family escape_rate trust_labels",
+)
 
 
 @app.command("recipe")
@@ -81,25 +71,21 @@ def from_recipe(
     fields: Fields,
 ) -> None:
     """Train as a recipe file says, or a built-in model."""
-    from expert_training import load_recipe
-
-    recipe = load_recipe(source)
+    recipe = expert_training.load_recipe(source)
     _train(recipe.model_dump() | fields | {"name": recipe.name if name is None else name}, form)
 
 
 def _train(fields: Fields, form: Format) -> None:
-    from expert_training import train
     from expert_training.recipe import make_recipe
 
     recipe = make_recipe(fields, "The options")
     with progress_bars() as progress:
-        registered = train(recipe, progress=progress)
+        registered = expert_training.train(recipe, progress=progress)
     print_registered(registered, form, _next_command(recipe, registered))
 
 
 def _next_command(recipe: "Recipe", registered: "Registered") -> str:
     """A question for the new version that runs as it is printed, and records nothing."""
-    from expert.errors import shell_word
     from expert.tables import ReadOptions
 
     name, data = registered.name, Path(recipe.data or "-")
