@@ -5,7 +5,7 @@ import gc
 import io
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -18,13 +18,12 @@ from expert_cli.commands import (
     demo,
     journal,
     measure,
+    models,
     retrain,
     serve,
-    size,
     train,
 )
-from expert_cli.commands.models import store as models
-from expert_cli.repeats import warn_of_repeats
+from expert_cli.output import warn
 
 _EXTRAS = {"distributed": "cluster", "dask": "cluster"} | dict.fromkeys(
     ("contourpy", "joblib", "mlflow", "onnx", "sklearn", "threadpoolctl", "tomli_w", "torch"), "train"
@@ -37,7 +36,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for subject in (demo, check, train, answer, size, advice, measure, retrain, models, serve, journal):
+for subject in (demo, check, train, answer, advice, measure, retrain, models, serve, journal):
     app.add_typer(subject.app)
 
 
@@ -65,7 +64,7 @@ def run(arguments: list[str] | None = None) -> None:
     # At exit it would walk all that torch and MLflow have loaded, which takes over a second and frees nothing of use.
     atexit.register(gc.freeze)
     try:
-        warn_of_repeats(app, sys.argv[1:] if arguments is None else arguments)
+        _warn_of_repeats(sys.argv[1:] if arguments is None else arguments)
         app(arguments, prog_name="expert")
     except ExpertError as error:
         _stop(str(error), 1 if isinstance(error, UnavailableError) else 2)
@@ -79,6 +78,26 @@ def run(arguments: list[str] | None = None) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         _stop(str(unavailable(error)), 1)
+
+
+def _warn_of_repeats(arguments: list[str]) -> None:
+    """Warn of each option that takes one value and is given two. It is no error, since scripts override options so."""
+    flags = [each.partition("=")[0] for each in arguments if each.startswith("--")]
+    if len(set(flags)) == len(flags):
+        return
+    command: Any = typer.main.get_command(app)
+    rest = list(arguments)
+    while rest and rest[0] in getattr(command, "commands", ()):
+        command = command.commands[rest.pop(0)]
+    options = {flag: each for each in command.params for flag in each.opts if flag.startswith("-") and not each.is_flag}
+    given: dict[str, str] = {}
+    while rest and rest[0] != "--":
+        flag, equals, value = rest.pop(0).partition("=")
+        if flag in options and (equals or rest):
+            value = value if equals else rest.pop(0)
+            if not options[flag].multiple and given.get(flag, value) != value:
+                warn(f"{flag} takes one value, and is given twice: {value!r} is used, and {given[flag]!r} is not.")
+            given[flag] = value
 
 
 def _stop(message: str, code: int) -> None:

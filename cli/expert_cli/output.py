@@ -14,13 +14,14 @@ from expert_cli.options import Format
 Rows = Sequence[Mapping[str, Any]]
 
 
-def say(message: str) -> None:
-    """Print a message to standard error, which keeps standard output for results."""
-    print(_printable(message), file=sys.stderr)
+def say(*messages: str) -> None:
+    """Print each message to standard error, which keeps standard output for results."""
+    for message in messages:
+        print(_printable(message), file=sys.stderr)
 
 
-def warn(message: str) -> None:
-    say(f"Warning: {message}")
+def warn(*messages: str) -> None:
+    say(*(f"Warning: {message}" for message in messages))
 
 
 def say_findings(findings: Iterable[Finding]) -> None:

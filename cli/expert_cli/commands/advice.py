@@ -116,8 +116,7 @@ def what_if(
             share = "" if moved["change_percent"] is None else f" ({moved['change_percent']:+.2f} %)"
             say(f"{moved['input']}: {short(moved['before'])} -> {short(moved['after'])}{share}")
         emit(answer, form)
-        for note in answer["notes"]:
-            say(note)
+        say(*answer["notes"])
     elif contour:
         grid = expert.contour(model, *contour, setting)
         varied = (grid["x"]["input"], grid["y"]["input"], *grid["balance"])
@@ -128,8 +127,7 @@ def what_if(
         say_setting(profile["at"])
         if profile["prediction"]["extrapolating"]:
             warn("This setting is outside the data.")
-        for note in profile["notes"]:
-            warn(note)
+        warn(*profile["notes"])
         emit(profile, form, slice_rows(profile) if slices else slope_rows(profile))
 
 
@@ -143,8 +141,7 @@ def effects(name: ModelName, form: FormatOption = Format.table, version: Version
         print_version(answer)
     else:
         emit(answer, form)
-    for note in answer["notes"]:
-        say(note)
+    say(*answer["notes"])
 
 
 @app.command()
@@ -183,8 +180,7 @@ def plan(
     from expert.tables.writing import write_table
 
     answer = expert.plan(assignments(factors), seed=seed, **given)
-    for note in answer["notes"]:
-        warn(note)
+    warn(*answer["notes"])
     if out is not None:
         if out.exists():
             raise InputError(f"{out} exists, and may hold results. Remove it, or choose another name.", "out")

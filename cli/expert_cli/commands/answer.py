@@ -1,5 +1,7 @@
-"""`expert predict` and `expert inspect`."""
+"""`expert predict`, `inspect` and `size`."""
 
+import os.path
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -7,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from expert.errors import ExpertError, InputError
+import expert
+from expert.errors import ExpertError, InputError, UnavailableError
 from expert_cli.loading import load
 from expert_cli.options import (
     Calibration,
@@ -19,14 +22,13 @@ from expert_cli.options import (
     VersionOption,
     assignments,
 )
-from expert_cli.output import say, warn
+from expert_cli.output import emit, say, say_findings, warn
 from expert_cli.read_options import with_read_options
 from expert_cli.views.streams import Stream, ahead, emit_parts
 
 if TYPE_CHECKING:
     from expert.inference.model import Answer, Model
     from expert.tables import ReadOptions, Table
-    from expert_cli.views.kept_columns import KeptColumns
 
 app = typer.Typer()
 
@@ -67,7 +69,6 @@ def predict(
     read: "ReadOptions",
 ) -> None:
     """Predict for each row of a file, or for one setting."""
-
     model = load(name, version)
     if id_column and not record:
         raise InputError("--id-column names the runs that --record records. Give both.", "id_column")
@@ -112,34 +113,42 @@ def inspect(
     _deliver(model, answers, keep, form, output)
 
 
+@app.command()
+@with_read_options
+def size(
+    name: ModelName,
+    sources: Sources,
+    defect: Annotated[str | None, typer.Option(help="Size every tile as this type. By default, as labelled.")] = None,
+    form: FormatOption = Format.table,
+    calibration: Calibration = None,
+    version: VersionOption = None,
+    *,
+    read: "ReadOptions",
+) -> None:
+    """Size defects by the published pairwise Newton-Raphson. `inspect` gives a better size, far faster."""
+    from expert.inference.inspection.tiles.inspector import TileInspector
+
+    model = load(name, version)
+    if not isinstance(model, TileInspector):
+        raise InputError(f"{name!r} is a {model.card.kind}, and only a tile model can size defects.", "name")
+    table = model.read_paths(sources, read, calibration)
+    say_findings(table.findings)
+    emit(model.published_sizes(table, defect), form)
+
+
 def _table(model: "Model[Any]", arguments: list[str], read: "ReadOptions", calibration: str | None) -> "Table":
-    import os.path
-
-    if model.takes_one_row and any("=" in argument and not os.path.lexists(argument) for argument in arguments):
-        return _setting(model, assignments(arguments))
-    table = model.read_paths(arguments, read, calibration)
-    for note in table.notes:
-        say(note)
-    return table
-
-
-def _setting(model: "Model[Any]", values: dict[str, str]) -> "Table":
+    """The input table, from files or from one setting that is typed as `X=1 Y=2`."""
     from expert.inference.variables import check_known
     from expert.tables import Table
 
-    # A file may hold other columns, but a stray name here is a typo, and an input with a default would hide it.
-    check_known(values, model.card.inputs, model.name)
-    return Table.from_rows([values], _TYPED)
-
-
-def _kept(
-    model: "Model[Any]", table: "Table", keep: list[str] | None, form: Format, output: Path | None
-) -> "KeptColumns":
-    from expert_cli.views.kept_columns import KeptColumns
-
-    # What was just typed needs no repeating.
-    asked = keep or (["none"] if table.source == _TYPED else [])
-    return KeptColumns(model, table, asked, screen=form is Format.table and output is None)
+    if model.takes_one_row and any("=" in argument and not os.path.lexists(argument) for argument in arguments):
+        values = assignments(arguments)
+        # A file may hold other columns, but a stray name here is a typo, and an input with a default would hide it.
+        check_known(values, model.card.inputs, model.name)
+        return Table.from_rows([values], _TYPED)
+    table = model.read_paths(arguments, read, calibration)
+    say(*table.notes)
+    return table
 
 
 def _recorded(model: "Model[Any]", get_table: "Callable[[], Table]", name: str, with_ids: bool = True) -> _Answers:
@@ -161,9 +170,7 @@ def _recorded(model: "Model[Any]", get_table: "Callable[[], Table]", name: str, 
 
 
 def _recorded_runs(model: "Model[Any]", table: "Table", station: str, id_column: str | None) -> "Iterator[Answer]":
-    from expert.monitoring.python_api import record_runs
-
-    yield record_runs(model, table, id_column=id_column, station=station)
+    yield expert.record_runs(model, table, id_column=id_column, station=station)
 
 
 def _unrecorded(model: "Model[Any]", table: "Table") -> _Answers:
@@ -174,9 +181,11 @@ def _unrecorded(model: "Model[Any]", table: "Table") -> _Answers:
 def _deliver(model: "Model[Any]", answers: _Answers, keep: list[str] | None, form: Format, output: Path | None) -> None:
     from expert.inference.inspection.sensor.faults import fault_of
     from expert.inference.model import is_error, with_notes
+    from expert_cli.views.kept_columns import KeptColumns
 
     table, parts, recorded = answers
-    parts = _kept(model, table, keep, form, output).added_to(parts)
+    asked = keep or (["none"] if table.source == _TYPED else [])  # what was just typed needs no repeating
+    parts = KeptColumns(model, table, asked, screen=form is Format.table and output is None).added_to(parts)
     errors: list[str] = []
     faults: list[str] = []
     count, n_said = 0, len(table.notes)
@@ -195,10 +204,8 @@ def _deliver(model: "Model[Any]", answers: _Answers, keep: list[str] | None, for
         if recorded and count and not isinstance(failure, BrokenPipeError):
             warn(f"{count} {recorded} are recorded, and a retry would record them again. See `expert journal export`.")
         raise
-    for note in table.notes[n_said:]:  # such as a conversion to the model's unit
-        say(note)
-    for error in errors[:_ERRORS_SHOWN]:
-        warn(error)
+    say(*table.notes[n_said:])  # such as a conversion to the model's unit
+    warn(*errors[:_ERRORS_SHOWN])
     if errors:
         warn(f"{len(errors)} of {count} could not be answered; see the `error` field.")
     if faults:
@@ -206,9 +213,6 @@ def _deliver(model: "Model[Any]", answers: _Answers, keep: list[str] | None, for
 
 
 def _watch(name: str, folder: Path, station: str, form: Format) -> None:
-    import time
-
-    from expert.errors import UnavailableError
     from expert.station.station import Station
     from expert.station.watching import POLL_SECONDS, FolderWatch
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from expert_cli.options import Format, FormatOption
-from expert_cli.output import emit, print_table
+from expert_cli.output import Rows, emit, print_table
 from expert_cli.read_options import with_read_options
 
 if TYPE_CHECKING:
@@ -36,14 +36,14 @@ def check(
     from expert.instruments.analyser_files.reading import open_path
 
     description = describe_file(open_path(file, read), outputs or (), label)
-    columns: list[Row] = [dict(column) for column in description["columns"]]
+    columns = description["columns"]
     if form is not Format.table:
         emit(description, form, columns)
         return
     print_table([_overview(description)])
     bad_cells, in_all = description["bad_cells"], description["bad_cell_count"]
-    sections: dict[str, list[Row]] = {
-        "Columns": [column | {"levels": column["levels"][:5]} for column in columns],
+    sections: dict[str, Rows] = {
+        "Columns": [{**column, "levels": column["levels"][:5]} for column in columns],
         "Roles; the settings are the inputs, unless --inputs names others": [
             {"column": name, "role": role["role"] + ("" if role["certain"] else "?"), "why": role["reason"]}
             for name, role in description["roles"].items()
@@ -56,7 +56,7 @@ def check(
         ],
     }
     if "traces" in description:
-        traces: list[Row] = [dict(trace) for trace in description["traces"]]
+        traces = description["traces"]
         sections = {"A sweep. Its traces, with levels in dB unless as written": traces, "Notes": sections["Notes"]}
     for title, rows in sections.items():
         if rows:

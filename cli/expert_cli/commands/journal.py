@@ -143,10 +143,8 @@ def results(
     emit(receipt, form)
     errors = [result["error"] for result in receipt["results"] if is_error(result)]
     statuses = Counter(result.get("journal_status", "refused") for result in receipt["results"])
-    for note in (*receipt["notes"], f"Rows: {', '.join(f'{count} {status}' for status, count in statuses.items())}."):
-        say(note)
-    for warning in (*errors[:_ERRORS_SHOWN], *receipt["warnings"]):
-        warn(warning)
+    say(*receipt["notes"], f"Rows: {', '.join(f'{count} {status}' for status, count in statuses.items())}.")
+    warn(*errors[:_ERRORS_SHOWN], *receipt["warnings"])
 
 
 @journal.command()

@@ -57,8 +57,7 @@ def measure(
     from expert.instruments.setup import Setup
 
     answer = measurement.measure(file, Setup.of(given, "The command"), read)
-    for note in answer["notes"]:
-        say(note)
+    say(*answer["notes"])
     results = answer["results"]
     if form is Format.table and len(results) == 1:
         first = {name: results[0][name] for name in _ANSWER if name in results[0]}

@@ -1,6 +1,6 @@
 """`expert retrain`."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -66,7 +66,8 @@ def retrain(
     for result in results:
         _print_result(result, form)
     if form is not Format.table:
-        emit(summary(results), form, [{field: getattr(result, field) for field in _CSV_FIELDS} for result in results])
+        answer = {"results": [result.model_dump(mode="json") for result in results]}
+        emit(answer, form, [{field: getattr(result, field) for field in _CSV_FIELDS} for result in results])
     unfit = [result for result in results if result.unfit]
     for result in unfit:
         say(f"Error: {result.model}: {result.unfit}")
@@ -74,10 +75,6 @@ def retrain(
         raise UnavailableError(f"Could not retrain {', '.join(failed)}. What was live there still is.")
     if unfit:
         raise typer.Exit(_UNFIT_EXIT_CODE)
-
-
-def summary(results: "list[Retrained]") -> dict[str, Any]:
-    return {"results": [result.model_dump(mode="json") for result in results]}
 
 
 def _print_result(result: "Retrained", form: Format) -> None:

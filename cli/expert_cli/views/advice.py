@@ -24,8 +24,7 @@ def emit_settings(answer: "Solution | Suggestion", form: Format) -> None:
     if form is Format.table:
         results = _side_by_side(results, () if answer["targets"] else ("in_spec", "chance_in_spec"))
     emit(answer, form, results)
-    for note in answer["notes"]:
-        say(note)
+    say(*answer["notes"])
 
 
 def _side_by_side(results: "list[Row]", hidden: Iterable[str]) -> "list[Row]":

@@ -1,1 +1,0 @@
-"""`expert models` and its subcommands."""
