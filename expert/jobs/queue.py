@@ -61,7 +61,7 @@ class JobQueue:
     def unreadable(self) -> dict[int, str]:
         """Why a job is not listed, by its id: its file is damaged, or from a newer release. It is left as it is."""
         faults = {}
-        for number in sorted(self._numbers()):
+        for number in self._numbers():
             try:
                 with suppress(NotFoundError):
                     self.get(number)
@@ -100,12 +100,12 @@ class JobQueue:
         return folder
 
     def _jobs(self) -> Iterator[Job]:
-        for number in sorted(self._numbers(), reverse=True):
+        for number in reversed(self._numbers()):
             with suppress(ExpertError):
                 yield self.get(number)
 
     def _numbers(self) -> list[int]:
-        return list({int(path.name) for path in self.root.glob("*") if path.name.isdecimal()})
+        return sorted({int(path.name) for path in self.root.glob("*") if path.name.isdecimal()})
 
     def _folder(self, number: int) -> JobFolder:
         return JobFolder(self.root / str(number))

@@ -84,10 +84,10 @@ def succession(history: Iterable[Promotion]) -> list[int]:
 
 
 class ModelStore:
-    """The stored versions of every model, and which is live. By default it is `models` in EXPERT_HOME."""
+    """The stored versions of every model, and which is live: the folder `models` in EXPERT_HOME."""
 
-    def __init__(self, root: Path | None = None) -> None:
-        self.root = root or home() / "models"
+    def __init__(self) -> None:
+        self.root = home() / "models"
 
     def names(self) -> list[str]:
         """The models that have a live version."""

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -84,37 +85,32 @@ def count_results(model: str, tally: dict[str, int]) -> None:
             _series(_RESULTS, model, outcome).inc(count)
 
 
-class _ModelState(Collector):
-    def __init__(self, station: Station) -> None:
-        self._models = station.models
-        self._alarms = station.drift
+class _Scrape(Collector):
+    """What the workers have `counted`, and the state of the station's journal and models."""
 
-    def collect(self) -> Iterator[GaugeMetricFamily]:
+    def __init__(self, counted: CollectorRegistry, station: Station) -> None:
+        self._counted, self._station = counted, station
+
+    def collect(self) -> Iterator[Metric]:
+        return chain(self._counts(), self._model_states())
+
+    def _model_states(self) -> Iterator[Metric]:
+        models = self._station.models
         versions = GaugeMetricFamily("expert_model_version", "The version that answers.", labels=["model"])
         refused = GaugeMetricFamily("expert_model_refused", "1 while the live version won't load.", labels=["model"])
         drifting = GaugeMetricFamily("expert_model_drifting", "1 while drift raises an alarm.", labels=["model"])
-        for model in self._models.loaded():
+        for model in models.loaded():
             versions.add_metric([model.name], model.version)
             with suppress(ExpertError):  # readiness reports a journal that can't be read
-                drifting.add_metric([model.name], self._alarms.is_drifting(model))
+                drifting.add_metric([model.name], self._station.drift.is_drifting(model))
         unfit = GaugeMetricFamily("expert_model_unfit", "1 while retraining finds it unfit for use.", labels=["model"])
-        for name in self._models.store.names():
-            unfit.add_metric([name], why_unfit(self._models.store, name) is not None)
-            refused.add_metric([name], self._models.load_failure(name) is not None)
-        yield versions
-        yield refused
-        yield unfit
-        yield drifting
+        for name in models.store.names():
+            unfit.add_metric([name], why_unfit(models.store, name) is not None)
+            refused.add_metric([name], models.load_failure(name) is not None)
+        yield from (versions, refused, unfit, drifting)
 
-
-class _Recorded(Collector):
-    """The workers' own metrics, with what every process that shares the journal has inspected."""
-
-    def __init__(self, counted: CollectorRegistry, station: Station) -> None:
-        self._counted = counted
-        self._station = station
-
-    def collect(self) -> Iterator[Metric]:
+    def _counts(self) -> Iterator[Metric]:
+        """The workers' own metrics, with what every process that shares the journal has inspected."""
         results: Tally[tuple[str, str]] = Tally()
         for family in self._counted.collect():
             if family.name != _RESULTS_NAME:
@@ -146,4 +142,4 @@ def exposition(station: Station) -> bytes:
         keep_files()
         counted = CollectorRegistry()
         MultiProcessCollector(counted)  # type: ignore[no-untyped-call]
-    return generate_latest(_Recorded(counted, station)) + generate_latest(_ModelState(station))
+    return generate_latest(_Scrape(counted, station))

@@ -9,13 +9,14 @@ import time
 import traceback
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import expert_training
 from expert.errors import ExpertError, InputError, UnavailableError, unavailable
+from expert.jobs import Files, JobFolder, JobQueue, Move, Retraining, Task, Training
+from expert.store.model_store import ModelStore
 from expert.system.progress import Progress
-
-if TYPE_CHECKING:
-    from expert.jobs import Files, JobFolder, Retraining, Task, Training
+from expert.tables import read_bytes
 
 _POLL_S = 0.2
 _NICENESS = 15
@@ -24,8 +25,6 @@ _TERMINATED = "The job was stopped by the system, as when the service's unit sto
 
 def run_job(path: Path) -> None:
     """Wait for the job's turn, do it, and leave its result or its error in its folder."""
-    from expert.jobs import JobFolder, JobQueue, Move
-
     folder = JobFolder(path)
     watch = _Watch(folder)
     with folder.held() as job:
@@ -56,7 +55,7 @@ def run_job(path: Path) -> None:
 class _Watch:
     """Writes the job's state, and ends this process when the job is cancelled or the system stops it."""
 
-    def __init__(self, folder: "JobFolder") -> None:
+    def __init__(self, folder: JobFolder) -> None:
         self._folder = folder
         self._writing = threading.Lock()
         self._cancellable = True
@@ -101,7 +100,7 @@ class _Watch:
 
 
 def _exit_with_children() -> None:
-    """A library may have started processes of its own."""
+    """End this process, and any that a library has started from it."""
     if sys.platform == "win32":  # it has no signal for a group
         with suppress(OSError):
             subprocess.run(["taskkill", "/F", "/T", "/PID", str(os.getpid())], check=False)
@@ -110,9 +109,7 @@ def _exit_with_children() -> None:
     os._exit(0)
 
 
-def _perform(task: "Task", files: "Files", progress: Progress) -> dict[str, Any]:
-    import expert_training
-
+def _perform(task: Task, files: Files, progress: Progress) -> dict[str, Any]:
     match task.action:
         case "train":
             return _train(task, files, progress)
@@ -130,8 +127,7 @@ def _perform(task: "Task", files: "Files", progress: Progress) -> dict[str, Any]
     return expert_training.rollback(task.name, task.reason).model_dump(mode="json")
 
 
-def _train(task: "Training", files: "Files", progress: Progress) -> dict[str, Any]:
-    from expert_training import train
+def _train(task: Training, files: Files, progress: Progress) -> dict[str, Any]:
     from expert_training.pipelines import trainer_for
     from expert_training.recipe import make_recipe
 
@@ -139,18 +135,15 @@ def _train(task: "Training", files: "Files", progress: Progress) -> dict[str, An
     tables = trainer_for(recipe.kind).read_uploads(task, files, None)
     if len(tables) != 1:
         raise InputError(f"The request has {len(tables)} files. Upload one table.", "file")
-    return train(recipe, tables[0], progress).summary()
+    return expert_training.train(recipe, tables[0], progress).summary()
 
 
-def _retrain(task: "Retraining", files: "Files", progress: Progress) -> dict[str, Any]:
+def _retrain(task: Retraining, files: Files, progress: Progress) -> dict[str, Any]:
     from expert.journal import confirmed_rows
-    from expert.store.model_store import ModelStore
-    from expert.tables import read_bytes
-    from expert_training import retrain
     from expert_training.pipelines import trainer_for
 
     card = ModelStore().bundle(task.name).card
-    results = retrain(
+    results = expert_training.retrain(
         task.name,
         trainer_for(card.kind).read_uploads(task, files, card),
         withdraw=[read_bytes(content, name) for name, content in files.get("withdraw", ())],

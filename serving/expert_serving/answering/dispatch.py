@@ -2,10 +2,11 @@
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, TypeAlias
 
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
+from starlette.responses import Response
 
 from expert.errors import InputError
 from expert.inference.inspection.inspector import as_inspector
@@ -17,67 +18,62 @@ from expert.tables import Table
 from expert_serving import metrics
 from expert_serving.answering.service import Service
 from expert_serving.bodies.json_tables import check_size
-from expert_serving.bodies.uploads import header
+from expert_serving.bodies.tensors import Inference
+from expert_serving.bodies.uploads import Upload, header
 from expert_serving.gateway.access import caller_of
 
 _INLINE_BYTES = 4096
 _STATION_BYTES = 2**20
 THREAD_BYTES = 4 * 2**20
 
+Body: TypeAlias = Upload | Inference
+"""A request's body, in either protocol. It gives its table, and writes the reply in the same protocol."""
 
-class Content(Protocol):
-    """A request's body, in whatever protocol it came."""
-
-    @property
-    def size(self) -> int: ...
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether its parsing time follows from its size, as JSON's does and a workbook's does not."""
-
-    def table_for(self, model: Model[Any]) -> Table: ...
-
-
-Receive = Callable[[Request], Awaitable[tuple[Content, Callable[[Answer], bytes]]]]
-"""Takes in a request's body, and gives it with the function that writes a reply in the same protocol."""
+Answered: TypeAlias = tuple[Response, dict[str, int]]
+"""The reply, and the outcomes of the results that the journal has not counted."""
 
 
 @dataclass(slots=True)
 class Question:
-    """One request for an answer: its body, who asks, and how to write the reply in its protocol."""
+    """One request for an answer: its body, who asks, and whether it goes into the journal."""
 
-    content: Content
+    body: Body
     station: str
     idempotency_key: str | None
     is_recorded: bool
     with_ids: bool
-    render: Callable[[Answer], bytes]
 
     def table_for(self, model: Model[Any]) -> Table:
-        table = self.content.table_for(model)
+        table = self.body.table_for(model)
         check_size(len(table), len(table.names))
         return table
 
-    def reply(self, answer: Answer) -> tuple[bytes, dict[str, int]]:
-        return self.render(answer), outcomes(answer["results"])
+    def reply(self, answer: Answer) -> Answered:
+        return self.body.reply(answer), outcomes(answer["results"])
 
-    def reply_recorded(self, table: Table, parts: list[Answer]) -> tuple[bytes, dict[str, int]]:
-        """The reply for recorded results, and an empty tally, since the journal has counted them."""
+    def reply_recorded(self, table: Table, parts: list[Answer]) -> Answered:
         results = [result for part in parts for result in part["results"]]
         whole: Answer = {**parts[0], "results": results if self.with_ids else without_ids(results)}
-        return self.render(with_notes(whole, table)), {}
+        return self.body.reply(with_notes(whole, table)), {}
 
 
-async def answer(service: Service, model: Model[Any], request: Request, receive: Receive, *, with_ids: bool) -> bytes:
-    """Answer a request, and return the reply's body. Any verdict in it is already in the journal.
+async def answer(
+    service: Service,
+    model: Model[Any],
+    request: Request,
+    receive: Callable[[Request], Awaitable[Body]],
+    *,
+    with_ids: bool,
+) -> Response:
+    """Answer a request, whose body `receive` takes in. Any verdict in the reply is already in the journal.
 
     So is the cause, if a measurement gets no verdict. `with_ids` asks for an inspection, which is always recorded.
     """
     station, key = origin_of(request)
     is_recorded = with_ids or model.gives_verdicts
     try:
-        content, render = await receive(request)
-        body, tally = await _answer(service, model, Question(content, station, key, is_recorded, with_ids, render))
+        question = Question(await receive(request), station, key, is_recorded, with_ids)
+        reply, tally = await _answer(service, model, question)
     except JournalError as error:
         service.commits.note_failure(error)
         raise
@@ -87,12 +83,12 @@ async def answer(service: Service, model: Model[Any], request: Request, receive:
             await service.in_station_thread(service.station.record_failure, model, cause, station, key)
         raise
     metrics.count_results(model.name, tally)
-    return body
+    return reply
 
 
-def _answer(service: Service, model: Model[Any], question: Question) -> Awaitable[tuple[bytes, dict[str, int]]]:
-    size = question.content.size
-    if size <= _INLINE_BYTES and question.content.is_plain:
+def _answer(service: Service, model: Model[Any], question: Question) -> Awaitable[Answered]:
+    size = question.body.size
+    if size <= _INLINE_BYTES and question.body.is_plain:
         return _answer_inline(model, question, service)
     if size <= THREAD_BYTES:
         in_thread = service.in_station_thread if model.inspects and size <= _STATION_BYTES else service.in_thread
@@ -113,7 +109,7 @@ def _short_header(request: Request, name: str) -> str | None:
     return value.decode(errors="backslashreplace") or None
 
 
-async def _answer_inline(model: Model[Any], question: Question, service: Service) -> tuple[bytes, dict[str, int]]:
+async def _answer_inline(model: Model[Any], question: Question, service: Service) -> Answered:
     table = question.table_for(model)
     if not question.is_recorded:
         return question.reply(await service.batcher.predict(model, table))
@@ -127,7 +123,7 @@ async def _answer_inline(model: Model[Any], question: Question, service: Service
     return question.reply_recorded(table, [recorded])
 
 
-def _answer_blocking(model: Model[Any], question: Question, station: Station) -> tuple[bytes, dict[str, int]]:
+def _answer_blocking(model: Model[Any], question: Question, station: Station) -> Answered:
     table = question.table_for(model)
     if not question.is_recorded:
         return question.reply(model.predict(table))
@@ -135,6 +131,6 @@ def _answer_blocking(model: Model[Any], question: Question, station: Station) ->
     return question.reply_recorded(table, list(parts))
 
 
-def _answer_alone(name: str, version: int, question: Question) -> tuple[bytes, dict[str, int]]:
+def _answer_alone(name: str, version: int, question: Question) -> Answered:
     with Station() as station:
         return _answer_blocking(load(name, version), question, station)

@@ -10,6 +10,7 @@ from expert.errors import InputError, did_you_mean, invalid
 from expert.jobs.records import Files, Retraining, Training
 from expert.tables import ReadOptions
 from expert_serving.bodies.json_tables import parse_json
+from expert_serving.bodies.schemas import FILE, array_of, request_body
 from expert_serving.bodies.uploads import Upload, receive_form
 
 _TASKS: dict[str, type[Training | Retraining]] = {"train": Training, "retrain": Retraining}
@@ -34,14 +35,10 @@ async def receive_task(request: Request) -> tuple[Training | Retraining, Files]:
     for field in files.keys() - _FILE_FIELDS[action]:
         raise InputError(f"{field!r} takes no file. {did_you_mean(field, _FILE_FIELDS[action])}", field)
     if isinstance(task, Training):
-        _check_training(task, files)
+        if "file" not in files:
+            raise InputError("A training needs a table. Upload it in the form field `file`, or send `rows`.", "file")
+        task.check_target()
     return task, files
-
-
-def _check_training(task: Training, files: Files) -> None:
-    if "file" not in files:
-        raise InputError("A training needs a table. Upload it in the form field `file`, or send `rows`.", "file")
-    task.check_target()
 
 
 def _json(body: bytes) -> tuple[dict[str, Any], Files]:
@@ -68,18 +65,17 @@ async def _form(request: Request) -> tuple[dict[str, Any], Files]:
 
 def task_body() -> dict[str, Any]:
     """The `openapi_extra` of a route that calls `receive_task`."""
-    upload = {"type": "array", "items": {"type": "string", "format": "binary"}}
-    rows = {"rows": {"type": "array", "items": {"type": "object"}}}
+    rows = {"rows": array_of({"type": "object"})}
     forms, objects = [], []
     for action, task in _TASKS.items():
         schema = task.model_json_schema()
         fields = schema["properties"] | {"read": ReadOptions.model_json_schema()}
         shared = {"type": "object", "title": schema["title"], "required": schema["required"]}
         objects.append(shared | {"properties": fields | rows, "additionalProperties": False})
-        flat = fields.pop("read")["properties"] | fields | dict.fromkeys(_FILE_FIELDS[action], upload)
+        flat = fields.pop("read")["properties"] | fields | dict.fromkeys(_FILE_FIELDS[action], array_of(FILE))
         forms.append(shared | {"properties": flat})
     content = {
         "multipart/form-data": {"schema": {"anyOf": forms}},
         "application/json": {"schema": {"anyOf": objects}, "example": {"action": "retrain", "name": "tiles"}},
     }
-    return {"requestBody": {"required": True, "content": content}}
+    return request_body(content)

@@ -5,7 +5,11 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from expert.findings import Finding
+from expert_serving.bodies.tensors import DATATYPES
 from expert_serving.settings import MAX_ROWS
+
+_TEXT = {"type": "string"}
+FILE = {"type": "string", "format": "binary"}
 
 
 class _Open(BaseModel):
@@ -85,25 +89,45 @@ RUN_PARAMETERS = _parameters(
 )
 
 
+def array_of(items: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "array", "items": items}
+
+
+def _object(required: list[str], **properties: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "object", "properties": properties, "required": required}
+
+
+def request_body(content: dict[str, Any]) -> dict[str, Any]:
+    """The `openapi_extra` of a route that reads its own body, which FastAPI can't see into."""
+    return {"requestBody": {"required": True, "content": content}}
+
+
 def table_body(json_example: dict[str, Any]) -> dict[str, Any]:
-    """The `openapi_extra` of a route that calls `receive_upload`, which FastAPI can't see into."""
-    row = {"type": "object", "additionalProperties": {"type": ["number", "string", "null"]}}
-    rows = {"type": "array", "items": row, "minItems": 1, "maxItems": MAX_ROWS}
-    split = {
-        "type": "object",
-        "properties": {
-            "columns": {"type": "array", "items": {"type": "string"}},
-            "data": {"type": "array", "items": {"type": "array", "items": row["additionalProperties"]}},
-        },
-        "required": ["columns", "data"],
-    }
+    """The `openapi_extra` of a route that calls `receive_upload`."""
+    cell = {"type": ["number", "string", "null"]}
+    rows = array_of({"type": "object", "additionalProperties": cell}) | {"minItems": 1, "maxItems": MAX_ROWS}
+    split = _object(["columns", "data"], columns=array_of(_TEXT), data=array_of(array_of(cell)))
     forms = {"rows": rows, "dataframe_records": rows, "dataframe_split": split}
-    json = {"anyOf": [{"type": "object", "properties": {key: form}, "required": [key]} for key, form in forms.items()]}
-    file = {"type": "string", "format": "binary"}
-    form = {"type": "object", "properties": {"file": file, "sheet": {"type": "string"}}, "required": ["file"]}
+    json = {"anyOf": [_object([key], **{key: form}) for key, form in forms.items()]}
     content = {
         "application/json": {"schema": json, "example": json_example},
-        "multipart/form-data": {"schema": form},
-        "text/csv": {"schema": {"type": "string"}},
+        "multipart/form-data": {"schema": _object(["file"], file=FILE, sheet=_TEXT)},
+        "text/csv": {"schema": _TEXT},
     }
-    return {"requestBody": {"required": True, "content": content}}
+    return request_body(content)
+
+
+def infer_body() -> dict[str, Any]:
+    """The `openapi_extra` of the Open Inference Protocol's `infer`."""
+    parameters = {"type": "object", "additionalProperties": {"type": ["string", "number", "boolean"]}}
+    tensor = _object(
+        ["name", "datatype", "shape"],
+        name=_TEXT,
+        datatype={"enum": list(DATATYPES)},
+        parameters=parameters,
+        shape=array_of({"type": "integer"}),
+        data=array_of({}),
+    )
+    output = _object(["name"], name=_TEXT, parameters=parameters)
+    request = _object(["inputs"], id=_TEXT, parameters=parameters, inputs=array_of(tensor), outputs=array_of(output))
+    return request_body({"application/json": {"schema": request}})

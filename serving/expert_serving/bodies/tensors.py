@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import orjson
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from starlette.responses import Response
 
 from expert.errors import InputError, did_you_mean, invalid
 from expert.inference.model import Answer, Model
@@ -21,7 +22,7 @@ _DTYPES = {"BOOL": "?", "FP16": "<f2", "FP32": "<f4", "FP64": "<f8"} | {
 }
 DATATYPES = (*_DTYPES, "BF16", "BYTES")
 _DATATYPE_OF = {float: "FP64", str: "BYTES", bool: "BOOL"}
-_JSON_LENGTH = struct.Struct("<Q")
+JSON_LENGTH = "Inference-Header-Content-Length"
 _BLANKS = {"BYTES": "", "BOOL": False, "FP64": None}
 
 
@@ -105,7 +106,7 @@ def _outputs_of(columns: tuple[tuple[str, type], ...], is_binary: bool) -> tuple
 
 @dataclass
 class Inference:
-    """An infer request's body: JSON, then any binary tensors. `table_for` parses it, and `render` answers it."""
+    """An infer request's body: JSON, then any binary tensors. `table_for` parses it, and `reply` answers it."""
 
     body: bytes
     json_length: int
@@ -133,8 +134,8 @@ class Inference:
             raise InputError("The input tensors must have distinct names and the same number of rows.", "inputs")
         return Table(columns, "inputs")
 
-    def render(self, answer: Answer) -> bytes:
-        """Encode an answer for `split_reply`. The JSON's length goes first, as only bytes cross between processes."""
+    def reply(self, answer: Answer) -> Response:
+        """The outputs that the request asked for. If any is binary, a header gives the length of the JSON part."""
         results = answer["results"]
         outputs, binaries, shape = [], [], [len(results)]
         for name, datatype, is_binary in self._outputs:
@@ -148,12 +149,10 @@ class Inference:
         named = {"model_name": answer["model"], "model_version": str(answer["version"])}
         echoed = {} if self._id is None else {"id": self._id}
         head = orjson.dumps({**named, **echoed, "parameters": {"simulated": answer["simulated"]}, "outputs": outputs})
-        return b"".join([_JSON_LENGTH.pack(len(head)), head, *binaries])
-
-
-def split_reply(rendered: bytes) -> tuple[bytes, int]:
-    """The reply's body, and the length of its JSON part."""
-    return rendered[_JSON_LENGTH.size :], _JSON_LENGTH.unpack_from(rendered)[0]
+        if not binaries:
+            return Response(head, media_type="application/json")
+        headers = {JSON_LENGTH: str(len(head))}
+        return Response(b"".join([head, *binaries]), headers=headers, media_type="application/octet-stream")
 
 
 def _requested(request: InferRequest, model: Model[Any]) -> Sequence[_Output]:

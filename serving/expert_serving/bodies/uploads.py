@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
+import orjson
 from pydantic import ValidationError
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
 
 from expert.errors import InputError, invalid
-from expert.inference.model import Model
+from expert.inference.model import Answer, Model
 from expert.tables import ReadOptions, Table, read_upload
 from expert_serving.bodies.json_tables import as_utf8, parse_json, table_of_json
 from expert_serving.settings import MAX_BODY_BYTES, MAX_FILES
@@ -33,10 +35,11 @@ class Upload:
 
     @property
     def is_plain(self) -> bool:
+        """Whether its parsing time follows from its size, as JSON's does and a workbook's does not."""
         return self.json is not None
 
     def field(self, name: str) -> str | None:
-        """The last value given for a query parameter or a form field."""
+        """The value of a query parameter or a form field. Two different values are refused."""
         values = list(dict.fromkeys(self.fields.get(name, ())))
         if len(values) > 1:
             raise InputError(f"`{name}` is given twice, as {values[0]!r} and {values[1]!r}. Give it once.", name)
@@ -62,6 +65,9 @@ class Upload:
         if self.json is not None:
             return model.read_rows(self.table(), self.field("calibration"))
         return model.read_uploads(self.files, self.read_options(), self.field("calibration"))
+
+    def reply(self, answer: Answer) -> Response:
+        return Response(orjson.dumps(answer), media_type="application/json")
 
 
 async def receive_upload(request: Request) -> Upload:

@@ -5,7 +5,6 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Literal, TypeAlias
 
 from filelock import FileLock
@@ -42,14 +41,13 @@ def digest(secret: bytes) -> str:
 class KeyRing:
     """The API keys in `keys.json`, which holds only their hashes."""
 
-    def __init__(self, path: Path | None = None) -> None:
-        self.path = path or home() / "keys.json"
+    def __init__(self) -> None:
+        self.path = home() / "keys.json"
 
     def read(self) -> list[Key]:
+        remedy = "Restore it, or delete it and add keys."
         try:
-            return list(
-                read_versioned(self.path, _KeyFile, FORMAT_VERSION, "Restore it, or delete it and add keys.").keys
-            )
+            return list(read_versioned(self.path, _KeyFile, FORMAT_VERSION, remedy).keys)
         except FileNotFoundError:
             return []
         except OSError as error:

@@ -7,17 +7,12 @@ These two and `infer` read their own bodies, for speed. Every other route is ord
         return await service.in_thread(solver.solve, service.models.get(name), ...)
 """
 
-from collections.abc import Callable
-
-import orjson
 from fastapi import Request, Response
 
-from expert.inference.model import Answer
-from expert_serving.answering.dispatch import Content, answer
+from expert_serving.answering.dispatch import answer
 from expert_serving.answering.service import service_of
 from expert_serving.bodies.schemas import ANSWER_PARAMETERS, InspectAnswer, PredictAnswer, table_body
 from expert_serving.bodies.uploads import receive_upload
-from expert_serving.gateway.replies import Reply
 from expert_serving.routes.router import new_router
 
 router = new_router("answers")
@@ -49,8 +44,4 @@ async def inspect(name: str, request: Request) -> Response:
 
 async def _respond(name: str, request: Request, *, is_inspection: bool) -> Response:
     service = await service_of(request)
-    return Reply(await answer(service, service.models.get(name), request, _receive, with_ids=is_inspection))
-
-
-async def _receive(request: Request) -> tuple[Content, Callable[[Answer], bytes]]:
-    return await receive_upload(request), orjson.dumps
+    return await answer(service, service.models.get(name), request, receive_upload, with_ids=is_inspection)

@@ -2,7 +2,7 @@
 
 import asyncio
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version as installed_version
 from typing import Any
@@ -11,55 +11,18 @@ from fastapi import HTTPException, Request, Response
 from typing_extensions import TypedDict
 
 from expert.errors import ConflictError, InputError, LimitError, NotFoundError, UnavailableError
-from expert.inference.model import Answer, Model
-from expert_serving.answering.dispatch import Content, answer
+from expert.inference.model import Model
+from expert_serving.answering.dispatch import answer
 from expert_serving.answering.service import Service, TheService, service_of
-from expert_serving.bodies.tensors import (
-    DATATYPES,
-    Inference,
-    InferResponse,
-    TensorSpec,
-    input_specs,
-    output_specs,
-    split_reply,
-)
+from expert_serving.bodies.schemas import infer_body
+from expert_serving.bodies.tensors import JSON_LENGTH, Inference, InferResponse, TensorSpec, input_specs, output_specs
 from expert_serving.bodies.uploads import header, read_body
-from expert_serving.gateway.replies import Reply
 from expert_serving.routes.router import new_router
 from expert_serving.settings import MAX_BODY_BYTES
 
 router = new_router("open inference protocol")
 
-_JSON_LENGTH = "Inference-Header-Content-Length"
 _WINDOW_BITS = {"gzip": zlib.MAX_WBITS | 16, "deflate": zlib.MAX_WBITS}
-_PARAMETERS = {"type": "object", "additionalProperties": {"type": ["string", "number", "boolean"]}}
-_TENSOR = {
-    "type": "object",
-    "properties": {
-        "name": {"type": "string"},
-        "datatype": {"enum": list(DATATYPES)},
-        "parameters": _PARAMETERS,
-        "shape": {"type": "array", "items": {"type": "integer"}},
-        "data": {"type": "array", "items": {}},
-    },
-    "required": ["name", "datatype", "shape"],
-}
-_OUTPUT = {
-    "type": "object",
-    "properties": {"name": {"type": "string"}, "parameters": _PARAMETERS},
-    "required": ["name"],
-}
-_REQUEST = {
-    "type": "object",
-    "properties": {
-        "id": {"type": "string"},
-        "parameters": _PARAMETERS,
-        "inputs": {"type": "array", "items": _TENSOR},
-        "outputs": {"type": "array", "items": _OUTPUT},
-    },
-    "required": ["inputs"],
-}
-_BODY = {"requestBody": {"required": True, "content": {"application/json": {"schema": _REQUEST}}}}
 
 
 class ServerMetadata(TypedDict):
@@ -126,11 +89,11 @@ async def model_ready(name: str, service: TheService, version: str | None = None
     return Readiness(name=model.name, ready=True)
 
 
-@router.post("/v2/models/{name}/infer", response_model=InferResponse, openapi_extra=_BODY)
+@router.post("/v2/models/{name}/infer", response_model=InferResponse, openapi_extra=infer_body())
 @router.post(
     "/v2/models/{name}/versions/{version}/infer",
     response_model=InferResponse,
-    openapi_extra=_BODY,
+    openapi_extra=infer_body(),
     operation_id="version_infer",
 )
 async def infer(name: str, request: Request, version: str | None = None) -> Response:
@@ -138,22 +101,17 @@ async def infer(name: str, request: Request, version: str | None = None) -> Resp
     service = await service_of(request)
     if version is None and request.scope["query_string"]:
         version = request.query_params.get("version")
-    body = await answer(service, _live(service, name, version), request, _receive, with_ids=False)
-    reply, json_length = split_reply(body)
-    if json_length == len(reply):
-        return Reply(reply)
-    return Response(reply, headers={_JSON_LENGTH: str(json_length)}, media_type="application/octet-stream")
+    return await answer(service, _live(service, name, version), request, _receive, with_ids=False)
 
 
-async def _receive(request: Request) -> tuple[Content, Callable[[Answer], bytes]]:
+async def _receive(request: Request) -> Inference:
     body = await read_body(request)
     if (encoding := header(request, b"content-encoding").decode("latin-1").lower()) not in ("", "identity"):
         body = await asyncio.to_thread(_decompressed, body, encoding)
     json_length = header(request, b"inference-header-content-length", b"%d" % len(body))
     if not (json_length.isdigit() and len(json_length) < 12 and int(json_length) <= len(body)):
-        raise InputError(f"{_JSON_LENGTH} must be the length in bytes of the body's JSON part.", _JSON_LENGTH)
-    inference = Inference(body, int(json_length))
-    return inference, inference.render
+        raise InputError(f"{JSON_LENGTH} must be the length in bytes of the body's JSON part.", JSON_LENGTH)
+    return Inference(body, int(json_length))
 
 
 def _decompressed(body: bytes, encoding: str) -> bytes:

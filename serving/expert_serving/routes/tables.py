@@ -30,9 +30,8 @@ async def check(request: Request, service: TheService) -> FileDescription:
     `outputs` may name a surrogate's columns to predict, or `label` a classifier's column of classes.
     """
     upload = await receive_upload(request)
-    if upload.size <= THREAD_BYTES:
-        return await service.in_thread(_check, upload)
-    return await service.in_process(_check, upload)
+    run = service.in_thread if upload.size <= THREAD_BYTES else service.in_process
+    return await run(_check, upload)
 
 
 @router.post("/v1/tables/csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
