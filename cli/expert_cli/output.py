@@ -3,8 +3,7 @@
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import chain, count
-from pathlib import Path
+from itertools import chain
 from typing import Any
 
 from expert.findings import Finding, sentence
@@ -41,16 +40,14 @@ def print_version(answer: Mapping[str, Any]) -> None:
         print(f"\nFrom version {answer['version']} of {cell_text(answer['model'])!r}.", flush=True)
 
 
-def emit(answer: Mapping[str, Any], form: Format, rows: Rows | None = None, output: Path | None = None) -> None:
-    """Print `answer` as JSON, or else its `rows`, which by default are its results; or write those to `output`."""
+def emit(answer: Mapping[str, Any], form: Format, rows: Rows | None = None) -> None:
+    """Print `answer` as JSON, or else its `rows`, which by default are its results."""
     say_if_simulated(answer)
-    if form is Format.json and output is None:
+    if form is Format.json:
         write_json(answer)
         return
     rows = answer["results"] if rows is None else rows
-    if output is not None:
-        write_rows(rows, output)
-    elif form is Format.table:
+    if form is Format.table:
         print_table(rows)
         print_version(answer)
     else:
@@ -62,15 +59,6 @@ def emit(answer: Mapping[str, Any], form: Format, rows: Rows | None = None, outp
 def without_findings(rows: Rows) -> Rows:
     """The rows for a CSV file, in which their `warnings` stand for their findings."""
     return [{name: cell for name, cell in row.items() if name != "findings"} for row in rows]
-
-
-def write_rows(rows: Iterable[Mapping[str, Any]], output: Path, names: Sequence[str] = ()) -> None:
-    """Write rows to a table file, and say how many. `names` are the columns, if they are known beforehand."""
-    from expert.tables.writing import write_table
-
-    counter = count()
-    write_table((row for row, _ in zip(rows, counter, strict=False)), output, names)
-    say(f"Wrote {next(counter)} rows to {output}.")
 
 
 def print_table(rows: Rows) -> None:

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from expert.errors import InputError
-from expert_cli.flags import Command, Flag, with_flags
+from expert_cli.flags import Flag, with_flags
 
 if TYPE_CHECKING:
     from expert.tables import ReadOptions
@@ -19,14 +19,6 @@ _FLAGS = {
 }
 
 
-def with_read_options(command: Command) -> Command:
-    """Give a command the reading flags in place of its parameter `read: "ReadOptions"`.
-
-    It goes below `@app.command()`. Only the flags that were given are in `read.model_fields_set`.
-    """
-    return with_flags("read", _FLAGS, _read_options)(command)
-
-
 def _read_options(given: dict[str, Any]) -> "ReadOptions":
     from pydantic import ValidationError
 
@@ -38,3 +30,7 @@ def _read_options(given: dict[str, Any]) -> "ReadOptions":
         fault = error.errors()[0]
         field = str(fault["loc"][0])
         raise InputError(f"{_FLAGS[field].spelling}: {fault['msg'].removeprefix('Value error, ')}", field) from None
+
+
+with_read_options = with_flags("read", _FLAGS, _read_options)
+"""Gives a command these flags in place of its parameter `read`. Its `model_fields_set` has those that were given."""

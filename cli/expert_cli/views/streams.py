@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain, islice
+from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,10 +12,10 @@ from expert_cli.output import (
     emit,
     print_table,
     print_version,
+    say,
     say_if_simulated,
     write_bytes,
     write_json,
-    write_rows,
 )
 
 T = TypeVar("T")
@@ -35,7 +35,7 @@ def ahead(items: Iterator[T]) -> Iterator[T]:
 
 
 def emit_parts(parts: Iterable[Mapping[str, Any]], form: Format, output: Path | None) -> None:
-    """Like `emit`, for one answer whose results come in parts. What is printed is not kept."""
+    """Like `emit`, for one answer whose results come in parts, to print or to write to `output`. None is kept."""
     from expert.inference.model import is_error
     from expert.system.files import check_writable
     from expert.tables.writing import check_suffix
@@ -49,20 +49,32 @@ def emit_parts(parts: Iterable[Mapping[str, Any]], form: Format, output: Path | 
     while all(map(is_error, opening[-1]["results"])) and (following := next(parts, None)):
         opening.append(following)
     parts = chain(opening, parts)
-    if len(opening) == 1:
-        emit(opening[0], form, output=output)
-        return
-    names = dict.fromkeys(name for part in opening for result in part["results"] for name in result)
-    fields = [name for name in names if name != "error"]
+    is_whole = len(opening) == 1
     if output is not None:
         say_if_simulated(opening[0])
-        write_rows((result for part in parts for result in part["results"]), output, [*fields, "error"])
+        rows = (result for part in parts for result in part["results"])
+        _write_rows(rows, output, () if is_whole else [*_fields(opening), "error"])
+    elif is_whole:
+        emit(opening[0], form)
     elif form is Format.json:
         _emit_json(opening[0], parts)
     else:
-        stream = Stream(form, fields)
+        stream = Stream(form, _fields(opening))
         for part in parts:
             stream.emit(part)
+
+
+def _fields(parts: Iterable[Mapping[str, Any]]) -> list[str]:
+    names = dict.fromkeys(name for part in parts for result in part["results"] for name in result)
+    return [name for name in names if name != "error"]
+
+
+def _write_rows(rows: Iterable[Mapping[str, Any]], output: Path, names: Sequence[str]) -> None:
+    from expert.tables.writing import write_table
+
+    counter = count()
+    write_table((row for row, _ in zip(rows, counter, strict=False)), output, names)
+    say(f"Wrote {next(counter)} rows to {output}.")
 
 
 def _emit_json(first: Mapping[str, Any], parts: Iterable[Mapping[str, Any]]) -> None:
