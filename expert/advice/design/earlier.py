@@ -18,19 +18,32 @@ from expert.types import Floats, Ints
 
 
 @dataclass(frozen=True)
+class Earlier:
+    """The runs that a plan adds to."""
+
+    settings: Floats
+    blocks: Ints
+    """Each run's block, from 0."""
+    apart: bool = False
+    """Whether the new runs are made in blocks of their own."""
+
+    def all_blocks(self, new: Ints) -> Ints:
+        """The blocks of these runs, and then of new runs whose own are `new`."""
+        return np.append(self.blocks, new + self.apart * (self.blocks.max(initial=-1) + 1))
+
+
+@dataclass(frozen=True)
 class EarlierSheet:
     """The factors, under the names that the table has for them, and the rows that give every factor a value."""
 
     table: Table
     variables: list[Variable]
-    settings: Floats
+    runs: Earlier
     block_column: str | None
-    blocks: Ints
-    """For each of `settings`, its block, from 0."""
     findings: list[Finding]
 
     @classmethod
-    def read(cls, table: Table, factors: Mapping[str, RangeLike], outputs: Sequence[str]) -> Self:
+    def read(cls, table: Table, factors: Mapping[str, RangeLike], outputs: Sequence[str], *, in_blocks: bool) -> Self:
         """Read the runs in `table`. With no `factors`, they are its settings, over the ranges and levels it has."""
         if len(table) > MAX_RUNS:
             raise LimitError(f"add_to has {len(table)} rows, and a plan adds to {MAX_RUNS}. Use suggest.", "add_to")
@@ -50,7 +63,7 @@ class EarlierSheet:
         column = _block_column(table, [name for name, role in roles.items() if role["role"] == "block"], variables)
         labels = [match_key(text or "") for text in table.texts(column)] if column else [""] * len(table)
         blocks = np.unique(np.array(labels)[rows], return_inverse=True)[1]
-        return cls(table, variables, settings[rows], column, blocks, findings)
+        return cls(table, variables, Earlier(settings[rows], blocks, apart=in_blocks or bool(column)), column, findings)
 
     def last_number(self, column: str | None) -> int:
         """The greatest number in a column that counts runs or blocks, or else how many there are of them."""

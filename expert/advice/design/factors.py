@@ -10,7 +10,7 @@ from expert.advice.space.constraints import Constraints
 from expert.advice.space.ranges import RangeLike, is_range, read_range
 from expert.advice.space.region import Region
 from expert.advice.space.resolution import read_step
-from expert.advice.space.settings import Value, rounded
+from expert.advice.space.settings import Value
 from expert.errors import InputError, did_you_mean
 from expert.findings import Finding, note
 from expert.inference.surrogate.counts import is_count
@@ -87,6 +87,12 @@ class Factors:
         """Whether each factor is a number with a value between its ends, so that it can show curvature."""
         return self.numeric & (self.region.width > 1.5 * self.region.steps)
 
+    @property
+    def is_mixture(self) -> bool:
+        """Whether a constraint holds the plain sum of some factors at a total."""
+        rows = self.region.constraints.equalities.matrix
+        return any(np.count_nonzero(row) > 1 and not np.ptp(row[row != 0]) for row in rows)
+
     def coded(self, settings: Floats) -> Floats:
         """From shop units to -1..1."""
         return 2 * (settings - self.region.low) / self.region.width - 1
@@ -96,7 +102,8 @@ class Factors:
         low, high, steps = self.region.low, self.region.high, self.region.steps
         settings = (low + high) / 2 + coded * (high - low) / 2
         for column in np.flatnonzero(self.numeric & (steps == 0)):
-            settings[:, column] = rounded(settings[:, column], low[column], high[column])
+            # To between a hundredth and a thousandth of the range.
+            settings[:, column] = settings[:, column].round(2 - int(np.floor(np.log10(high[column] - low[column]))))
         settings = np.select([coded == -1, coded == 1], [low, high], settings)
         return replace(self.region, constraints=self.region.constraints.take([])).nearest(settings)
 

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import combinations, product
 from typing import Literal, TypeAlias
 
 import numpy as np
 
+from expert.advice.design.earlier import Earlier
 from expert.advice.design.exchange import Exchange
 from expert.advice.design.factors import Factors
 from expert.advice.design.layout import Layout
@@ -32,21 +32,6 @@ _ORDERS: dict[Order, str] = {
     "interactions": "main effects and interactions",
     "linear": "main effects",
 }
-
-
-@dataclass(frozen=True)
-class Earlier:
-    """The runs that a plan adds to."""
-
-    settings: Floats
-    blocks: Ints
-    """Each run's block, from 0."""
-    apart: bool = False
-    """Whether the new runs are made in blocks of their own."""
-
-    def all_blocks(self, new: Ints) -> Ints:
-        """The blocks of these runs, and then of new runs whose own are `new`."""
-        return np.append(self.blocks, new + self.apart * (self.blocks.max(initial=-1) + 1))
 
 
 def optimal(
@@ -97,11 +82,10 @@ def _choose_model(
     every = earlier.all_blocks(np.arange(blocks))
     offsets, faults = sum_contrasts(earlier.blocks, every.max() + 1), []
     for each in [order] if order else list(_ORDERS)[not polynomial.factors.curved.any() :]:
-        products, squares = each != "linear", each == "quadratic"
-        if (size := polynomial.size(products=products, squares=squares)) > MAX_TERMS:
+        if (size := polynomial.size(each)) > MAX_TERMS:
             faults.append(f"A plan for {_ORDERS[each]} would have {size} terms, and takes up to {MAX_TERMS}.")
             continue
-        terms = polynomial.terms(products=products, squares=squares)
+        terms = polynomial.terms(each)
         made = np.hstack([polynomial.matrix(earlier.settings, terms), offsets])
         needed = made.shape[1] - (int(np.linalg.matrix_rank(made, rtol=1e-7)) if len(made) else 0)
         if not runs or needed <= runs:

@@ -8,11 +8,11 @@ import numpy as np
 
 from expert.advice.design import classical
 from expert.advice.design.blocking import assign_blocks
-from expert.advice.design.earlier import EarlierSheet
+from expert.advice.design.earlier import Earlier, EarlierSheet
 from expert.advice.design.factors import Factors, read_factor, with_whole_counts
 from expert.advice.design.layout import MAX_RUNS, Design, Layout
-from expert.advice.design.model import Order, Polynomial, is_mixture
-from expert.advice.design.optimal import Criterion, Earlier, optimal
+from expert.advice.design.model import Order, Polynomial
+from expert.advice.design.optimal import Criterion, optimal
 from expert.advice.space.constraints import Constraints
 from expert.advice.space.ranges import RangeLike
 from expert.advice.space.settings import Value, check_count, shown
@@ -68,7 +68,7 @@ def plan(
     factors, count = factors or {}, blocks or 1
     _check_names([*factors, *outputs], count > 1)
     _check_counts(runs, blocks, seed, least_runs=2 if add_to is None else 1)
-    sheet = None if add_to is None else EarlierSheet.read(as_table(add_to), factors, outputs)
+    sheet = None if add_to is None else EarlierSheet.read(as_table(add_to), factors, outputs, in_blocks=bool(blocks))
     variables = sheet.variables if sheet else [read_factor(*each) for each in factors.items()]
     _check_names([each.name for each in variables], count > 1)
     model_order: Order | None = _one_of(order, get_args(Order), "order")
@@ -76,9 +76,7 @@ def plan(
     is_custom = any((sheet, model_order, optimality))
     chosen = _choose_design(design, runs, variables, is_custom=is_custom, has_where=bool(where))
     space, findings = _read_space(variables, chosen, where, steps or {}, sheet)
-    earlier = Earlier(np.empty((0, len(space))), np.empty(0, dtype=np.int64))
-    if sheet:
-        earlier = Earlier(sheet.settings, sheet.blocks, apart=bool(blocks or sheet.block_column))
+    earlier = sheet.runs if sheet else Earlier(np.empty((0, len(space))), np.empty(0, dtype=np.int64))
 
     polynomial, rng = Polynomial(space), np.random.default_rng(seed)
     _check_blocks(count, runs)
@@ -94,7 +92,7 @@ def plan(
     shuffled = shuffled[of_runs[shuffled].argsort(kind="stable")]
     marks = of_runs[shuffled] if count > 1 or earlier.apart else None
     made, rows = _rows(space, layout.settings[shuffled], marks, outputs, sheet)
-    if chosen == "latin-hypercube" and (size := polynomial.size(products=True, squares=True)) > len(rows):
+    if chosen == "latin-hypercube" and (size := polynomial.size("quadratic")) > len(rows):
         message = f"A quadratic in these factors has {size} terms, so it needs more than {len(rows)} runs."
         findings.append(note("too_few_runs_for_quadratic", message, terms=size, runs=len(rows)))
     return {
@@ -175,12 +173,12 @@ def _read_space(
     variables, findings = with_whole_counts(variables, steps)
     names, findings = [each.name for each in variables], [*(sheet.findings if sheet else ()), *findings]
     constraints = Constraints.read(where, names, [each.name for each in variables if each.levels])
-    for mixture in find_mixtures(sheet.settings, variables) if sheet else ():
+    for mixture in find_mixtures(sheet.runs.settings, variables) if sheet else ():
         constraints = constraints.with_total(mixture.columns(variables), mixture.total, names)
         message = f"The earlier runs are a mixture, so the new ones keep {mixture}."
         findings.append(note("earlier_mixture_kept", message, parts=list(mixture.parts), total=mixture.total))
     space = Factors.of(variables, constraints, steps)
-    if design != "mixture" or is_mixture(space):
+    if design != "mixture" or space.is_mixture:
         return space, findings
     low, high = space.region.low[space.numeric], space.region.high[space.numeric]
     total = next((each for each in (1, 100) if low.sum() < each < high.sum() and high.max() <= each), None)
@@ -228,10 +226,9 @@ def _blocked(polynomial: Polynomial, settings: Floats, count: int, rng: np.rando
     """Each run's block. Main effects are kept clear of the blocks first, then whatever else the runs can estimate."""
     if count == 1:
         return np.zeros(len(settings), dtype=np.int64)
-    orders = ((False, False), (False, True), (True, True))
-    models = [polynomial.fitted(settings, products=products, squares=squares) for products, squares in orders]
+    models = [polynomial.fitted(settings, model) for model in ("linear", "squares", "quadratic")]
     if models[-1] is None:
-        models.append(polynomial.fitted(settings, products=True, squares=False))
+        models.append(polynomial.fitted(settings, "interactions"))
     return assign_blocks([each for each in models if each is not None] or [np.ones((len(settings), 1))], count, rng)
 
 

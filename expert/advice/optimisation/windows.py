@@ -46,7 +46,7 @@ def _directions(region: Region, setting: Floats) -> tuple[Floats, Ints]:
 def _box(model: Surrogate, region: Region, goal: Goal, settings: Floats, directions: Floats, sliding: Ints) -> Floats:
     """The low and the high corners, (2, n_settings, n_inputs), with each of `sliding` moving along its direction."""
     n_settings, n_inputs = settings.shape
-    if not n_settings or not len(sliding):
+    if not len(sliding):
         return np.stack([settings, settings])
     # Pushes are (n_settings, 2, n_sliding, n_inputs): down and up, for each input.
     room = np.stack([region.low - settings, region.high - settings], axis=1)

@@ -86,7 +86,7 @@ class Region:
         names: Sequence[str],
         low: Floats,
         high: Floats,
-        choices: Mapping[int, Floats] | None,
+        choices: Mapping[int, Floats],
         constraints: Constraints,
         steps: Floats,
     ) -> Self:
@@ -96,7 +96,7 @@ class Region:
         for column in np.flatnonzero(least > most).tolist():
             span, field = in_words(low[column], high[column]), f"steps.{names[column]}"
             raise InputError(f"{field}: no multiple of {steps[column]:g} lies in {span}. Give a smaller step.", field)
-        choices = dict(choices or {})
+        choices = dict(choices)
         for column, values in choices.items():
             if steps[column] or constraints.involved[column]:
                 steps[column] = steps[column] or 1

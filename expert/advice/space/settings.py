@@ -93,10 +93,3 @@ def check_count(value: int, least: int, most: int, field: str) -> None:
     """Raise InputError on `field` unless `least <= value <= most`."""
     if not least <= value <= most:
         raise InputError(f"{field} is {value}. Give a number from {least} to {most}.", field)
-
-
-def rounded(values: Floats, low: float, high: float) -> Floats:
-    """`values` rounded to between a hundredth and a thousandth of the range `low` to `high`, and clipped to it."""
-    if not low < high:
-        return values
-    return np.clip(values.round(2 - int(np.floor(np.log10(high - low)))), low, high)

@@ -23,7 +23,7 @@ def hill(x, y, z):
 
 
 def cube(where, steps=(0, 0, 0)):
-    return Region.box("abc", np.zeros(3), np.full(3, 100.0), None, Constraints.read(where, "abc"), np.array(steps))
+    return Region.box("abc", np.zeros(3), np.full(3, 100.0), {}, Constraints.read(where, "abc"), np.array(steps))
 
 
 @pytest.mark.parametrize(
