@@ -113,6 +113,11 @@ class ClassifierCard(Card):
     - with a sound class, `suspicion`, (n_rows,): the defect score. Above 0 the row is judged defective.
     """
 
+    input_steps: ClassVar[tuple[str, ...]] = (
+        "Read each parameter as Inputs describes it. Where its input is missing, take the value 'if missing'.",
+    )
+    """The steps of a rule table that lead from an item to its parameters."""
+
     kind: Literal["classifier", "tiles"] = "classifier"
     family: str
     label: str
@@ -214,7 +219,7 @@ class Polynomials(Frozen):
 
     degree: int
     coefficients: tuple[tuple[float, ...], ...]
-    """(24 parameters, n_terms), in the order of `newton.exponents`."""
+    """(24 parameters, n_terms), in the order of `expert.stats.terms.polynomial_terms`."""
     low: tuple[float, float]
     high: tuple[float, float]
 
@@ -228,6 +233,12 @@ class TileCard(ClassifierCard):
 
     noun: ClassVar[str] = "tiles"
     name_field: ClassVar[str] = "tile"
+    input_steps: ClassVar[tuple[str, ...]] = (
+        "Take the real and imaginary part of S11, S12, S21 and S22 at each of the four rotations. "
+        "A tile that lacks one of these 32 readings gets no verdict.",
+        "In Modes, multiply each reading by its weight, add these up, and add the constant. Do so for each row.",
+        "Work out the parameters in Formulas, from the top down.",
+    )
 
     kind: Literal["tiles"] = "tiles"
     frequency_hz: float

@@ -78,17 +78,7 @@ def formulas_table(card: ClassifierCard) -> list[Row]:
 def _steps(card: ClassifierCard) -> Iterator[str]:
     if card.no_better_than_chance:
         yield "The model is no better than chance. Don't rely on its labels, and send every item to review."
-    if isinstance(card, TileCard):
-        yield (
-            "Take the real and imaginary part of S11, S12, S21 and S22 at each of the four rotations. "
-            "A tile that lacks one of these 32 readings gets no verdict."
-        )
-        yield "In Modes, multiply each reading by its weight, add these up, and add the constant. Do so for each row."
-        yield "Work out the parameters in Formulas, from the top down."
-    else:
-        if card.kind != "classifier":
-            yield "The inputs are the features of a part's sweep, as its inspection in the journal lists them."
-        yield "Read each parameter as Inputs describes it. Where its input is missing, take the value 'if missing'."
+    yield from card.input_steps
     yield (
         "In Points, take the starting points, and for each parameter the one row whose interval holds its value. "
         "An empty end is open. Add up the points for each class."

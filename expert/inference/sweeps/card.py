@@ -20,6 +20,10 @@ class SweepCard(ClassifierCard):
 
     noun: ClassVar[str] = "parts"
     name_field: ClassVar[str] = "part"
+    input_steps: ClassVar[tuple[str, ...]] = (
+        "The inputs are the features of a part's sweep, as its inspection in the journal lists them.",
+        *ClassifierCard.input_steps,
+    )
 
     kind: Literal["sweeps"] = "sweeps"  # type: ignore[assignment]
     feature_plan: FeaturePlan
