@@ -1,6 +1,6 @@
 """A gain that is common to all channels, estimated three times over from separate inputs.
 
-An odd part moves one estimate. A sensor that has lost gain moves all three the same way.
+An unusual part moves one estimate, and a change of gain moves all three the same way. So the three must agree.
 """
 
 import math
@@ -20,7 +20,7 @@ def is_decibels(variable: Variable) -> bool:
 
 
 class GainVote:
-    """Gives each item's error of gain, as a fraction: -0.2 where every channel reads 20 % low."""
+    """Gives each item's gain error, as a fraction: -0.2 where every channel reads 20 % low."""
 
     def __init__(self, gain: GainLimit, inputs: Sequence[Variable]) -> None:
         self._columns, self._centre = np.array(gain.columns), np.array(gain.centre)

@@ -13,13 +13,13 @@ from expert.tables.values.cells import as_list
 from expert.tables.values.names import match_key
 from expert.types import Floats, Row
 
-Traces: TypeAlias = NDArray[np.uint32]
+Records: TypeAlias = NDArray[np.uint32]
 """(n_items, n_inputs + 2): the bits of each reading as float32, a checksum of them all, and the item's identity.
 
 Two rows with one identity are the same item, inspected again. Bits compare equal where both are gaps, and float32
 drops the last digits, which depend on an item's place in a batch.
 """
-COPY, IDENTITY = -2, -1
+CHECKSUM, IDENTITY = -2, -1
 
 _ITEM_NAMES = {
     f"{noun}{between}{number}".strip(" _")
@@ -29,24 +29,24 @@ _ITEM_NAMES = {
 }
 
 
-def traces_of(x: Floats, names: Sequence[bytes]) -> Traces:
+def as_records(x: Floats, names: Sequence[bytes]) -> Records:
     """Encode the readings `x`, (n_items, n_inputs), with their `item_names`, for comparing and storing."""
-    traces = np.empty((len(x), x.shape[1] + 2), dtype="<u4")
-    readings = traces[:, :COPY].view("<f4")
+    records = np.empty((len(x), x.shape[1] + 2), dtype="<u4")
+    readings = records[:, :CHECKSUM].view("<f4")
     np.add(x, 0.0, out=readings, casting="same_kind")  # the sum clears the sign of a zero
     readings[readings != readings] = np.nan
-    traces[:, COPY:] = [(copy := crc32(row), crc32(name, copy)) for row, name in zip(readings, names, strict=True)]
-    return traces
+    records[:, CHECKSUM:] = [(crc := crc32(row), crc32(name, crc)) for row, name in zip(readings, names, strict=True)]
+    return records
 
 
-def readings_of(traces: Traces) -> Floats:
-    return traces[:, :COPY].view("<f4").astype(np.float64)
+def readings_of(records: Records) -> Floats:
+    return records[:, :CHECKSUM].view("<f4").astype(np.float64)
 
 
 def item_names(
     table: Table, results: Sequence[Row], inputs: Collection[str], name_field: str | None, request: str | None
 ) -> list[bytes]:
-    """Each item's identity, which tells it from another item with the same readings.
+    """Each item's identity, which tells a retry from another item with the same readings.
 
     That is its name, or else its cells that are no inputs. Where no column names the items, each row of each
     `request`, which is an idempotency key, counts as an item of its own.

@@ -11,11 +11,11 @@ class GainLimit(Frozen):
     """Three separate sets of inputs each estimate the gain, as a weighted sum of their distances from `centre`."""
 
     columns: tuple[int, ...]
-    """Indices among the card's inputs. They are dealt to the three sets in turn."""
+    """Indices among the card's inputs. They go to the three sets in turn."""
     centre: tuple[float, ...]
     weights: tuple[float, ...]
     limit: float
-    """The largest error of gain that all three agree on in a healthy item, as a fraction."""
+    """The largest gain error that all three agree on in a healthy item, as a fraction."""
 
 
 class SensorLimits(Frozen):
@@ -28,7 +28,7 @@ class SensorLimits(Frozen):
     measured: tuple[int, ...] = ()
     """The inputs that take many values. One that training never saw at 0 is dead when it stays there."""
     clipping: tuple[int, ...] = ()
-    """Those of them that are not held for a lot. One is saturated when it stays at a value beyond its range."""
+    """Those that also vary within a lot. One is saturated when it stays at one value beyond its range."""
     copy_chance: float
     """The chance that two healthy items read the same in every input."""
     gain: GainLimit | None = None

@@ -12,26 +12,26 @@ import numpy as np
 from expert.errors import some_of
 from expert.inference.inspection.sensor.faults import Fault, fault_of, hold, sensor_reason
 from expert.inference.inspection.sensor.gain import GainVote
-from expert.inference.inspection.sensor.history import IDENTITY, Traces, item_names, readings_of, traces_of
+from expert.inference.inspection.sensor.history import IDENTITY, Records, as_records, item_names, readings_of
 from expert.inference.inspection.sensor.limits import WINDOW, SensorLimits
 from expert.inference.inspection.sensor.ranges import RangeTest
-from expert.inference.inspection.sensor.repeats import FEWEST_REPEATS, RepeatTest
+from expert.inference.inspection.sensor.repeats import FEWEST_REPEATS, FlatLineTest
 from expert.inference.variables import Variable, index_of
 from expert.tables import Table
 from expert.types import Floats, Row
 
 HELD_INPUTS = "EXPERT_HELD_INPUTS"
 LONE_GAIN = 1.5
-"""An error of gain of this many limits is a fault in one item alone."""
+"""A gain error of this many times the limit is a fault, even if only one item shows it."""
 _EARLIER_GAINS = 3
 
 
 class Measured(NamedTuple):
-    """Consecutive items that could be judged, ready for `SensorMonitor.check`."""
+    """Consecutive items that have no error, ready for `SensorMonitor.check`."""
 
     results: list[Row]
     x: Floats
-    traces: Traces
+    records: Records
 
 
 class SensorMonitor:
@@ -53,7 +53,7 @@ class SensorMonitor:
         self.limits = limits or _limits_of_an_older_card(inputs)
         held = (index_of(name.strip(), inputs) for name in os.environ.get(HELD_INPUTS, "").split(",") if name.strip())
         unwatched = [column for column in held if column is not None]
-        self._repeats = RepeatTest(self.limits, unwatched)
+        self._flat_line = FlatLineTest(self.limits, unwatched)
         self._gain = GainVote(self.limits.gain, inputs) if self.limits.gain else None
         self._gain_limit = self.limits.gain.limit if self.limits.gain else math.inf
         self._range = RangeTest(inputs, self.limits, unwatched)
@@ -66,7 +66,7 @@ class SensorMonitor:
         names = item_names(table, results, self._names, self._name_field, request)
         if len(usable) < len(results):
             results, x, names = [results[index] for index in usable], x[usable], [names[index] for index in usable]
-        return Measured(results, x, traces_of(x, names))
+        return Measured(results, x, as_records(x, names))
 
     def check_alone(self, results: Sequence[Row], x: Floats) -> None:
         """Send to review the items whose gain error is too large to need other items as evidence."""
@@ -77,28 +77,28 @@ class SensorMonitor:
     def check(self, measured: Measured, history: bytes) -> tuple[list[Row | None], bytes]:
         """Send the items of a faulty sensor to review. Return each item's fault, and the history for the next call."""
         results, x, new = measured
-        traces, places = self._appended(history, new)
-        suspects = set(self._repeats.suspects(traces, places[0]))
+        records, places = self._appended(history, new)
+        repeating, outside = self._flat_line.suspects(records, places[0]), self._range.suspects(records, places[0])
         errors = self._gain(x) if self._gain else [0.0] * len(x)
-        outside = self._range.suspects(traces, places)
         faults = []
         for row, (result, place, error) in enumerate(zip(results, places, errors, strict=True)):
-            fault = fault_of(result)
-            if place in suspects or place in outside or abs(error) > self._gain_limit / 2:
-                item, earlier = traces[place], _others_before(traces, place)
+            fault, may_be_flat = fault_of(result), place in repeating or place in outside
+            if may_be_flat or abs(error) > self._gain_limit / 2:
+                earlier = _others_before(records, place)
                 fault = (
-                    (self._repeat_fault(item, earlier, x[row]) if place in suspects or place in outside else None)
+                    (self._flat_line_fault(records[place], earlier, x[row]) if may_be_flat else None)
                     or fault
                     or self._gain_fault(result, error, earlier)
                     or (self._range_fault(x[row], earlier) if place in outside else None)
                 )
                 # A model that knows no defect has only its readings' range to reject by.
-                if fault and not (fault["fault"] == "out_of_range" and self._is_plain_reject(result)):
+                is_range_reject = self._sound_only and result.get("verdict") == "reject"
+                if fault and not (fault["fault"] == "out_of_range" and is_range_reject):
                     hold(result, fault)
             faults.append(fault)
-        return faults, self._layout + traces[-WINDOW - 1 :].tobytes()
+        return faults, self._layout + records[-WINDOW - 1 :].tobytes()
 
-    def _appended(self, history: bytes, new: Traces) -> tuple[Traces, list[int]]:
+    def _appended(self, history: bytes, new: Records) -> tuple[Records, list[int]]:
         """The history with the new items after it, and each one's row there. A retry shares its first try's row."""
         old = np.frombuffer(history[4:] if history[:4] == self._layout else b"", "<u4").reshape(-1, new.shape[1])
         place, latest = len(old) - 1, old.item(-1) if len(old) else None
@@ -110,15 +110,15 @@ class SensorMonitor:
             places.append(place)
         return np.concatenate((old, new if len(kept) == len(new) else new[kept])), places
 
-    def _repeat_fault(self, item: Traces, earlier: Traces, x: Floats) -> Row | None:
-        columns, matches = self._repeats.failing(item, earlier)
+    def _flat_line_fault(self, item: Records, earlier: Records, x: Floats) -> Row | None:
+        columns, matches = self._flat_line.failing(item, earlier)
         if not (columns := columns or self._range.pinned(item, earlier)):
             return None
         if matches[-1] >= FEWEST_REPEATS:
             finding = f"every reading is exactly that of {matches[-1]} other items just before. Restart the instrument"
             return sensor_reason("frozen", self._inputs[0].name, self._value(0, x), finding)
         seen = readings_of(earlier)
-        named = ((at, _flat_line(self._inputs[at], x[at], seen[: matches[at], at])) for at in columns)
+        named = ((at, _diagnose(self._inputs[at], x[at], seen[: matches[at], at])) for at in columns)
         if not (faults := {column: fault for column, fault in named if fault}):
             return None
         # Of a tile's stuck parameters the first is a mean, which tells most.
@@ -130,7 +130,7 @@ class SensorMonitor:
             fault, self._inputs[column].name, value, f"{finding}. Check whether its channel is {fault}"
         )
 
-    def _gain_fault(self, result: Row, error: float, earlier: Traces) -> Row | None:
+    def _gain_fault(self, result: Row, error: float, earlier: Records) -> Row | None:
         """The reason for a gain fault, if any. After a few items over the limit, half of it is enough (hysteresis)."""
         if self._gain is None or abs(error) <= self._gain_limit / 2:
             return None
@@ -144,16 +144,13 @@ class SensorMonitor:
         # A large defect can look like a gain. A rejected item does no harm, so it waits for others as evidence.
         return abs(error) > LONE_GAIN * self._gain_limit and result.get("verdict") != "reject"
 
-    def _is_plain_reject(self, result: Row) -> bool:
-        return self._sound_only and result.get("verdict") == "reject"
-
     def _gain_reason(self, error: float) -> Row:
         assert self.limits.gain is not None
         size = f"{abs(error):.0%}".replace("%", " %")
         finding = f"all channels read about {size} {'high' if error > 0 else 'low'}. Check its gain, and calibrate it"
         return sensor_reason("gain", self._inputs[self.limits.gain.columns[0]].name, None, finding)
 
-    def _range_fault(self, x: Floats, earlier: Traces) -> Row | None:
+    def _range_fault(self, x: Floats, earlier: Records) -> Row | None:
         if not (columns := self._range.far(x, earlier)):
             return None
         column, variable = columns[0], self._inputs[columns[0]]
@@ -174,7 +171,7 @@ class SensorMonitor:
         return f", as for {some_of([self._words[column] for column in columns[1:]], 2)}" if columns[1:] else ""
 
 
-def _flat_line(variable: Variable, value: float, latest: Floats) -> Fault | None:
+def _diagnose(variable: Variable, value: float, latest: Floats) -> Fault | None:
     """Name the fault of an input that repeats `value`. `latest` are its recent readings, one for each repeat."""
     if not abs(value) > 1e-6 * variable.sd:
         return "dead"
@@ -186,12 +183,12 @@ def _flat_line(variable: Variable, value: float, latest: Floats) -> Fault | None
     return None if is_round and len(latest) < WINDOW else "stuck"
 
 
-def _others_before(traces: Traces, place: int) -> Traces:
+def _others_before(records: Records, place: int) -> Records:
     """The other items in the window before this one, latest first, each once."""
-    rows = {traces.item(place, IDENTITY): place}
+    rows = {records.item(place, IDENTITY): place}
     for row in range(place - 1, max(place - WINDOW, 0) - 1, -1):
-        rows.setdefault(traces.item(row, IDENTITY), row)
-    return traces[list(rows.values())[1:]]
+        rows.setdefault(records.item(row, IDENTITY), row)
+    return records[list(rows.values())[1:]]
 
 
 def _limits_of_an_older_card(inputs: Sequence[Variable]) -> SensorLimits:
