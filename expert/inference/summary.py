@@ -122,7 +122,7 @@ def _of_classifier(card: ClassifierCard) -> Summary:
     if card.no_better_than_chance:
         outcome = f"it accepts nothing, and sends all {noun} to review" if card.sounds else "its labels mean nothing"
         return Summary(f"was no better than chance, so {outcome}", figures, [])
-    remarks = list(_about_the_limit(card, noun))
+    remarks = list(_about_the_limit(card))
     if (shares := reliance(card)) and _stands_out(shares, _INPUTS_NAMED):
         remarks.append(f"It relies most on {_leading(shares)}.")
     if not card.verdict_shares:
@@ -147,16 +147,16 @@ def _of_classifier(card: ClassifierCard) -> Summary:
     return Summary(sentence, figures, remarks)
 
 
-def _about_the_limit(card: ClassifierCard, noun: str) -> Iterator[str]:
+def _about_the_limit(card: ClassifierCard) -> Iterator[str]:
     for limit in card.trade_off:
         if card.thresholds and limit.escape_rate == card.thresholds.escape_rate:
             if limit.escapes > limit.escape_rate:
                 state = "was missed"
             else:
-                state = "was met" if limit.established else f"was met, but on too few defective {noun} to rely on"
+                state = "was met" if limit.established else f"was met, but on too few defective {card.noun} to rely on"
             yield f"The limit of {100 * limit.escape_rate:g} % on escapes {state}."
     if count := sum(each.set_aside and each.label not in card.sounds for each in card.doubtful_labels):
-        yield f"It was set without {count} of the defective {noun}, whose labels are doubtful. Look at them again."
+        yield f"It was set without {count} of the defective {card.noun}, whose labels are doubtful. Look at them again."
 
 
 def _figure(words: str, quality: Quality) -> dict[str, str]:

@@ -6,9 +6,8 @@ import numpy as np
 
 from expert.inference.bundle import Bundle
 from expert.inference.inspection.card import DEFECT_SCORE, ClassifierCard
-from expert.inference.inspection.gaps import Readings, filled, read_with_gaps
+from expert.inference.inspection.gaps import filled, read_with_gaps
 from expert.inference.inspection.inspector import Inspected, Inspector
-from expert.inference.inspection.verdicts import verdict
 from expert.inference.model import in_input_order
 from expert.inference.variables import encode, too_large
 from expert.tables import Table
@@ -28,16 +27,18 @@ class Classifier(Inspector[ClassifierCard]):
 
     def inspect_table(self, table: Table) -> Inspected:
         takes_gaps, inputs = self.card.most_gaps is not None, self.card.inputs
-        x, problems, new_levels = read_with_gaps(table, inputs) if takes_gaps else Readings(*encode(table, inputs), {})
+        x, problems, new_levels = read_with_gaps(table, inputs) if takes_gaps else (*encode(table, inputs), {})
         problems = too_large(table, self._names, x) | problems
         x[list(problems)] = np.nan
         rows = [row for row in range(len(x)) if row not in problems]
         results: list[Row] = [{} for _ in rows]
-        if results and takes_gaps:
-            self._classify_with_gaps(x[rows], [new_levels.get(row, {}) for row in rows], results)
-        elif results:
+        if rows:
             usable = x[rows]
-            outputs = self._classify(usable, results)
+            outputs = self._label(usable, results)
+            if takes_gaps:
+                self._judge_with_gaps(usable, outputs, [new_levels.get(row, {}) for row in rows], results)
+            else:
+                self._judge(outputs, results)
             if self._sounds:
                 self._explain(usable, outputs, results, usable)
         return Inspected(in_input_order(results, problems), self.result_rows(table), x)
@@ -45,41 +46,33 @@ class Classifier(Inspector[ClassifierCard]):
     def result_rows(self, table: Table) -> list[list[int]]:
         return [[row] for row in range(len(table))]
 
-    def _classify_with_gaps(self, x: Floats, new_levels: Sequence[Mapping[int, str]], results: Sequence[Row]) -> None:
-        outputs, gaps = self._label(x, results), np.isnan(x)
+    def _judge_with_gaps(
+        self, x: Floats, outputs: Mapping[str, Floats], new_levels: Sequence[Mapping[int, str]], results: Sequence[Row]
+    ) -> None:
+        """`_judge`, and list each row's `missing` inputs. A level that training never saw is a gap in `x` too."""
+        gaps = np.isnan(x)
         incomplete = (gaps.sum(axis=1) > self.card.most_gaps) | [bool(levels) for levels in new_levels]
         if self.card.sound_only:
             # With no defect to go by, nothing says what an input that was never missing might have shown.
             incomplete |= (gaps & self._always_given).any(axis=1)
-        unfamiliar = (incomplete | ~(outputs["novelty"] <= 1)).tolist()
-        if self._sounds:
-            self._judge(x, outputs[DEFECT_SCORE], results, unfamiliar, incomplete | self.card.no_better_than_chance)
-        for result, strange in zip(results, unfamiliar, strict=True):
-            result["unfamiliar"], result["missing"] = strange, []
+        self._judge(self._worst_case(x, outputs, results), results, set(np.flatnonzero(incomplete).tolist()))
+        for result in results:
+            result["missing"] = []
         for row, column in np.argwhere(gaps).tolist():
             if column not in new_levels[row]:
                 results[row]["missing"].append(self._names[column])
-        if self._sounds:
-            if gaps.any():
-                self._explain_gaps(gaps, outputs, incomplete, new_levels, results)
-            self._explain(x, outputs, results, x)
+        if self._sounds and gaps.any():
+            self._explain_gaps(gaps, outputs, incomplete, new_levels, results)
 
-    def _judge(
-        self, x: Floats, defect_score: Floats, results: Sequence[Row], unfamiliar: Sequence[bool], blind: Bools
-    ) -> None:
-        """Give each result its verdict. A row is accepted only if it would be with a defect's values in its gaps."""
-        assert self.card.thresholds is not None
-        labelled_sound = [result["label"] in self._sounds for result in results]
-        scores, doubtful = defect_score.copy(), np.isnan(x).any(axis=1) & np.array(labelled_sound)
-        if len(self._gap_fills) and doubtful.any():
-            tried = self._session.run(filled(x[doubtful], self._gap_fills))[DEFECT_SCORE]
-            scores[doubtful] = np.maximum(scores[doubtful], tried.reshape(len(self._gap_fills), -1).max(axis=0))
-        for result, score, sound, strange, lacking in zip(
-            results, scores.tolist(), labelled_sound, unfamiliar, blind.tolist(), strict=True
-        ):
-            result["verdict"] = verdict(
-                self.card.thresholds, score, labelled_sound=sound, unfamiliar=strange, blind=lacking
-            )
+    def _worst_case(self, x: Floats, outputs: Mapping[str, Floats], results: Sequence[Row]) -> Mapping[str, Floats]:
+        """`outputs`, where a row labelled sound has the highest defect score that defects' values in its gaps give."""
+        rows = np.isnan(x).any(axis=1) & np.array([result["label"] in self._sounds for result in results])
+        if not (len(self._gap_fills) and rows.any()):
+            return outputs
+        scores = outputs[DEFECT_SCORE].copy()
+        imputed = self._session.run(filled(x[rows], self._gap_fills))[DEFECT_SCORE]
+        scores[rows] = np.maximum(scores[rows], imputed.reshape(len(self._gap_fills), -1).max(axis=0))
+        return {**outputs, DEFECT_SCORE: scores}
 
     def _explain_gaps(
         self,

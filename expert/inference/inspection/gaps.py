@@ -1,7 +1,6 @@
 """Rows with gaps, or with levels that training never saw, as a classifier's graph takes them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,19 +9,11 @@ from expert.tables import Table
 from expert.types import Floats, Problems
 
 
-class Readings(NamedTuple):
-    x: Floats
-    """(n_rows, n_inputs), with NaN for a gap and for a new level."""
-    problems: Problems
-    new_levels: dict[int, dict[int, str]]
-    """By row and column, the text that is none of the input's levels."""
-
-
-def read_with_gaps(table: Table, inputs: Sequence[Variable]) -> Readings:
-    """`encode`, for which neither a gap nor a new level is a problem. A typing error in a number still is."""
+def read_with_gaps(table: Table, inputs: Sequence[Variable]) -> tuple[Floats, Problems, dict[int, dict[int, str]]]:
+    """As `encode`, but a gap or a new level is NaN and no problem. Also gives the new levels, by row and column."""
     numeric = [column for column, variable in enumerate(inputs) if variable.levels is None]
     if len(numeric) == len(inputs):
-        return Readings(*encode(table, inputs, allow_gaps=True), {})
+        return *encode(table, inputs, allow_gaps=True), {}
     check_own_columns(table, {variable.name: variable.unit for variable in inputs})
     x = np.full((len(table), len(inputs)), np.nan)
     x[:, numeric], problems = encode(table, [inputs[column] for column in numeric], allow_gaps=True)
@@ -38,9 +29,9 @@ def read_with_gaps(table: Table, inputs: Sequence[Variable]) -> Readings:
                     problems.setdefault(row, fault)
                 else:
                     new_levels.setdefault(row, {})[column] = texts[row] or ""
-    return Readings(x, problems, new_levels)
+    return x, problems, new_levels
 
 
 def filled(x: Floats, fills: Floats) -> Floats:
-    """(n_fills * n_rows, n_inputs): `x` with its gaps taken from the first of `fills`, then from the next."""
+    """A copy of `x` for each row of `fills`, with its gaps imputed from that row: (n_fills * n_rows, n_inputs)."""
     return np.where(np.isnan(x), fills[:, None], x).reshape(-1, x.shape[1])

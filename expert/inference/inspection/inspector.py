@@ -1,10 +1,8 @@
 """What a classifier and a tile inspector share: from a graph's outputs to labels, verdicts and reasons."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self, TypeVar, cast
-
-import numpy as np
 
 from expert.errors import InputError
 from expert.inference.bundle import MODEL_FILE, Bundle
@@ -42,20 +40,18 @@ class Inspector(Model[CardT]):
     def __init__(self, bundle: Bundle, name: str, version: int) -> None:
         super().__init__(cast(CardT, bundle.card), name, version)
         self._session = Session(bundle.graphs[MODEL_FILE])
-        self._labels = self.card.labels
-        self._sounds = self.card.sounds
-        self._is_sound = np.array([label in self._sounds for label in self._labels], dtype=np.float64)
+        card, words = self.card, self._input_words()
+        self._labels, self._sounds = card.labels, card.sounds
         self._defects = [index for index, label in enumerate(self._labels) if label not in self._sounds]
-        card = self.card
         self.sensor = SensorMonitor(
-            card.inputs, self._input_words(), card.sensor, sound_only=card.sound_only, name_field=card.name_field
+            card.inputs, words, card.sensor, sound_only=card.sound_only, name_field=card.name_field
         )
         if self._sounds:
-            self._wording = Wording(self.card, self._input_words())
-            if self.card.sound_values:
-                self._counterfactuals = Counterfactuals(self.card, self._wording, self._trials())
+            self._wording = Wording(card, words)
+            if card.sound_values:
+                self._counterfactuals = Counterfactuals(card, self._wording, self._trials())
             else:
-                self._likelihood_ratios = LikelihoodRatios(self.card, self._wording)
+                self._likelihood_ratios = LikelihoodRatios(card, self._wording)
 
     @classmethod
     def from_bundle(cls, bundle: Bundle, name: str, version: int) -> Self:
@@ -125,13 +121,14 @@ class Inspector(Model[CardT]):
         return [labels.pop() if len(labels) == 1 else None for labels in given]
 
     def _input_words(self) -> Sequence[str]:
+        """What reasons call each input."""
         return [variable.name for variable in self.card.inputs]
 
     def _trials(self) -> Trials:
         return Trials(self._session.run)
 
-    def _to_name(self, columns: list[int], values: Sequence[float]) -> list[int]:
-        """Choose the inputs to give as reasons, from the `columns` that moved a held item's verdict most."""
+    def _reason_columns(self, columns: list[int], values: Sequence[float]) -> list[int]:
+        """Choose the inputs to give as reasons, from the `columns` that count most against an item."""
         return columns
 
     def _label(self, x: Floats, results: Sequence[Row]) -> dict[str, Floats]:
@@ -144,23 +141,18 @@ class Inspector(Model[CardT]):
                 result["defect_chance"] = min(sum(map(row.__getitem__, self._defects)), 1.0)
         return outputs
 
-    def _classify(self, x: Floats, results: Sequence[Row]) -> dict[str, Floats]:
-        """Add the classifier's fields to a result for each row of `x`, which has no gaps. Return the graph's outputs.
-
-        `reasons` are left to `_explain`.
-        """
-        outputs = self._label(x, results)
-        unfamiliar = [not novelty <= 1 for novelty in outputs["novelty"].tolist()]
-        if (thresholds := self.card.thresholds) is None:
-            for result, strange in zip(results, unfamiliar, strict=True):
-                result["unfamiliar"] = strange
-            return outputs
-        blind = self.card.no_better_than_chance
-        for result, score, strange in zip(results, outputs[DEFECT_SCORE].tolist(), unfamiliar, strict=True):
-            sound = result["label"] in self._sounds
-            result["verdict"] = verdict(thresholds, score, labelled_sound=sound, unfamiliar=strange, blind=blind)
-            result["unfamiliar"] = strange
-        return outputs
+    def _judge(self, outputs: Mapping[str, Floats], results: Sequence[Row], incomplete: Container[int] = ()) -> None:
+        """Add `unfamiliar` and any `verdict` to labelled results. The `incomplete` rows lack too much to be judged."""
+        thresholds, is_chance = self.card.thresholds, self.card.no_better_than_chance
+        scores = outputs[DEFECT_SCORE].tolist() if thresholds else []
+        for row, (result, novelty) in enumerate(zip(results, outputs["novelty"].tolist(), strict=True)):
+            unfamiliar = row in incomplete or not novelty <= 1
+            if thresholds:
+                sound, blind = result["label"] in self._sounds, is_chance or row in incomplete
+                result["verdict"] = verdict(
+                    thresholds, scores[row], labelled_sound=sound, unfamiliar=unfamiliar, blind=blind
+                )
+            result["unfamiliar"] = unfamiliar
 
     def _explain(self, x: Floats, outputs: Mapping[str, Floats], results: Sequence[Row], items: Floats) -> None:
         """Give reasons to each result that has none yet. `items` are the rows of `x` as the `Trials` take them."""
@@ -176,14 +168,14 @@ class Inspector(Model[CardT]):
             given = (each.take(held, axis=0) for each in (x, items, outputs[DEFECT_SCORE], outputs["novelty"]))
             against = self._counterfactuals.for_held(*given) if held else []
         else:
-            suspects = (outputs["probabilities"] - 2 * self._is_sound).argmax(axis=1)
-            named = self._likelihood_ratios(x, suspects, [result["verdict"] == "accept" for result in results])
+            is_accepted = [result["verdict"] == "accept" for result in results]
+            named = self._likelihood_ratios(x, outputs["probabilities"], is_accepted)
             supporting, against = [named[row][0] for row in accepted], [named[row] for row in held]
         for row, column in zip(accepted, supporting, strict=True):
             results[row]["reasons"] = wording.of_accept(column, x.item(row, column))
         for row, found in zip(held, against, strict=True):
             result, values = results[row], x[row].tolist()
-            columns = self._to_name(found, values)
+            columns = self._reason_columns(found, values)
             if result["verdict"] == "reject":
                 result["reasons"] = wording.of_reject(columns, values)
             else:

@@ -98,11 +98,10 @@ class Surrogate(Model[SurrogateCard]):
     @cached_property
     def steps(self) -> tuple[float | None, ...]:
         """Each input's step: the one on the card, or else 1 for a count."""
-        inputs = self.card.inputs
         columns = np.array(self.card.measured, dtype=np.float64).T
         return tuple(
             each.step or (1.0 if len(columns) and is_count(each, columns[index]) else None)
-            for index, each in enumerate(inputs)
+            for index, each in enumerate(self.card.inputs)
         )
 
     def output_columns(self) -> dict[str, type]:

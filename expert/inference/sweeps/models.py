@@ -71,7 +71,7 @@ class SweepInspector(_TakesSweeps, Classifier):
         """The inputs' names without their units, which a reason gives after the value."""
         return [each.name.removesuffix(f" ({each.unit})") for each in self.card.inputs]
 
-    def _to_name(self, columns: list[int], values: Sequence[float]) -> list[int]:
+    def _reason_columns(self, columns: list[int], values: Sequence[float]) -> list[int]:
         """Put first a resonance that has clearly moved, since the levels and phases around it only follow it."""
         ranges = {column: self.card.sound_ranges[column] for column in self._resonances}
         moved = {

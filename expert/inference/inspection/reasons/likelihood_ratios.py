@@ -1,4 +1,4 @@
-"""The inputs that a first release's model gives as reasons. Its card lacks what `Counterfactuals` needs."""
+"""Reasons by likelihood ratio, for a first release's model, whose card lacks what `Counterfactuals` needs."""
 
 from collections.abc import Sequence
 
@@ -17,13 +17,14 @@ _RARE_SHARE = 0.01
 class LikelihoodRatios:
     """Weighs each parameter by how much likelier its value is for the suspected defect than for a sound item.
 
-    What is not accepted gets the weightiest parameters outside their sound intervals. What is accepted gets
-    the one inside that best rules the suspected defect out.
+    An item that is not accepted is given the weightiest parameters outside their sound intervals. An accepted one is
+    given the parameter inside its interval that best rules out the suspected defect.
     """
 
     def __init__(self, card: ClassifierCard, wording: Wording) -> None:
         assert card.sound is not None
         self._unusual = wording.unusual
+        self._is_sound = np.array([label in card.sounds for label in card.labels])
         self._mean, sd = np.array(card.class_means[card.sound]), np.array(card.class_sds[card.sound])
         # A parameter that is constant among sound items needs some width, to say how far outside a value is.
         self._sd = np.where(sd > 0, sd, [1e-3 * variable.sd or 1e-12 for variable in card.inputs])
@@ -42,15 +43,15 @@ class LikelihoodRatios:
                 shares = np.array([by_class.get(label, even) for label in card.labels]) + _RARE_SHARE
                 self._level_evidence[column] = 2 * np.log(shares / shares[card.labels.index(card.sound)])
 
-    def __call__(self, parameters: Floats, suspects: Ints, accepted: Sequence[bool]) -> list[list[int]]:
-        """The columns to name. `parameters` is (n_rows, n_inputs), and `suspects` has each row's likeliest defect."""
-        evidence = self._evidence(parameters, suspects)
+    def __call__(self, parameters: Floats, probabilities: Floats, accepted: Sequence[bool]) -> list[list[int]]:
+        """The columns to name for each row of `parameters`, (n_rows, n_inputs). The likeliest defect is suspected."""
+        evidence = self._evidence(parameters, (probabilities - 2.0 * self._is_sound).argmax(axis=1))
         if self._unused:
             evidence[:, self._unused] = np.nan
         ranked = (evidence * np.array([[1.0 if each else -1.0] for each in accepted])).argsort(axis=1, kind="stable")
         ranked = ranked[:, : min(MOST_REASONS, parameters.shape[1] - len(self._unused))]
         outside = (evidence[np.arange(len(ranked))[:, None], ranked] > _PRIORITY / 2).sum(axis=1)
-        # With none outside, it is a combination that is wrong, and that takes two.
+        # If none is outside its interval, a combination is at fault, so two are named.
         return [
             columns[: 1 if passed else count or 2]
             for columns, count, passed in zip(ranked.tolist(), outside.tolist(), accepted, strict=True)

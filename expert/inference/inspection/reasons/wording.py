@@ -1,4 +1,4 @@
-"""The reasons for a verdict: a code for programs, and an inspector's words."""
+"""The reasons for a verdict: each has a code for programs, and a sentence for people."""
 
 import math
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ Code: TypeAlias = Literal[
 
 
 class Wording:
-    """Puts the values that decided a verdict beside what sound items have, and says how they bear on it."""
+    """Words each reason: an input's value, what sound items have there, and how it bears on the verdict."""
 
     def __init__(self, card: ClassifierCard, words: Sequence[str]) -> None:
         assert card.sound is not None
@@ -45,7 +45,7 @@ class Wording:
         }
 
     def is_unusual(self, column: int, value: float) -> bool:
-        """Whether a value is wrong by itself: outside the sound range, or a level that sound items seldom have."""
+        """Whether a value is unusual by itself: outside the sound range, or a level that sound items seldom have."""
         if column in self._levels:
             return not math.isnan(value) and self._levels[column][1][int(value)]
         low, high = self._ranges[column]
@@ -59,7 +59,7 @@ class Wording:
         return found
 
     def supports(self, column: int, value: float) -> bool:
-        """Whether a value speaks for an item: it is usual, or lies on the side where defects don't."""
+        """Whether a value supports acceptance: it is usual, or lies on the side where defects don't."""
         if column not in self._levels and (side := self._defects_side[column]):
             return value <= self._ranges[column][1] if side > 0 else value >= self._ranges[column][0]
         return not (math.isnan(value) or self.is_unusual(column, value))
@@ -72,7 +72,7 @@ class Wording:
         return [self._reason("outweighed", column, value, ", but taken together the readings are a sound item's")]
 
     def of_reject(self, columns: Sequence[int], values: Sequence[float]) -> list[Row]:
-        """The reasons for a reject: values that are wrong by themselves, or else the combination that is."""
+        """The reasons for a reject: values that are unusual by themselves, or else their combination."""
         if not self.is_unusual(columns[0], values[columns[0]]):
             columns = sorted(columns, key=lambda column: not self.is_unusual(column, values[column]))
             members = [column for column in columns if not math.isnan(values[column])]

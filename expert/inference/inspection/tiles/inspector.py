@@ -79,7 +79,8 @@ class TileInspector(Inspector[TileCard]):
             polar = to_polar(s[batch], self._features.sound_phase)
             features = self._features(s[batch], polar)
             parameters[batch] = features[:, : len(PARAMETERS)]
-            outputs = self._classify(features, results[batch])
+            outputs = self._label(features, results[batch])
+            self._judge(outputs, results[batch])
             if self._sounds:
                 self._explain(parameters[batch], outputs, results[batch], polar)
             self._sizer.add_sizes(features, results[batch])
@@ -90,7 +91,7 @@ class TileInspector(Inspector[TileCard]):
         return parameters
 
     def _trials(self) -> Trials:
-        """The graph takes more than the parameters, so one is put back by changing the readings that it comes from."""
+        """The graph takes more than the parameters, so a parameter is changed through the readings behind it."""
         return Trials(self._run_polar, with_parameters, _FIRST_TRIES, _LATER_TRIES)
 
     def _run_polar(self, polar: Floats) -> Mapping[str, Floats]:

@@ -1,4 +1,4 @@
-"""A defect's size and place, with 90 % intervals, or the plain word that the data can't tell."""
+"""A defect's size and place, with 90 % intervals, or a note that the readings can't tell them."""
 
 from collections.abc import Sequence
 
