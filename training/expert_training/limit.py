@@ -4,6 +4,9 @@ from expert.errors import InputError
 from expert.inference.bundle import Bundle
 from expert.inference.inspection.card import ClassifierCard
 from expert.store.model_store import ModelStore
+from expert_training.fitting.trainer import Trained
+from expert_training.registry.tracking.clients import open_registry
+from expert_training.registry.versions import trained_on
 from expert_training.training import Registered, add_version, require_mlflow
 
 _TESTED_AGAINST_CHANCE_FROM = 3  # the card's format version
@@ -21,15 +24,12 @@ def set_limit(name: str, escape_rate: float, version: int | None = None, *, prom
     bundle = store.bundle(name, version)
     card = with_trade_off(bundle, name, version)
     require_mlflow()
-    from expert_training.fitting.trainer import Trained
     from expert_training.inspection.reports.card_report import card_report
     from expert_training.inspection.selection.significance import chance_warning, is_no_better_than_chance
     from expert_training.inspection.thresholds.escape_limit import with_limit, without_limit
     from expert_training.inspection.thresholds.held_out_scores import HELD_OUT_FILE, HeldOutScores
-    from expert_training.registry.tracking.registry import Registry
-    from expert_training.registry.versions import trained_on
 
-    registry = Registry()
+    registry = open_registry()
     source = next((each for each in registry.versions(name) if each.number == version and each.is_bundle(bundle)), None)
     if source is None:
         raise InputError(
@@ -47,9 +47,9 @@ def set_limit(name: str, escape_rate: float, version: int | None = None, *, prom
         card = without_limit(card, held_out).model_copy(update={"no_better_than_chance": True})
         card = card.with_findings([chance_warning(gives_verdicts=True), *card.findings])
     card = with_limit(card, held_out, escape_rate)
-    report = card_report(name, card)
+    report = card_report(card)
     report.text(f"This is version {version} with another limit. That version's report has the rest.")
-    trained = Trained(recipe, table, Bundle(card, bundle.graphs), report.html(), {HELD_OUT_FILE: scores})
+    trained = Trained(recipe, table, Bundle(card, bundle.graphs), report, {HELD_OUT_FILE: scores})
     return add_version(store, registry, recipe, trained, "limit", promote=promote)
 
 

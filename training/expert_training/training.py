@@ -15,7 +15,7 @@ from expert_training.fitting.workers import meanwhile, worker_processes
 from expert_training.pipelines import fit, read_rows
 from expert_training.recipe import Recipe, load_recipe
 from expert_training.registry.champion import go_live, reconcile
-from expert_training.registry.tracking.clients import warm_up_steps
+from expert_training.registry.tracking.clients import open_registry, warm_up_steps
 from expert_training.registry.versions import register
 
 if TYPE_CHECKING:
@@ -86,9 +86,7 @@ def train(
         trained = fit(recipe, table, progress)
 
     progress(REGISTERING, 0, 1)
-    from expert_training.registry.tracking.registry import Registry
-
-    registered = add_version(store, Registry(), recipe, trained, "train", promote=promote)
+    registered = add_version(store, open_registry(), recipe, trained, "train", promote=promote)
     progress(REGISTERING, 1, 1)
     return registered
 

@@ -98,6 +98,11 @@ def test_another_band_parameter_or_a_coarse_grid_spoils_only_its_part(model, tmp
     assert [text in result["error"] for text, result in zip(expected, errors, strict=True)] == [True] * 4
 
 
+def test_the_warnings_about_the_limit_speak_of_parts(trained):
+    (found,) = (each for each in trained.bundle.card.findings if each["code"] == "escape_rate_not_assured")
+    assert "40 defective parts" in found["message"]
+
+
 def test_sound_parts_alone(folder):
     model = open_model(trained_on(folder / "sound", sound="good").bundle, "line", 1)
     assert "accept" not in {result["verdict"] for result in model.predict(folder / "wet")["results"]}

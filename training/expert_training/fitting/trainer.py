@@ -2,10 +2,11 @@
 
 import hashlib
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
 from pkgutil import resolve_name
+from typing import TYPE_CHECKING
 
 from expert.inference.bundle import Bundle
 from expert.inference.card import Card, Provenance
@@ -15,6 +16,10 @@ from expert.tables import Table, read_bytes, read_table
 from expert_training.fitting.kept_table import table_json
 from expert_training.recipe import Recipe
 
+if TYPE_CHECKING:
+    from expert_training.reports.page import Report
+
+_version = cache(version)  # A look-up is slow, and a retraining asks for each fold.
 _LIBRARIES = ("shopfloor-expert", "numpy", "scipy", "scikit-learn", "torch", "onnx", "onnxruntime")
 
 
@@ -25,25 +30,20 @@ class Trained:
     table: Table
     """The table as it was given to the pipeline."""
     bundle: Bundle
-    report_html: str
+    report: "Report | None"
+    """None for a draft."""
     artifacts: dict[str, bytes] = field(default_factory=dict)
     """More files for the version's run, by name."""
+
+    @cached_property
+    def report_html(self) -> str:
+        return self.report.html(self.recipe.name, self.bundle.card) if self.report else ""
 
 
 def provenance(table: Table, recipe: Recipe) -> Provenance:
     """The table's digest, the seed and the libraries' versions."""
-    return Provenance(
-        data_sha256=hashlib.sha256(table_json(table)).hexdigest(),
-        rows=len(table),
-        seed=recipe.seed,
-        libraries=_versions(),
-    )
-
-
-@cache
-def _versions() -> dict[str, str]:
-    """The libraries' versions. A look-up is slow, and a retraining asks for each fold."""
-    return {library: version(library) for library in _LIBRARIES}
+    digest, libraries = hashlib.sha256(table_json(table)).hexdigest(), {name: _version(name) for name in _LIBRARIES}
+    return Provenance(data_sha256=digest, rows=len(table), seed=recipe.seed, libraries=libraries)
 
 
 @dataclass(frozen=True)

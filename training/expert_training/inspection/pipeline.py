@@ -1,5 +1,6 @@
 """From a labelled table to a checked bundle, for any table and for tiles."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -35,12 +36,14 @@ from expert_training.recipe import Recipe
 
 
 @fitting_settings()
-def fit_classifier(recipe: Recipe, table: Table, progress: Progress = silent) -> Trained:
-    """A classifier of the table's rows, with its report."""
+def fit_classifier(
+    recipe: Recipe, table: Table, progress: Progress = silent, make_card: Callable[..., ClassifierCard] = ClassifierCard
+) -> Trained:
+    """A classifier of the table's rows, with its report. `make_card` is given the fields of a `ClassifierCard`."""
     examples, recipe = table_examples(_with_family(recipe), table)
     selection = select_classifier(examples, recipe, progress)
     fields = _card_fields(selection, recipe, table, *forward_test(selection, recipe.seed))
-    card = ClassifierCard(**fields, **table_fields(selection), rules=card_rules(selection, on_inputs=True))
+    card = make_card(**fields, **table_fields(selection), rules=card_rules(selection, on_inputs=True))
     return _trained(selection, recipe, table, card, {MODEL_FILE: _export(selection, "inputs", recipe.seed)})
 
 
@@ -86,7 +89,7 @@ def _trained(
         scores = VerdictScores(outcome.defect_score, outcome.label == 0, outcome.unfamiliar, incomplete)
         shares = verdict_shares(scores.verdicts(thresholds), y, card.classes)
         card = card.model_copy(update={"thresholds": thresholds, "verdict_shares": shares})
-    report = "" if recipe.draft else inspection_report(recipe.name, card, selection)
+    report = None if recipe.draft else inspection_report(card, selection)
     return Trained(recipe, table, Bundle(card, graphs), report, artifacts)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib.resources import files
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from expert.findings import sentences
 from expert.inference.card import Card
@@ -11,113 +11,100 @@ from expert.inference.summary import summarize
 from expert_training.reports.charts import BLUE
 
 _MOST_BARS = 10
-_SEAM = "\n<!-- part -->\n"
 
 
 class Section:
     """Headings, text, tables and figures, in order."""
 
-    def __init__(self, html: str = "") -> None:
-        self._parts = [html] if html else []
+    def __init__(self) -> None:
+        self.parts: list[str] = []
 
     def heading(self, text: str) -> None:
-        self._parts.append(f"<h2>{escape(text)}</h2>")
+        self.parts.append(f"<h2>{escape(text)}</h2>")
 
     def text(self, text: str, style: str = "") -> None:
         """Add a paragraph. `style` is a class of the style sheet."""
-        self._parts.append(f'<p class="{style}">{escape(text)}</p>' if style else f"<p>{escape(text)}</p>")
+        self.parts.append(f'<p class="{style}">{escape(text)}</p>' if style else f"<p>{escape(text)}</p>")
 
     def items(self, texts: Iterable[str]) -> None:
-        self._parts.append(f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in texts)}</ul>")
+        self.parts.append(f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in texts)}</ul>")
 
     def equation(self, text: str) -> None:
-        self._parts.append(equation(text))
+        self.parts.append(equation(text))
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]], style: str = "") -> None:
-        self._parts.append(table(header, rows, style))
+        self.parts.append(table(header, rows, style))
 
     def figures(self, figures: Iterable[str]) -> None:
         """Add figures side by side. Each is the HTML of a `Chart`, a `figure` or `bars`, or of several."""
         panels = [each if each.count("<figure") == 1 else f"<div>{each}</div>" for each in figures if each]
-        self._parts.append(f'<div class="panels">{"".join(panels)}</div>')
-
-    def html(self) -> str:
-        return "\n".join(self._parts)
+        self.parts.append(f'<div class="panels">{"".join(panels)}</div>')
 
 
 class Report(Section):
-    """A page that opens with the card's summary and the `pictures`, then its warnings, notes and details."""
+    """What a kind of model adds to its card: the `pictures` of the first screen, and the details."""
 
-    def __init__(self, name: str, card: Card) -> None:
+    def __init__(self, pictures: Iterable[str] = ()) -> None:
         super().__init__()
-        self.pictures = Section()
-        self._name, self._card = name, card
+        self.pictures = list(pictures)
 
-    @classmethod
-    def around(cls, page: str, name: str, card: Card, added: Section) -> Self:
-        """A report on `card` that reuses a finished `page`'s pictures and details, with `added` between them."""
-        report, (_, pictures, _, details, _) = cls(name, card), page.split(_SEAM)
-        report.pictures, report._parts = Section(pictures), [*added._parts, details]
-        return report
-
-    def html(self) -> str:
-        """The whole page."""
-        title, card = escape(f"Training report: {self._name}"), self._card
+    def html(self, name: str, card: Card) -> str:
+        """The whole page: the card's summary, the pictures, its warnings and notes, the details, and its scores."""
+        page = Section()
+        _opening(page, card)
+        page.figures(self.pictures)
+        _remarks(page, card)
+        page.parts += self.parts
+        _scores(page, card)
+        title, body = escape(f"Training report: {name}"), "\n".join(page.parts)
         style = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
-        parts = _opening(card).html(), self.pictures.html(), _remarks(card).html(), super().html(), _scores(card).html()
         return (
             '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
             f'<meta name="viewport" content="width=device-width, initial-scale=1"><title>{title}</title>'
             f'<link rel="icon" href="data:,"><style>{style}</style></head>\n'
-            f"<body><main><h1>{title}</h1>\n{_SEAM.join(parts)}\n</main></body></html>"
+            f"<body><main><h1>{title}</h1>\n{body}\n</main></body></html>"
         )
 
 
-def _opening(card: Card) -> Section:
-    section = Section()
+def _opening(page: Section, card: Card) -> None:
     if summary := summarize(card):
-        section.text(summary.sentence, "sentence")
-        section.table(list(summary.figures[0]), [list(row.values()) for row in summary.figures], "summary")
+        page.text(summary.sentence, "sentence")
+        page.table(list(summary.figures[0]), [list(row.values()) for row in summary.figures], "summary")
         for remark in summary.remarks:
-            section.text(remark)
+            page.text(remark)
     cautions = ["The data is simulated, so every figure describes the simulation, not a plant."] * card.simulated
     if count := len(card.warnings):
         cautions.append(f"Read the {f'{count} warnings' if count > 1 else 'warning'} below before you rely on it.")
     if cautions:
-        section.text(" ".join(cautions), "warning")
-    return section
+        page.text(" ".join(cautions), "warning")
 
 
-def _remarks(card: Card) -> Section:
-    section = Section()
+def _remarks(page: Section, card: Card) -> None:
     if card.warnings:
-        section.heading("Warnings")
+        page.heading("Warnings")
     for warning in card.warnings:
-        section.text(warning, "warning")
+        page.text(warning, "warning")
     # The opening has the comparison with a formula already.
     if notes := sentences((each for each in card.findings if each["code"] != "against_formula"), "note"):
-        section.heading("Notes")
-        section.items(notes)
-    return section
+        page.heading("Notes")
+        page.items(notes)
 
 
-def _scores(card: Card) -> Section:
-    section = Section()
-    section.heading("Quality, cross-validated")
-    section.table(
+def _scores(page: Section, card: Card) -> None:
+    page.heading("Quality, cross-validated")
+    page.table(
         ["Target", "Metric", "Model", "Value", "Baseline", "Baseline's value"],
         [(q.target, q.metric, q.family, q.value, q.baseline, q.baseline_value) for q in card.quality],
     )
     if card.scores:
-        section.heading("Families compared")
-        section.text("The best of many scores is partly luck, so quote the figures under Quality.")
-        section.table(
+        page.heading("Families compared")
+        page.text("The best of many scores is partly luck, so quote the figures under Quality.")
+        page.table(
             ["Target", "Family", "Metric", "Value", "Chosen"],
             [(s.target, s.family, s.metric, s.value, "yes" if s.chosen else "") for s in card.scores],
         )
     if origin := card.provenance:
-        section.text(f"Trained on {origin.rows} rows with SHA-256 {origin.data_sha256[:16]}, and seed {origin.seed}.")
-    return section
+        page.text(f"Trained on {origin.rows} rows with SHA-256 {origin.data_sha256[:16]}, and seed {origin.seed}.")
 
 
 class Shaded(NamedTuple):

@@ -25,7 +25,7 @@ from expert_training.surrogate.data.dataset import Dataset, read_dataset
 from expert_training.surrogate.families import FAMILIES
 from expert_training.surrogate.findings import findings
 from expert_training.surrogate.inverse import with_inverse
-from expert_training.surrogate.report import write_report
+from expert_training.surrogate.report import surrogate_report
 from expert_training.surrogate.selection.candidates import LOGISTIC
 from expert_training.surrogate.selection.selection import SurrogateSelection, rms, select
 
@@ -47,7 +47,7 @@ def fit_surrogate(recipe: Recipe, table: Table, progress: Progress = silent, *, 
     bare, fields = run_all(tasks)
     card = SurrogateCard.model_validate(dict(bare.card) | fields | {"provenance": provenance(table, recipe)})
     bundle = Bundle(card.with_findings([*card.findings, *bare.card.findings]), bare.graphs)
-    report = "" if recipe.draft else write_report(recipe.name, bundle, dataset, selections)
+    report = None if recipe.draft else surrogate_report(bundle, dataset, selections)
     progress("Exporting", 1, 1)
     return Trained(recipe, table, bundle, report)
 

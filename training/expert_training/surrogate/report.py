@@ -44,24 +44,23 @@ _EFFECT_TABLES = {
 }
 
 
-def write_report(name: str, bundle: Bundle, dataset: Dataset, selections: Sequence[SurrogateSelection]) -> str:
-    """The report as one HTML page."""
+def surrogate_report(bundle: Bundle, dataset: Dataset, selections: Sequence[SurrogateSelection]) -> Report:
+    """For each output: what matters, its response surfaces, its residuals and its quadratic."""
     card = cast(SurrogateCard, bundle.card)
-    report, session = Report(name, card), Session(bundle.graphs[MODEL_FILE])
-    found = effects(Surrogate.from_bundle(bundle, name, 0)) if dataset.inputs_are_set else None
+    report, session = Report(), Session(bundle.graphs[MODEL_FILE])
+    found = effects(Surrogate.from_bundle(bundle, dataset.recipe.name, 0)) if dataset.inputs_are_set else None
     # Where inputs move together, as in a mixture or a plant's log, large coefficients cancel and their order misleads.
     are_comparable = is_designed(dataset.settings) and not dataset.mixtures
-    is_alone, pictures = len(selections) == 1, []
     for output, (analysis, selection) in enumerate(zip(card.analyses, selections, strict=True)):
         agreement, residuals = _errors(dataset, output, selection)
         terms = _largest_terms(found, analysis.output) if found and are_comparable else ""
         title, hint = f"What matters for {analysis.output}", "Each input's share of the model's variation"
         shares, constants = ranked_inputs(analysis.importances), _constants(analysis)
-        if is_alone:
-            pictures += [agreement, share_bars(title, hint, shares), constants or terms]
+        if len(selections) == 1:
+            report.pictures += [agreement, share_bars(title, hint, shares), constants or terms]
             details = [terms] if constants else []
         else:
-            pictures.append(agreement + share_bars(title, hint, shares, _BRIEF_BARS) + constants)
+            report.pictures.append(agreement + share_bars(title, hint, shares, _BRIEF_BARS) + constants)
             details = [share_bars(title, hint, shares) if len(shares) > _BRIEF_BARS else "", terms]
         report.heading(f"{analysis.output}: response surfaces")
         _response(report, dataset, output, analysis, session)
@@ -73,8 +72,7 @@ def write_report(name: str, bundle: Bundle, dataset: Dataset, selections: Sequen
             _effects(report, found, analysis.output)
             report.text("Its equation, in shop units:")
             report.equation(analysis.equation)
-    report.pictures.figures(pictures)
-    return report.html()
+    return report
 
 
 def _constants(analysis: Analysis) -> str:

@@ -1,14 +1,15 @@
 """From a table of the parts' features to a bundle: a classifier's or a surrogate's, with what sweeps add to it."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 import orjson
 
 from expert.errors import InputError
 from expert.inference.bundle import Bundle
+from expert.inference.card import Card
 from expert.inference.sweeps.card import Envelope, SweepCard, SweepRegressionCard
 from expert.inference.sweeps.features import unit_of
 from expert.inference.sweeps.parts import DRAWING, PART, PartReader
@@ -21,7 +22,7 @@ from expert_training.fitting.columns import left_out_findings
 from expert_training.fitting.trainer import Trained, provenance
 from expert_training.recipe import Recipe
 from expert_training.reports.charts import COLOURS, GREY, Axis, Chart
-from expert_training.reports.page import Report, Section
+from expert_training.reports.page import Section
 from expert_training.sweeps.trainer import PartTable
 
 _PARTS_DRAWN = 24
@@ -39,26 +40,26 @@ def fit_sweeps(recipe: Recipe, table: Table, progress: Progress) -> Trained:
     usable = table.take([row for row in range(len(table)) if row not in errors])
     recipe = _with_inputs(recipe, plan, usable)
     drawn, levels = _drawings(usable)
-    added: dict[str, Any] = {"feature_plan": plan, "provenance": provenance(table, recipe)}
+    is_usual = _are_usual(drawn, recipe)
     if recipe.outputs:
         from expert_training.surrogate.pipeline import fit_surrogate
 
         block = recipe.block if recipe.latest_block else ""
         trained = fit_surrogate(recipe.model_copy(update={"block": block}), usable, progress, inputs_are_set=False)
-        is_usual = np.ones(len(drawn), dtype=bool)
+        fields = {name: value for name, value in trained.bundle.card if name != "kind"}
+        card: Card = SweepRegressionCard(**fields, feature_plan=plan)
     else:
         from expert_training.inspection.pipeline import fit_classifier
 
-        trained = fit_classifier(recipe, usable, progress)
-        is_usual = _are_sound(drawn, trained.recipe)
-        added["envelopes"] = [_envelope(each[is_usual]) for each in levels if is_usual.any()]
-    fields = {name: value for name, value in trained.bundle.card if name != "kind"} | added
-    card = (SweepRegressionCard if recipe.outputs else SweepCard).model_validate(fields)
+        envelopes = [_envelope(each[is_usual]) for each in levels if is_usual.any()]
+        trained = fit_classifier(recipe, usable, progress, partial(SweepCard, feature_plan=plan, envelopes=envelopes))
+        card = trained.bundle.card
     findings = [*left_out_findings(table, errors), *card.findings]
     card = card.with_findings(sorted(findings, key=lambda each: each["code"] != "no_better_than_chance"))
-    if report := trained.report_html:
-        report = Report.around(report, recipe.name, card, _traces(trained.recipe, plan, drawn, levels, is_usual)).html()
-    return replace(trained, table=table, bundle=Bundle(card, trained.bundle.graphs), report_html=report)
+    card = card.model_copy(update={"provenance": provenance(table, recipe)})
+    if report := trained.report:
+        report.parts = [*_traces(trained.recipe, plan, drawn, levels, is_usual).parts, *report.parts]
+    return replace(trained, table=table, bundle=Bundle(card, trained.bundle.graphs))
 
 
 def _with_inputs(recipe: Recipe, plan: FeaturePlan, parts: Table) -> Recipe:
@@ -77,10 +78,12 @@ def _drawings(parts: Table) -> tuple[Table, list[Floats]]:
     return parts.take(list(cells)), [np.array(of_trace) for of_trace in zip(*cells.values(), strict=True)]
 
 
-def _are_sound(parts: Table, recipe: Recipe) -> Bools:
-    """Whether each part is of a sound class. All count as sound if there is no such class."""
+def _are_usual(parts: Table, recipe: Recipe) -> Bools:
+    """Whether each part is of a sound class. All are usual if there is no such class."""
+    if recipe.outputs or not recipe.sounds:
+        return np.ones(len(parts), dtype=bool)
     sound = set(map(match_key, recipe.sounds))
-    return np.array([not sound or match_key(text or "") in sound for text in parts.texts(recipe.label or "")])
+    return np.array([match_key(text or "") in sound for text in parts.texts(recipe.label or "")])
 
 
 def _envelope(levels: Floats) -> Envelope:

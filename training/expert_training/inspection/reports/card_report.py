@@ -12,11 +12,10 @@ _DARKEST = 110
 """A full cell's opacity, of 255. Its count must stay legible."""
 
 
-def card_report(name: str, card: ClassifierCard) -> Report:
+def card_report(card: ClassifierCard) -> Report:
     """A report with its first screen, and the tables of verdicts."""
-    report = Report(name, card)
     relied_on = share_bars("What matters", "Each input's share in moving the defect score", reliance(card))
-    report.pictures.figures([_confusion(card), _trade_off(card), relied_on or _verdicts(card)])
+    report = Report([_confusion(card), _trade_off(card), relied_on or _verdicts(card)])
     if relied_on:
         report.heading("Verdicts by class")
         report.figures([_verdicts(card)])

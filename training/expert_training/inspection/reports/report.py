@@ -18,9 +18,9 @@ _MOST_POINTS = 1000
 _CONFIDENCE_EDGES = (0.0, 0.6, 0.8, 0.9, 0.99, 1.0)
 
 
-def inspection_report(name: str, card: ClassifierCard, selection: ClassifierSelection) -> str:
-    """The report as one HTML page."""
-    report = card_report(name, card)
+def inspection_report(card: ClassifierCard, selection: ClassifierSelection) -> Report:
+    """The card's report, and then what only the cross-validation can show."""
+    report = card_report(card)
     if card.sound is not None:
         unfamiliar = (selection.held_out.unfamiliar | selection.validation.incomplete).sum()
         report.text(f"{unfamiliar} of the {selection.examples.noun} were unlike those in the other folds.")
@@ -31,7 +31,7 @@ def inspection_report(name: str, card: ClassifierCard, selection: ClassifierSele
         _published_studies(report, card, selection)
     if card.rules:
         _scorecards(report, card)
-    return report.html()
+    return report
 
 
 def _calibration(report: Report, selection: ClassifierSelection) -> None:
