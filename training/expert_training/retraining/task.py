@@ -14,7 +14,6 @@ from expert_training.fitting.trainer import Trained
 from expert_training.recipe import Recipe
 from expert_training.retraining.kinds import RetrainingKind, retraining_kind
 from expert_training.retraining.outcome import Decision
-from expert_training.retraining.predictions.offsets import OffsetTest
 from expert_training.retraining.schema import Item, Schema
 
 MIN_NEW_ROWS = 5
@@ -125,9 +124,6 @@ class EvaluationTask:
 
     def refused(self, anomalies: Iterable[Anomaly]) -> list[Item]:
         return [item for anomaly in anomalies for item in self.take(anomaly.rows)]
-
-    def offset_test(self, groups: Ints) -> OffsetTest | None:
-        return self.kind.offset_test(self.schema.table(self.items, "the rows"), groups)
 
     def oldest_first(self, rows: Bools) -> Ints:
         """The indices of these items, in order of time."""

@@ -10,7 +10,7 @@ from expert.types import Bools, Ints
 from expert_training.inspection.thresholds.held_out_scores import FALSE_REJECT_RATE
 from expert_training.retraining.evaluation.paired import PairedRatio
 from expert_training.retraining.outcome import Outcome
-from expert_training.retraining.predictions.base import Verdicts
+from expert_training.retraining.predictions.classification import ClassificationPredictions
 
 _MCNEMAR_ALPHA = 0.05
 _NEGLIGIBLE_REVIEWS = 0.005  # added to both shares, or one review against none would be infinitely more
@@ -24,8 +24,8 @@ _MIN_ACCEPTED_SHARE = 0.1
 class VerdictCosts:
     """Compares two models' verdicts. The masks and `groups` are over the items that both have predicted."""
 
-    champion: Verdicts
-    challenger: Verdicts
+    champion: ClassificationPredictions
+    challenger: ClassificationPredictions
     groups: Ints
     earlier: Bools
     new: Bools
@@ -90,7 +90,7 @@ class VerdictCosts:
         return root.bound(1 - _CONFIDENCE) ** 2, root.bound(_CONFIDENCE) ** 2
 
 
-def _excess_accepted(first: Verdicts, second: Verdicts, rows: Bools) -> int:
+def _excess_accepted(first: ClassificationPredictions, second: ClassificationPredictions, rows: Bools) -> int:
     """How many more of these rows the first accepts, or 0 if that is not significant by McNemar's exact test."""
     more, fewer = (int((rows & a.accepted & ~b.accepted).sum()) for a, b in ((first, second), (second, first)))
     return more - fewer if stats.binom.sf(more - 1, more + fewer, 0.5) < _MCNEMAR_ALPHA else 0

@@ -15,6 +15,7 @@ from expert.errors import InputError
 from expert.types import Bools
 from expert_training.retraining.evaluation.gate import MIN_GROUPS, Gate
 from expert_training.retraining.evaluation.levels import PERIOD_RUNS, Level, LevelSeries
+from expert_training.retraining.evaluation.offsets import OffsetTest
 from expert_training.retraining.evaluation.out_of_fold import Baseline, CrossValidator
 from expert_training.retraining.evaluation.paired import PairedRatio
 from expert_training.retraining.evaluation.validation import DataValidator, NewData
@@ -158,8 +159,7 @@ class DriftFollower:
 
     def _has_offset(self, earlier: Bools, later: Bools) -> bool:
         """The offset test. Residuals alone would take the champion's own error at new settings for a shift."""
-        test = self._task.offset_test(self._folds_by_run.groups)
-        return bool(test and test.find(earlier, later))
+        return bool(OffsetTest(self._task, self._folds_by_run.groups).find(earlier, later))
 
     def _newest_period(self, rows: Bools) -> Bools:
         periods = self._series.periods(rows)

@@ -5,6 +5,7 @@ Each step takes and returns frozen values. Every mask is (n_items,), over the ta
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from expert_training.retraining.evaluation.validation import DataValidator, NewD
 from expert_training.retraining.kinds import retraining_kind
 from expert_training.retraining.outcome import Decision, Figure, Outcome
 from expert_training.retraining.predictions.base import Predictions
+from expert_training.retraining.predictions.classification import ClassificationPredictions
 from expert_training.retraining.schema import keys_of
 from expert_training.retraining.task import MIN_NEW_ROWS, Anomaly, Evaluation, EvaluationTask, too_few
 
@@ -105,11 +107,12 @@ def _with_lower_escape_rate(baseline: Baseline, new: NewData, decision: Decision
     A model of few defects keeps well under its escape rate, to be sure of it. One that knows more comes closer,
     and would be refused for that every time.
     """
-    if decision.outcome != "more_escapes" or new.task.pending_recipe or not (verdicts := baseline.champion.verdicts()):
+    if decision.outcome != "more_escapes" or new.task.pending_recipe:
         return None
     escapes, recipe = _overall(decision, "escapes"), new.task.recipe
+    n_defects = (~cast(ClassificationPredictions, baseline.champion).sound).sum()
     # A challenger that is far under its limit would not feel a slightly lower one, so start from its real rate.
-    per_escape = min(_ESCAPE_RATE_SHRINK * recipe.escape_rate / escapes.challenger, 1 / (~verdicts.sound).sum())
+    per_escape = min(_ESCAPE_RATE_SHRINK * recipe.escape_rate / escapes.challenger, 1 / n_defects)
     rate = float(f"{per_escape * max(escapes.champion, 1):.2g}")
     recipe = recipe.model_copy(update={"escape_rate": rate})
     again = _decide(baseline, baseline.folds.challenger(recipe, new.training_rows, "Testing a stricter one"), new)

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 from expert.types import Bools, Ints
 from expert_training.retraining.evaluation.costs import VerdictCosts
 from expert_training.retraining.evaluation.paired import PairedRatio
 from expert_training.retraining.outcome import Decision, Figure, Outcome, Ratio, Scope
 from expert_training.retraining.predictions.base import Predictions
+from expert_training.retraining.predictions.classification import ClassificationPredictions
 
 MIN_GROUPS = 8
 _ENOUGH_NEW_GROUPS = 2 * MIN_GROUPS  # on fewer, even a far better model could seldom be shown to be so
@@ -87,7 +89,8 @@ class Gate:
     @cached_property
     def costs(self) -> VerdictCosts | None:
         """The rules on verdicts, or None unless the models give verdicts."""
-        if not ((champion := self.champion.verdicts()) and (challenger := self.challenger.verdicts())):
+        champion, challenger = self.champion, cast(ClassificationPredictions, self.challenger)
+        if not (isinstance(champion, ClassificationPredictions) and champion.gives_verdicts):
             return None
         return VerdictCosts(champion, challenger, self.groups, self.earlier, self.new, self.escape_rate)
 

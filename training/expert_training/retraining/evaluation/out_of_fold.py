@@ -62,29 +62,30 @@ class CrossValidator:
         except InputError:
             results, refitted = self._results(task.bundle, np.ones_like(fitted)), False
         unseen = ~np.isin(self.groups, self.groups[fitted])
-        for row, result in zip(np.flatnonzero(unseen), self._results(task.bundle, unseen), strict=True):
-            results[row] = result
-        return Baseline(self, task.kind.predictions(results, task.items, fitted), refitted)
+        return Baseline(self, self._predictions(results | self._results(task.bundle, unseen)), refitted)
 
     def challenger(self, recipe: Recipe, rows: Bools, stage: str = "Testing the challenger") -> Predictions:
         """Each item's prediction by the recipe as fitted to `rows`, less the item's own fold."""
-        return self.task.kind.predictions(self._held_out(recipe, rows, stage), self.task.items, self.task.is_fitted)
+        return self._predictions(self._held_out(recipe, rows, stage))
 
     def as_fitted(self, bundle: Bundle) -> Predictions:
         """Each item's prediction by a finished model, which may have learned it."""
-        results = self._results(bundle, np.ones_like(self.task.is_fitted))
-        return self.task.kind.predictions(results, self.task.items, self.task.is_fitted)
+        return self._predictions(self._results(bundle, np.ones_like(self.task.is_fitted)))
 
-    def _held_out(self, recipe: Recipe, rows: Bools, stage: str) -> list[Row]:
-        results: list[Row] = [{} for _ in self.folds]
+    def _held_out(self, recipe: Recipe, rows: Bools, stage: str) -> dict[int, Row]:
+        results: dict[int, Row] = {}
         for fold in track(np.unique(self.folds).tolist(), stage, self.progress):
             held_out = self.folds == fold
             table = self.task.schema.table(self.task.training_items(rows & ~held_out), "a part of the training table")
-            answers = self._results(fit(recipe.as_draft(), table).bundle, held_out)
-            for row, result in zip(np.flatnonzero(held_out), answers, strict=True):
-                results[row] = result
+            results |= self._results(fit(recipe.as_draft(), table).bundle, held_out)
         return results
 
-    def _results(self, bundle: Bundle, rows: Bools) -> list[Row]:
+    def _results(self, bundle: Bundle, rows: Bools) -> dict[int, Row]:
+        """A model's result for each of these items, by index."""
         table = self.task.schema.table(self.task.take(rows), "a fold")
-        return open_model(bundle, self.task.recipe.name, 0).results(table) if rows.any() else []
+        results = open_model(bundle, self.task.recipe.name, 0).results(table) if rows.any() else []
+        return dict(zip(np.flatnonzero(rows).tolist(), results, strict=True))
+
+    def _predictions(self, results: dict[int, Row]) -> Predictions:
+        task = self.task
+        return task.kind.predictions([results[row] for row in range(len(task.items))], task.items, task.is_fitted)

@@ -8,6 +8,7 @@ import numpy as np
 
 from expert.tables import match_key
 from expert.types import Bools, Ints
+from expert_training.retraining.evaluation.offsets import OffsetTest
 from expert_training.retraining.outcome import Decision
 from expert_training.retraining.predictions.base import Predictions
 from expert_training.retraining.schema import identities_of
@@ -72,7 +73,7 @@ class DataValidator:
         self._items, self._groups, self._champion = task.items, groups, champion
         trusted = task.is_trusted & (task.is_current | any_level)
         self._earlier = trusted if trusted.sum() >= MIN_NEW_ROWS else task.is_fitted
-        self._offsets = None if any_level else task.offset_test(groups)
+        self._offsets = OffsetTest(task, groups) if schema.can_drift and not any_level else None
         self._magnitudes = schema.magnitudes(task.items)
         any_class = task.pending_recipe is not None or (schema.label and schema.label.sound_only)
         self._texts = [name for name in (schema.inputs if any_class else schema.required) if name in schema.texts]

@@ -7,10 +7,9 @@ from typing import ClassVar
 
 from expert.inference.bundle import Bundle
 from expert.tables import Table
-from expert.types import Bools, Ints, Row
+from expert.types import Bools, Row
 from expert_training.recipe import Recipe
 from expert_training.retraining.predictions.base import Predictions
-from expert_training.retraining.predictions.offsets import OffsetTest
 from expert_training.retraining.schema import Item, Schema
 
 _KINDS = {
@@ -39,10 +38,6 @@ class RetrainingKind(ABC):
     @abstractmethod
     def predictions(self, results: Sequence[Row], items: Sequence[Item], fitted: Bools) -> Predictions:
         """Any model's results, one for each item, beside the truth. `fitted` marks the champion's training items."""
-
-    def offset_test(self, table: Table, groups: Ints) -> OffsetTest | None:
-        """The test for a drifted gauge among the table's items, if the kind has one."""
-        return None
 
 
 def retraining_kind(bundle: Bundle) -> RetrainingKind:

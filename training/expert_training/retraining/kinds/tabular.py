@@ -7,15 +7,13 @@ from typing import Any, cast
 from expert.inference.bundle import Bundle
 from expert.inference.inspection.card import ClassifierCard
 from expert.inference.surrogate.card import SurrogateCard
-from expert.inference.surrogate.model import Surrogate
 from expert.inference.sweeps.parts import DRAWING, PART
 from expert.instruments.tiles.columns import reported_errors
 from expert.tables import Table
-from expert.types import Bools, Ints, Problems, Row
+from expert.types import Bools, Problems, Row
 from expert_training.recipe import Recipe
 from expert_training.retraining.kinds import RetrainingKind
 from expert_training.retraining.predictions.classification import ClassificationPredictions
-from expert_training.retraining.predictions.offsets import OffsetTest
 from expert_training.retraining.predictions.regression import RegressionPredictions
 from expert_training.retraining.schema import Item, LabelColumn, Schema
 
@@ -24,7 +22,7 @@ class SurrogateRetraining(RetrainingKind):
     fitness_window = 20
 
     def __init__(self, bundle: Bundle) -> None:
-        self._bundle, self._card = bundle, cast(SurrogateCard, bundle.card)
+        self._card = cast(SurrogateCard, bundle.card)
 
     def schema(self, recipe: Recipe, table: Table) -> Schema:
         schema = self.schema_class.of(recipe, table, self._card.inputs, self._card.outputs)
@@ -32,9 +30,6 @@ class SurrogateRetraining(RetrainingKind):
 
     def predictions(self, results: Sequence[Row], items: Sequence[Item], fitted: Bools) -> RegressionPredictions:
         return RegressionPredictions.of(results, items, [output.name for output in self._card.outputs], fitted)
-
-    def offset_test(self, table: Table, groups: Ints) -> OffsetTest:
-        return OffsetTest(Surrogate.from_bundle(self._bundle, "champion", 0), table, groups)
 
 
 class ClassifierRetraining(RetrainingKind):

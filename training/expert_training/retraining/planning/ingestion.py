@@ -69,7 +69,9 @@ class BatchReader:
             batch = self._batch(table, required=True)
             self.findings += table.findings
             if unused := self.schema.unused(table):
-                self.findings.append(_unused_columns_note(table.source, unused))
+                message = f"{table.source}: the model does not use {', '.join(map(repr, unused))}."
+                remedy = "Only `expert train` changes a model's columns."
+                self.findings.append(note("columns_unused", message, remedy=remedy, columns=unused))
             yield batch
 
     def journal(self) -> DataBatch | None:
@@ -139,11 +141,6 @@ class BatchReader:
         self.findings += left_out_findings(table, problems)
         dated = by_date(table, self.schema, items)
         return DataBatch(table.source, dated or items, is_chronological=dated is not None)
-
-
-def _unused_columns_note(source: str, columns: list[str]) -> Finding:
-    message = f"{source}: the model does not use {', '.join(map(repr, columns))}."
-    return note("columns_unused", message, remedy="Only `expert train` changes a model's columns.", columns=columns)
 
 
 def _keys_by_signature(items: Sequence[Item], names: Sequence[str]) -> dict[tuple[str, ...], set[str]]:

@@ -2,12 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from expert.types import Bools, Floats, Ints
-from expert_training.inspection.thresholds.label_issues import LabelIssues
 from expert_training.retraining.outcome import DoubtfulLabel
 from expert_training.retraining.schema import Item
 
@@ -16,16 +15,6 @@ ALPHA = 0.005
 
 Metrics: TypeAlias = dict[tuple[str, str], float]
 """Figures by (target, metric)."""
-
-
-class Verdicts(NamedTuple):
-    """What an inspector did with each item. The arrays are (n_items,), and `sound` is the truth."""
-
-    sound: Bools
-    accepted: Bools
-    rejected: Bools
-    reviewed: Bools
-    label_issues: LabelIssues
 
 
 class Predictions(ABC):
@@ -58,10 +47,6 @@ class Predictions(ABC):
     @abstractmethod
     def fitness_test(self, rows: Bools) -> str | None:
         """How these rows show that the model errs far more than it states; or None if they do not."""
-
-    def verdicts(self) -> Verdicts | None:
-        """The model's verdicts, if it gives any."""
-        return None
 
     def doubtful_labels(self, rows: Bools, items: Sequence[Item], name_column: str) -> tuple[DoubtfulLabel, ...]:
         """Those of the rows' labels that are worth another look, the most doubtful first."""

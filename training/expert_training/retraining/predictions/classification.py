@@ -14,7 +14,7 @@ from expert.tables import match_key
 from expert.types import Bools, Floats, Ints, Row
 from expert_training.inspection.thresholds.label_issues import SLIP_RATE, LabelIssues, find_label_issues
 from expert_training.retraining.outcome import DoubtfulLabel
-from expert_training.retraining.predictions.base import ALPHA, Metrics, Predictions, Verdicts
+from expert_training.retraining.predictions.base import ALPHA, Metrics, Predictions
 from expert_training.retraining.schema import INSPECTION_ID, Item, LabelColumn
 
 _NEGLIGIBLE_BRIER = 0.002  # added to every loss, so that two models that are both all but exact come out equal
@@ -24,7 +24,7 @@ _ESCAPE_RATE_FACTOR = 1.5
 
 @dataclass(frozen=True)
 class ClassificationPredictions(Predictions):
-    """The arrays are (n_items,)."""
+    """The arrays are (n_items,). `sound` is the truth, and `accepted` and `rejected` are the model's verdicts."""
 
     label: str
     truth: list[str]
@@ -96,11 +96,6 @@ class ClassificationPredictions(Predictions):
         probabilities = np.zeros((len(y), len(classes)))
         probabilities[np.arange(len(y)), predicted] = np.maximum(self.confidence, 1e-9)
         return find_label_issues(probabilities, y)
-
-    def verdicts(self) -> Verdicts | None:
-        if not self.gives_verdicts:
-            return None
-        return Verdicts(self.sound, self.accepted, self.rejected, self.reviewed, self.label_issues)
 
     def doubtful_labels(self, rows: Bools, items: Sequence[Item], name_column: str) -> tuple[DoubtfulLabel, ...]:
         doubtful = np.flatnonzero(rows & self.label_issues.doubtful).tolist()

@@ -8,12 +8,12 @@ from threadpoolctl import threadpool_limits
 
 from expert.inference.surrogate.model import Surrogate
 from expert.inference.variables import encode
-from expert.tables import Table
 from expert.types import Bools, Floats, Ints
 from expert_models.surrogate.coding import Coding
 from expert_models.surrogate.shift import find_shift
 from expert_training.retraining.predictions.base import ALPHA, first_of_each_group
 from expert_training.retraining.predictions.regression import NEGLIGIBLE_SHARE_OF_SD
+from expert_training.retraining.task import EvaluationTask
 
 _LEAST_SHIFT = 0.4  # standard deviations of the noise
 _FEWEST_ROWS, _MOST_ROWS = 3, 400
@@ -22,9 +22,10 @@ _LEAST_OVERLAP = 0.2
 
 
 class OffsetTest:
-    """Generalised least squares for an offset, under a Gaussian process. `groups` and masks are over `table`'s rows."""
+    """Generalised least squares for an offset, under a Gaussian process. `groups` and masks are over a task's items."""
 
-    def __init__(self, champion: Surrogate, table: Table, groups: Ints) -> None:
+    def __init__(self, task: EvaluationTask, groups: Ints) -> None:
+        champion, table = Surrogate.from_bundle(task.bundle, "champion", 0), task.schema.table(task.items, "the rows")
         card = champion.card
         settings, problems = encode(table, card.inputs)
         # The test compares like settings, so a row with a gap takes no part.
