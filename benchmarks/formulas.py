@@ -13,7 +13,7 @@ from benchmarks.surrogates import ours, rms
 from expert.formulas.leather import step_height_um
 from expert.formulas.parsing import parse
 from expert_models.surrogate.formulas.formula import UserFormula
-from expert_models.surrogate.formulas.standard_errors import standard_errors
+from expert_models.surrogate.formulas.nonlinear_regression import standard_errors
 
 TANNERIES, TOOL_TRIALS = 10, 30
 

@@ -4,6 +4,7 @@ The stock converters work in float32 or get a kernel model's standard deviation 
 scaling, a blend, intervals and a formula in one graph. So each estimator writes its own few lines of float64.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -42,9 +43,9 @@ class Graph:
         self._nodes.append(helper.make_node(op_type, inputs, [output], domain=domain, **attributes))
         return Tensor(self, output)
 
-    def concat(self, tensors: list["Tensor"], axis: int = 1) -> "Tensor":
-        """Join tensors, by default side by side."""
-        return self.op("Concat", *tensors, axis=axis)
+    def concat(self, tensors: Iterable["Tensor"]) -> "Tensor":
+        """Join tensors side by side."""
+        return self.op("Concat", *tensors, axis=1)
 
     def serialize(self, **outputs: "Tensor") -> bytes:
         """The finished model, with its weights inside and its outputs named by keyword."""

@@ -14,6 +14,7 @@ POINTS_PER_SCORE = 10
 """Points are whole numbers, and this many make one unit of log odds."""
 
 _BINS = 32
+_LEARNING_RATE, _PENALTY = 0.3, 10.0
 
 
 class Scorecard(NamedTuple):
@@ -33,17 +34,8 @@ class LearnedIntervals(ScoringClassifier):
     one, weighted sums of up to that many columns are cut into intervals too.
     """
 
-    def __init__(
-        self,
-        rounds: int = 200,
-        learning_rate: float = 0.3,
-        penalty: float = 10.0,
-        most_cuts: int = 100,
-        sum_terms: int = 1,
-    ) -> None:
+    def __init__(self, rounds: int = 200, most_cuts: int = 100, sum_terms: int = 1) -> None:
         self.rounds = rounds
-        self.learning_rate = learning_rate
-        self.penalty = penalty
         self.most_cuts = most_cuts
         self.sum_terms = sum_terms
 
@@ -78,14 +70,14 @@ class LearnedIntervals(ScoringClassifier):
             slopes = np.hstack([truth - shares, shares * (1 - shares)])
             running = (in_bin @ slopes).reshape(_BINS, n_columns, 2, n_classes).cumsum(axis=0)
             sides = np.stack([running[:-1], running[-1] - running[:-1]])
-            moves = sides[..., 0, :] / (sides[..., 1, :] + self.penalty)
+            moves = sides[..., 0, :] / (sides[..., 1, :] + _PENALTY)
             gain = np.einsum("sbck,sbck->cb", moves, sides[..., 0, :])
             gain *= allowed if used.sum() < self.most_cuts else used
             if gain.max() <= 1e-9:
                 break
             # Columns that part the rows alike tie but for rounding. The first of them wins.
             column, cut = np.unravel_index((gain >= gain.max() * (1 - 1e-9)).argmax(), gain.shape)
-            below, above = self.learning_rate * moves[:, cut, column]
+            below, above = _LEARNING_RATE * moves[:, cut, column]
             offsets, used[column, cut] = offsets + below, True
             steps[column, cut] += above - below
             scores += np.where(bins[column, :, None] > cut, above, below)

@@ -127,12 +127,12 @@ class ProcessModel:
         distances, novelties = zip(*(output.domain.graph(x) for output in self.outputs), strict=True)
         below, above = self._widths_graph(x, value, distances)
         baseline = clip_graph(bounds, graph.concat([output.baseline.graph(x) for output in self.outputs]))
-        novelty, opening = self.domain.graph(x)[1].take(0), graph.concat([*novelties]).op("Max", 1.0)
+        novelty, opening = self.domain.graph(x)[1].take(0), graph.concat(novelties).op("Max", 1.0)
         if any(output.fallback for output in self.outputs):
             past = (opening - 1.0) * [bool(output.fallback) / _FADE for output in self.outputs]
             fallbacks = [output.fallback or HalfWidth(0, 0, 0, 0, 0) for output in self.outputs]
             kept = (-past.op("Pow", 4.0)).op("Exp")
-            half = half_widths_graph(fallbacks, baseline, graph.concat([*distances]))
+            half = half_widths_graph(fallbacks, baseline, graph.concat(distances))
             value, below, above = _faded(kept, (value, baseline), (below, half), (above, half))
         if self.gaps and missing:
             below, above = ((side * side + missing @ self.gaps.squared_widths).op("Sqrt") for side in (below, above))
@@ -149,7 +149,7 @@ class ProcessModel:
         """How far each interval reaches below and above its value: both (n_rows, n_outputs)."""
         conformal = [output.interval for output in self.outputs if isinstance(output.interval, HalfWidth)]
         if len(conformal) == len(self.outputs):
-            half = half_widths_graph(conformal, value, x.graph.concat([*distances]))
+            half = half_widths_graph(conformal, value, x.graph.concat(distances))
             return half, half
         sides = []
         for index, output in enumerate(self.outputs):
@@ -160,4 +160,4 @@ class ProcessModel:
                 low, high = output.interval.interval_graph(x)
                 sides.append(((own - low).op("Max", 0.0), (high - own).op("Max", 0.0)))
         below, above = zip(*sides, strict=True)
-        return x.graph.concat([*below]), x.graph.concat([*above])
+        return x.graph.concat(below), x.graph.concat(above)

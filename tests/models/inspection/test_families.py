@@ -71,21 +71,21 @@ def test_a_weighted_sum_finds_two_columns_that_tell_only_by_their_difference():
 def test_one_piece_of_envelope_is_the_mahalanobis_distance():
     x = scale(WINE)[:, :6]
     inverse = np.linalg.inv(np.cov(x.T, bias=True) + 0.1 * np.eye(6))
-    distances = ClassApplicabilityDomain(floor=0.1, piece_rows=999).fit(x, np.zeros(len(x))).distance(2 * x)
+    distances = ClassApplicabilityDomain(x, np.zeros(len(x)), floor=0.1, piece_rows=999).distance(2 * x)
     np.testing.assert_allclose(distances, [mahalanobis(2 * row, np.zeros(6), inverse) for row in x])
 
 
 def test_the_envelope_of_a_ring_leaves_out_its_middle():
     angles = np.linspace(0, 2 * np.pi, 200)
     ring = 10 * np.column_stack([np.cos(angles), np.sin(angles)])
-    domain = ClassApplicabilityDomain().fit(ring, np.zeros(200))
-    assert domain.distance([[0, 0]])[0] > 5 * domain.distance(ring).max()
+    domain = ClassApplicabilityDomain(ring, np.zeros(200), floor=0.1, piece_rows=20)
+    assert domain.distance(np.zeros((1, 2)))[0] > 5 * domain.distance(ring).max()
 
 
 @pytest.mark.parametrize("n_columns", [1, 5, 13])
 def test_the_envelopes_graph_gives_its_distance(n_columns):
     x = scale(WINE)[:, :n_columns]
-    domain = ClassApplicabilityDomain().fit(x, CULTIVAR)
+    domain = ClassApplicabilityDomain(x, CULTIVAR, floor=0.1, piece_rows=20)
     np.testing.assert_allclose(run(domain, x + 0.3), domain.distance(x + 0.3), rtol=1e-7)
 
 

@@ -10,7 +10,7 @@ from expert.inference.surrogate.card import Constant, FittedFormula
 from expert.inference.variables import Variable
 from expert.types import Bools, Floats
 from expert_models.surrogate.formulas.formula import UserFormula
-from expert_models.surrogate.formulas.standard_errors import standard_errors
+from expert_models.surrogate.formulas.nonlinear_regression import standard_errors
 from expert_training.surrogate.data.dataset import Dataset
 from expert_training.surrogate.selection.selection import SurrogateSelection, rms
 

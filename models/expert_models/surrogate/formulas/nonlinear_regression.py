@@ -1,4 +1,4 @@
-"""Least squares for a formula's constants, with no starting values from the user.
+"""Least squares for a formula's constants, with no starting values from the user, and their standard errors.
 
 Constants that enter linearly are solved for exactly at every step, which is Golub and Pereyra's variable projection.
 The others are drawn at random over many orders of magnitude, and Levenberg-Marquardt refines the best draws.
@@ -7,7 +7,7 @@ The others are drawn at random over many orders of magnitude, and Levenberg-Marq
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -22,6 +22,10 @@ _STEP = 1e-6
 _PENALTY = 1e10
 _CLEAR_LOG_ODDS = 3.0
 _WIDE_RATIO, _VERY_WIDE_RATIO = 3, 100
+_SINGULAR = 1e-7
+_INVOLVED = 1e-3
+_MOST_INFLATION = 100
+_CORRELATED = 0.95
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,40 @@ def fit_constants(problem: Problem, seed: int = 0) -> Estimate | None:
         return plain or logarithmic
     needed = -_CLEAR_LOG_ODDS if product else _CLEAR_LOG_ODDS
     return logarithmic if logarithmic.log_likelihood - plain.log_likelihood > needed else plain
+
+
+class StandardErrors(NamedTuple):
+    by_name: dict[str, float | None]
+    """None for a constant that the rows don't fix at all."""
+    confounded: list[str]
+    """The constants that the rows can't tell apart, or hardly."""
+
+
+def standard_errors(problem: Problem, constants: Mapping[str, float]) -> StandardErrors:
+    """The standard errors of the fitted `constants`, by the usual linear approximation, s^2 (J'J)^-1."""
+    names = problem.unknowns
+    if not names:
+        return StandardErrors({}, [])
+    at = np.array([constants[name] for name in names])
+    with np.errstate(all="ignore"):
+        slopes, residuals = _jacobian(problem.residuals, at), problem.residuals(at)
+    lengths = np.hypot.reduce(slopes, axis=0)  # The slopes by a tiny constant would overflow if they were squared.
+    lengths[lengths == 0] = 1
+    _, singular_values, axes = np.linalg.svd(slopes / lengths, full_matrices=False)
+    fixed = singular_values > _SINGULAR
+    free = np.linalg.norm(axes[~fixed], axis=0) > _INVOLVED
+    inflation = (axes[fixed].T / singular_values[fixed] ** 2) @ axes[fixed]
+    variance = residuals @ residuals / max(len(residuals) - fixed.sum(), 1)
+    errors = np.sqrt(inflation.diagonal() * variance) / lengths
+
+    # Correlation alone is no fault: Arrhenius' two constants are nearly always correlated, and are still well known.
+    vague = (2 * errors > np.abs(at)) & (inflation.diagonal() > _MOST_INFLATION)
+    correlated = inflation**2 > _CORRELATED**2 * np.outer(inflation.diagonal(), inflation.diagonal())
+    confounded = free | correlated[vague].any(axis=0)
+    return StandardErrors(
+        {name: None if free[index] else float(errors[index]) for index, name in enumerate(names)},
+        [name for index, name in enumerate(names) if confounded[index]],
+    )
 
 
 def _fit(problem: Problem, seed: int) -> Estimate | None:
@@ -179,7 +217,7 @@ def _levenberg_marquardt(residuals: Callable[[Floats], Floats], start: Floats) -
     return least_squares(
         lambda x: np.fmax(np.fmin(residuals(x)[rows], _PENALTY), -_PENALTY),
         start,
-        lambda x: jacobian(residuals, x)[rows],
+        lambda x: _jacobian(residuals, x)[rows],
         method="lm",
         x_scale="jac",
         ftol=1e-12,
@@ -188,7 +226,7 @@ def _levenberg_marquardt(residuals: Callable[[Floats], Floats], start: Floats) -
     ).x
 
 
-def jacobian(function: Callable[[Floats], Floats], at: Floats) -> Floats:
+def _jacobian(function: Callable[[Floats], Floats], at: Floats) -> Floats:
     """The Jacobian, (n_rows, n_unknowns), by central differences. Steps are relative: a constant may be 1e-9."""
     steps = _STEP * np.where(at, np.abs(at), 1)
     above, below = function(at + np.stack([np.diag(steps), -np.diag(steps)]))

@@ -8,7 +8,7 @@ from expert.formulas.parsing import parse
 from expert.inference.runtime import Session
 from expert_models.graph import Graph
 from expert_models.surrogate.formulas.formula import UserFormula
-from expert_models.surrogate.formulas.standard_errors import standard_errors
+from expert_models.surrogate.formulas.nonlinear_regression import standard_errors
 
 NIST = {
     "Misra1a": (

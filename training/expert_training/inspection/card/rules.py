@@ -44,7 +44,7 @@ def card_rules(selection: ClassifierSelection, *, on_inputs: bool) -> Rules | No
         domain_scales=dict(zip(_names(examples, scaling), scale.tolist(), strict=True)),
         ellipsoids=tuple(
             Ellipsoid(centre=(origin + scale * centre).tolist(), rest=rest, axes=axes.T.tolist(), factors=own.tolist())
-            for centre, (axes, own, rest) in zip(classifier.domain.centres_, classifier.domain.ellipsoids_, strict=True)
+            for centre, (axes, own, rest) in zip(classifier.domain.centres, classifier.domain.ellipsoids, strict=True)
         ),
         novelty_limit=classifier.novelty_limit,
     )

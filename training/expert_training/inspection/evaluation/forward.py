@@ -9,6 +9,7 @@ from expert.types import Floats, Ints
 from expert_training.fitting.time_order import past_and_future
 from expert_training.inspection.confidence_intervals import Estimate, auc, share
 from expert_training.inspection.examples import Examples
+from expert_training.inspection.families import SOUND_ONLY
 from expert_training.inspection.selection.out_of_fold import all_class_scores, fit_family
 from expert_training.inspection.selection.selection import ClassifierSelection
 
@@ -19,7 +20,7 @@ _MUCH_WORSE = 0.05
 def forward_test(selection: ClassifierSelection, seed: int) -> tuple[list[Quality], list[Finding]]:
     """Out-of-time validation: the figures on the latest rows, of a model chosen and fitted on the earlier ones."""
     examples = selection.examples
-    if examples.time is None or selection.policy.calibrator is None:
+    if examples.time is None or selection.family == SOUND_ONLY:
         return [], []
     column, ranks = examples.time
     split = past_and_future(ranks, examples.groups, examples.y)
@@ -28,7 +29,6 @@ def forward_test(selection: ClassifierSelection, seed: int) -> tuple[list[Qualit
         return [], [note("no_forward_test", message, column=column)]
     past, future = split
     calibrator, features = selection.validation.decide(past).calibrator, examples.features(past)
-    assert calibrator is not None
     scores = {}
     for family in calibrator.weights:
         preprocessor, estimator = fit_family(family, examples, features, past, seed)

@@ -10,7 +10,7 @@ from expert.types import Bools, Floats
 from expert_models.inspection.subsets import EXACT_COLUMNS, EXACT_CONDITIONS, SHORTLIST
 from expert_training.fitting.columns import few_rows_findings
 from expert_training.inspection.confidence_intervals import Estimate, auc, average_precision, share
-from expert_training.inspection.families import BLEND, INTERVAL_SUBSET, LEARNED_INTERVALS, NEAREST_MEAN
+from expert_training.inspection.families import BLEND, INTERVAL_SUBSET, LEARNED_INTERVALS, NEAREST_MEAN, SOUND_ONLY
 from expert_training.inspection.selection.calibration import calibrate
 from expert_training.inspection.selection.selection import ClassifierSelection
 from expert_training.inspection.selection.significance import chance_warning
@@ -29,7 +29,7 @@ def family_scores(selection: ClassifierSelection) -> list[Score]:
     scores = {family: out_of_fold.scores for family, out_of_fold in selection.by_family.items()}
     calibrators = [calibrate({family: each}, y) for family, each in scores.items()]
     rows = []
-    for calibrator in calibrators + ([chosen] if chosen and chosen.family == BLEND else []):
+    for calibrator in calibrators + ([chosen] if chosen.family == BLEND else []):
         family = calibrator.family
         own = None if family == BLEND else selection.by_family[family].defect_scores
         accuracies = _accuracies(selection, calibrator.logits(scores), None if own is None else own[0])
@@ -56,7 +56,7 @@ def quality(selection: ClassifierSelection) -> Iterator[Quality]:
     """The figures of the whole procedure, from nested cross-validation. `with_limit` adds those of the verdicts."""
     examples, outcome, family = selection.examples, selection.held_out, selection.family
     y, groups, is_sound = examples.y, examples.groups, examples.is_sound
-    if not selection.by_family:
+    if family == SOUND_ONLY:
         rejected = share((outcome.label != y) & ~selection.validation.incomplete, groups)
         yield rejected.as_quality(VERDICT, "false-reject rate", family)
         return
@@ -92,14 +92,14 @@ def quality(selection: ClassifierSelection) -> Iterator[Quality]:
 
 def findings(selection: ClassifierSelection, recipe: Recipe) -> Iterator[Finding]:
     """All the findings on the examples and the chosen model. One that is no better than chance says so first."""
-    examples, calibrator = selection.examples, selection.policy.calibrator
+    examples = selection.examples
     if selection.no_better_than_chance:
         yield chance_warning(gives_verdicts=bool(examples.sounds))
     yield from examples.findings
-    if calibrator is None:
+    if selection.family == SOUND_ONLY:
         yield from _sound_only_findings(len(examples.y), examples.noun, recipe.family)
         return
-    yield from _choice_notes(selection, list(calibrator.weights), recipe)
+    yield from _choice_notes(selection, list(selection.policy.calibrator.weights), recipe)
     commonest = np.bincount(examples.y).max() / len(examples.y)
     clear = commonest + np.sqrt(commonest * (1 - commonest) / len(examples.y))
     if not selection.no_better_than_chance and np.mean(selection.held_out.label == examples.y) <= clear:

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from scipy.special import log_softmax
 
 from expert.types import Floats, Ints
-from expert_training.inspection.families import BLEND, LEARNERS
+from expert_training.inspection.families import BLEND, LEARNERS, SOUND_ONLY
 
 _MOST_MEMBERS = 3
 # What one more member must take off the summed log loss, to pay for its fitted weight and its time at the station.
@@ -19,12 +19,13 @@ _OFFSET_PENALTY = 1.0  # as a prior with a standard deviation of one in the log 
 
 class Calibrator(NamedTuple):
     weights: dict[str, float]
+    """By family. There are none in a model of sound examples alone."""
     offsets: Floats
     log_loss: float
 
     @property
     def family(self) -> str:
-        return BLEND if len(self.weights) > 1 else next(iter(self.weights))
+        return BLEND if len(self.weights) > 1 else next(iter(self.weights), SOUND_ONLY)
 
     def logits(self, scores: Mapping[str, Floats]) -> Floats:
         """The weighted sum of the families' scores, (n_rows, n_classes)."""

@@ -11,6 +11,7 @@ from scipy.special import log_softmax, softmax
 
 from expert.types import Bools, Floats, Ints
 from expert_models.inspection.calibrated import defect_score, sound_only_logits
+from expert_training.fitting.cross_validation import splits
 from expert_training.inspection.examples import Examples
 from expert_training.inspection.families import LEARNED_INTERVALS
 from expert_training.inspection.selection.calibration import PRICE_NATS, Calibrator, contenders
@@ -28,8 +29,7 @@ _STANDARD_ERRORS = 2.0
 
 
 class DecisionPolicy(NamedTuple):
-    calibrator: Calibrator | None
-    """None when there are only sound examples."""
+    calibrator: Calibrator
     novelty_limit: float
 
 
@@ -68,7 +68,7 @@ class CrossValidation:
         distances = np.sort(self.distances[rows])
         if not self.candidates:
             rank = min(math.ceil((1 - FALSE_REJECT_RATE) * (len(rows) + 1)), len(rows))
-            return DecisionPolicy(None, distances[rank - 1] * (1 + 1e-6))
+            return DecisionPolicy(Calibrator({}, np.zeros(2), np.nan), distances[rank - 1] * (1 + 1e-6))
         scores = {family: self.by_family[family].scores[rows] for family in self.candidates}
         limit = max(_FAMILIAR_MARGIN * np.quantile(distances, _FAMILIAR_QUANTILE), 1.0)
         calibrators = contenders(scores, self.examples.y[rows], self.recipe.family)
@@ -79,7 +79,7 @@ class CrossValidation:
             choice = min(
                 (best, *rivals), key=lambda each: self.review_rate(each, rows) + _FEWER_REVIEWS * (each is not best)
             )
-        readable = (each for each in others if each.calibrator and each.calibrator.family == LEARNED_INTERVALS)
+        readable = (each for each in others if each.calibrator.family == LEARNED_INTERVALS)
         return next((each for each in readable if each is not choice and self._is_no_worse(each, choice, rows)), choice)
 
     def review_rate(self, policy: DecisionPolicy, rows: Ints) -> float:
@@ -103,9 +103,8 @@ class CrossValidation:
     def nested(self, policy: DecisionPolicy) -> tuple[Decisions, HeldOutScores | None]:
         """Nested cross-validation: each fold's decisions by the other folds' policy. `policy` is the model's own."""
         examples, rows = self.examples, np.arange(len(self.examples.y))
-        folds = np.unique(examples.folds, return_inverse=True)[1]
-        tests = [rows[folds == fold] for fold in range(folds.max() + 1)]
-        policies = [self.decide(np.delete(rows, test)) for test in tests]
+        trains, tests = zip(*splits(examples.folds), strict=True)
+        policies = list(map(self.decide, trains))
         parts, order = map(self.apply, policies, tests), np.concatenate(tests).argsort()
         decisions = Decisions(*(np.concatenate(field)[order] for field in zip(*parts, strict=True)))
         if not (examples.sounds and self.candidates):
@@ -113,11 +112,11 @@ class CrossValidation:
         policies.append(policy)
         scores = map(np.array, zip(*(self.verdict_scores(each, rows) for each in policies), strict=True))
         margins, ids = np.array(list(map(self._margin, policies))), np.array(list(map(str, examples.ids)))
-        truth = examples.y, examples.is_sound, examples.groups
-        return decisions, HeldOutScores(VerdictScores(*scores), margins, *truth, folds, ids, *self.label_issues)
+        truth = examples.y, examples.is_sound, examples.groups, examples.folds
+        return decisions, HeldOutScores(VerdictScores(*scores), margins, *truth, ids, *self.label_issues)
 
     def _logits(self, policy: DecisionPolicy, rows: Ints, variant: int = 0) -> Floats:
-        if (calibrator := policy.calibrator) is None:
+        if not (calibrator := policy.calibrator).weights:
             return sound_only_logits(self.distances[rows] / policy.novelty_limit)
         return calibrator.logits({name: self.by_family[name].variants[variant, rows] for name in calibrator.weights})
 
@@ -162,7 +161,7 @@ class CrossValidation:
 
     def _published_scores(self, policy: DecisionPolicy) -> Floats | None:
         """The published rules' own defect scores, if those rules are the whole model."""
-        alone = self.by_family.get(policy.calibrator.family) if policy.calibrator else None
+        alone = self.by_family.get(policy.calibrator.family)
         return alone.defect_scores if alone else None
 
     def _margin(self, policy: DecisionPolicy) -> float:

@@ -66,8 +66,9 @@ def fit_family(
 def fit_domain(examples: Examples, features: FeatureSets, rows: Ints) -> ClassApplicabilityDomain:
     """The applicability domain of `rows`."""
     # Alone, the sound class's domain is the whole model, and its ellipsoids need more rows to be sharp.
-    domain = ClassApplicabilityDomain(examples.domain_floor, piece_rows=20 if len(examples.classes) > 1 else 200)
-    return domain.fit(features.domain(features.x[rows]), examples.y[rows])
+    piece_rows = 20 if len(examples.classes) > 1 else 200
+    x, y = features.domain(features.x[rows]), examples.y[rows]
+    return ClassApplicabilityDomain(x, y, examples.domain_floor, piece_rows)
 
 
 def cross_val_scores(

@@ -11,7 +11,7 @@ from expert.types import Bools, Floats
 from expert_models.inspection.calibrated import CalibratedClassifier, Member
 from expert_training.fitting.workers import Task, run_all
 from expert_training.inspection.examples import Examples, FeatureSets
-from expert_training.inspection.families import FAMILIES, SOUND_ONLY, candidates_and_baselines
+from expert_training.inspection.families import FAMILIES, candidates_and_baselines
 from expert_training.inspection.selection import out_of_fold
 from expert_training.inspection.selection.decision_policy import CrossValidation, DecisionPolicy, Decisions
 from expert_training.inspection.selection.out_of_fold import Fold, OutOfFoldScores, fit_domain, fit_family
@@ -37,7 +37,7 @@ class ClassifierSelection:
 
     @property
     def family(self) -> str:
-        return self.policy.calibrator.family if self.policy.calibrator else SOUND_ONLY
+        return self.policy.calibrator.family
 
 
 def select_classifier(examples: Examples, recipe: Recipe, progress: Progress) -> ClassifierSelection:
@@ -51,14 +51,13 @@ def select_classifier(examples: Examples, recipe: Recipe, progress: Progress) ->
     validation = CrossValidation(examples, by_family, candidates, distances, incomplete, recipe)
     rows = np.arange(len(examples.y))
     policy, features = validation.decide(rows), examples.features(rows)
-    weights = policy.calibrator.weights if policy.calibrator else {}
+    weights, offsets, _ = policy.calibrator
     tasks = [
         Task(partial(fit_family, family, examples, features, rows, recipe.seed), FAMILIES[family].needs_torch)
         for family in weights
     ]
     fits = run_all(tasks, "Fitting the choice", progress)
     members = [Member(*fitted, weight) for fitted, weight in zip(fits, weights.values(), strict=True)]
-    offsets = policy.calibrator.offsets if policy.calibrator else np.zeros(2)
     domain = fit_domain(examples, features, rows)
     classifier = CalibratedClassifier(members, offsets, examples.sounds, features.domain, domain, policy.novelty_limit)
     held_out, scores = validation.nested(policy)

@@ -64,13 +64,10 @@ def without_limit(card: CardT, held_out: HeldOutScores) -> CardT:
         return card
     kept = [each for each in card.findings if each["code"] not in _LIMIT_CODES]
     if all(each["code"] == UNCODED for each in card.findings):
-        kept = _uncoded_without_limit(card, held_out, card.thresholds.escape_rate)
+        # In a card that was stored without codes, the limit's warnings are the last findings.
+        count = len(list(_warnings(card, held_out, card.thresholds.escape_rate)))
+        kept = kept[: len(kept) - count]
     return card.with_findings(kept).model_copy(update={"thresholds": None})
-
-
-def _uncoded_without_limit(card: ClassifierCard, held_out: HeldOutScores, escape_rate: float) -> list[Finding]:
-    """The findings of a card that was stored without codes, less its limit's warnings, which are the last ones."""
-    return list(card.findings[: len(card.findings) - len(list(_warnings(card, held_out, escape_rate)))])
 
 
 def verdict_shares(verdicts: NDArray[np.str_], y: Ints, classes: Sequence[str]) -> dict[str, dict[Verdict, float]]:

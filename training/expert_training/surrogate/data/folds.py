@@ -21,7 +21,20 @@ def is_designed(x: Floats) -> bool:
     return len(x) <= _MOST_RUNS and all(len(np.unique(column)) <= most for column in x.T)
 
 
-def are_independent(x: Floats, y: Floats) -> bool:
+def assign_folds(groups: Ints, x: Floats, y: Floats, seed: int, *, designed: bool) -> tuple[Ints, bool]:
+    """Each row's fold, and whether the runs are held out singly: one at a time, or in a larger experiment a few."""
+    rng = np.random.default_rng(seed)
+    if designed and _are_independent(x, y):
+        return group_k_fold(np.arange(len(x)), _MOST_SINGLY, rng.permutation(len(x))), True
+    names, numbers = np.unique(groups, return_inverse=True)
+    # A small table can spare few rows at a time, so it gets more folds.
+    n_settings = len(np.unique(x, axis=0))
+    n_folds = 20 if n_settings <= 20 else 10 if n_settings <= 50 else 5
+    folds = group_k_fold(numbers, n_folds, rng.permutation(len(names)))
+    return _with_centre_split(folds, x) if designed else folds, False
+
+
+def _are_independent(x: Floats, y: Floats) -> bool:
     """Whether an experiment's repeats are runs in their own right, so that each may be held out alone.
 
     A few repeated settings among single runs are centre points. Where most settings repeat, the repeats may be
@@ -35,20 +48,7 @@ def are_independent(x: Floats, y: Floats) -> bool:
     return test is not None and test.p_value > _SIGNIFICANT
 
 
-def run_folds(n_runs: int, seed: int) -> Ints:
-    """Each run's fold: leave-one-out, or in a larger experiment a few runs at a time."""
-    return group_k_fold(np.arange(n_runs), _MOST_SINGLY, np.random.default_rng(seed).permutation(n_runs))
-
-
-def group_folds(groups: Ints, x: Floats, seed: int) -> Ints:
-    """Each row's fold, with every group in one. A small table can spare few rows at a time, so it gets more folds."""
-    names, numbers = np.unique(groups, return_inverse=True)
-    n_settings = len(np.unique(x, axis=0))
-    n_folds = 20 if n_settings <= 20 else 10 if n_settings <= 50 else 5
-    return group_k_fold(numbers, n_folds, np.random.default_rng(seed).permutation(len(names)))
-
-
-def with_centre_split(folds: Ints, x: Floats) -> Ints:
+def _with_centre_split(folds: Ints, x: Floats) -> Ints:
     """`folds`, but if a quadratic can't be fitted without one repeated setting, its rows are dealt over the others.
 
     That is so for the centre of a Box-Behnken or a rotatable design.

@@ -18,8 +18,8 @@ from expert_models.surrogate.intervals import HalfWidth
 from expert_models.surrogate.process import OutputModel
 from expert_training.fitting.cross_validation import splits
 from expert_training.fitting.workers import Task, run_all
-from expert_training.surrogate.data import folds as folding
 from expert_training.surrogate.data.dataset import Dataset
+from expert_training.surrogate.data.folds import assign_folds, is_designed
 from expert_training.surrogate.data.outputs import Output
 from expert_training.surrogate.selection.adjustment import OutputRows
 from expert_training.surrogate.selection.blending import choose_weights
@@ -53,8 +53,8 @@ def select(dataset: Dataset, output: int, progress: Progress) -> SurrogateSelect
     result, x = dataset.results[output].take(rows), dataset.coding(dataset.settings[rows])
     data = _output_rows(dataset, result, x, rows)
     (adjusted, offsets), bounds = data.adjusted(), data.bounds
-    designed = folding.is_designed(x) and not dataset.recipe.group
-    folds, by_run = _folds(dataset.groups[rows], x, adjusted, dataset.recipe.seed, designed=designed)
+    designed = is_designed(x) and not dataset.recipe.group
+    folds, by_run = assign_folds(dataset.groups[rows], x, adjusted, dataset.recipe.seed, designed=designed)
     candidates = build_candidates(dataset, result, designed=designed)
     predictions, ends = cross_validate(candidates, data, folds, f"Cross-validating {result.name}", progress)
     errors = data.errors(predictions)
@@ -153,14 +153,6 @@ def _fitted(candidate: Candidate, baseline: Predictor, x: Floats, y: Floats) -> 
     """Fit a candidate. One that corrects a formula reuses `baseline`, which is fitted to the same rows."""
     model = clone(candidate.model)
     return model.fit_beside(baseline, x, y) if isinstance(model, Corrected) else model.fit(x, y)
-
-
-def _folds(groups: Ints, x: Floats, y: Floats, seed: int, *, designed: bool) -> tuple[Ints, bool]:
-    """Each row's fold, and whether the runs are held out one by one."""
-    if designed and folding.are_independent(x, y):
-        return folding.run_folds(len(x), seed), True
-    folds = folding.group_folds(groups, x, seed)
-    return folding.with_centre_split(folds, x) if designed else folds, False
 
 
 def _conformal(
