@@ -42,8 +42,12 @@ class Trained:
 
 def provenance(table: Table, recipe: Recipe) -> Provenance:
     """The table's digest, the seed and the libraries' versions."""
-    digest, libraries = hashlib.sha256(table_json(table)).hexdigest(), {name: _version(name) for name in _LIBRARIES}
-    return Provenance(data_sha256=digest, rows=len(table), seed=recipe.seed, libraries=libraries)
+    return Provenance(
+        data_sha256=hashlib.sha256(table_json(table)).hexdigest(),
+        rows=len(table),
+        seed=recipe.seed,
+        libraries={library: _version(library) for library in _LIBRARIES},
+    )
 
 
 @dataclass(frozen=True)
