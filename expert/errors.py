@@ -4,12 +4,14 @@ import re
 import shlex
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from expert.findings import Finding, sentence
 
 if TYPE_CHECKING:
-    from pydantic import ValidationError
+    from pydantic import BaseModel, ValidationError
+
+M = TypeVar("M", bound="BaseModel")
 
 
 class ExpertError(Exception):
@@ -92,6 +94,16 @@ def shell_word(text: str) -> str:
     if re.fullmatch(r"[\w,.:/-]+", text):
         return text
     return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
+
+
+def validated(schema: type[M], fields: Any, source: str) -> M:
+    """`fields` as a `schema`. Raises `InputError`, which names `source` and the first field at fault."""
+    from pydantic import ValidationError
+
+    try:
+        return schema.model_validate(fields)
+    except ValidationError as error:
+        raise invalid(error, source) from error
 
 
 def invalid(error: "ValidationError", source: str) -> InputError:

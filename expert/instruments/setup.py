@@ -4,9 +4,9 @@ import cmath
 from collections.abc import Mapping
 from typing import Annotated, Any, Self, TypeAlias
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from expert.errors import InputError, did_you_mean, invalid
+from expert.errors import InputError, did_you_mean, validated
 from expert.instruments.frequency import parse_frequency
 from expert.instruments.traces import TraceStatements
 from expert.types import Frozen
@@ -44,10 +44,7 @@ class _Given(Frozen):
             values["frequency_hz"] = parse_frequency(values.pop("frequency"))
         for name in values.keys() - cls.model_fields.keys():
             raise InputError(f"{source} has an unknown field {name!r}. {did_you_mean(name, cls.model_fields)}", name)
-        try:
-            return cls.model_validate(values)
-        except ValidationError as error:
-            raise invalid(error, source) from error
+        return validated(cls, values, source)
 
 
 class Setup(_Given):

@@ -24,6 +24,7 @@ from expert_training.inspection.thresholds.held_out_scores import HELD_OUT_FILE,
 from expert_training.pipelines import fit, read_rows
 from expert_training.recipe import make_recipe
 from expert_training.retraining.planning.ledger import Ledger
+from tests.findings import codes, fields
 
 FOLDER = Path(__file__).parent
 
@@ -186,3 +187,12 @@ def test_what_a_run_keeps_under_drift_and_with_doubtful_labels():
     scores = HeldOutScores.from_bytes((run / HELD_OUT_FILE).read_bytes())
     doubtful = read_bundle(models / "gauges/1").card.doubtful_labels
     assert scores.ids[scores.doubtful].tolist() == [each.item for each in doubtful]
+
+
+def test_the_findings_of_a_card_and_of_a_failed_job(home):
+    import_model(FOLDER / "3/findings/oven.zip", "oven")
+    assert fields(load("oven").card, "inputs_chosen") == {"columns": ["heat", "minutes"]}
+    shutil.copytree(FOLDER / "3/findings/jobs", home / "jobs")
+    assert codes(JobQueue().get(1)) == ["no_inputs"]
+    older = read_bundle(FOLDER / "1/home/models/parts/1").card
+    assert [each["message"] for each in older.findings] == [*older.notes, *older.warnings] != []

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, PrivateAttr, ValidationError, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
-from expert.errors import InputError, check_format, invalid
+from expert.errors import InputError, check_format, validated
 from expert.jobs.training_options import TrainingOptions
 from expert.store.catalog import check_free_name
 
@@ -75,10 +75,7 @@ class Recipe(TrainingOptions):
 def make_recipe(fields: Mapping[str, Any], source: str) -> Recipe:
     """The recipe with these fields; `source` says in a refusal where they came from."""
     check_format(fields.get("format_version"), FORMAT_VERSION, source)
-    try:
-        return Recipe.model_validate(fields)
-    except ValidationError as error:
-        raise invalid(error, source) from error
+    return validated(Recipe, fields, source)
 
 
 def load_recipe(source: str | os.PathLike[str]) -> Recipe:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import expert
-from expert.errors import InputError, invalid
+from expert.errors import InputError, validated
 from expert_cli.options import Format, FormatOption, IdColumn, ModelName, assignments
 from expert_cli.output import emit, say, say_findings, warn
 from expert_cli.read_options import with_read_options
@@ -283,14 +283,10 @@ def _existing_journal() -> "Journal":
 
 
 def _query(since: str | None, until: str | None, **conditions: Any) -> "Query":
-    from pydantic import ValidationError
-
     from expert.journal import Query
 
-    try:
-        return Query(since=_moment(since) if since else None, until=_moment(until) if until else None, **conditions)
-    except ValidationError as error:
-        raise invalid(error, "The filter") from error
+    times = {"since": _moment(since) if since else None, "until": _moment(until) if until else None}
+    return validated(Query, times | conditions, "The filter")
 
 
 def _moment(text: str) -> datetime:

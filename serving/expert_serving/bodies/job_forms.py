@@ -3,10 +3,9 @@
 from typing import Any, get_origin
 
 import orjson
-from pydantic import ValidationError
 from starlette.requests import Request
 
-from expert.errors import InputError, did_you_mean, invalid
+from expert.errors import InputError, did_you_mean, validated
 from expert.jobs.records import Files, Retraining, Training
 from expert.tables import ReadOptions
 from expert_serving.bodies.json_tables import parse_json
@@ -28,10 +27,7 @@ async def receive_task(request: Request) -> tuple[Training | Retraining, Files]:
     action = fields.get("action", "train")
     if not isinstance(action, str) or action not in _TASKS:
         raise InputError('`action` must be "train" or "retrain".', "action")
-    try:
-        task = _TASKS[action].model_validate(fields)
-    except ValidationError as error:
-        raise invalid(error, "The request") from error
+    task = validated(_TASKS[action], fields, "The request")
     for field in files.keys() - _FILE_FIELDS[action]:
         raise InputError(f"{field!r} takes no file. {did_you_mean(field, _FILE_FIELDS[action])}", field)
     if isinstance(task, Training):

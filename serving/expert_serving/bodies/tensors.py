@@ -9,10 +9,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import orjson
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 from starlette.responses import Response
 
-from expert.errors import InputError, did_you_mean, invalid
+from expert.errors import InputError, did_you_mean, validated
 from expert.inference.model import Answer, Model
 from expert.tables import Table
 from expert_serving.bodies.json_tables import check_size, parse_json
@@ -117,10 +117,7 @@ class Inference:
         return len(self.body)
 
     def table_for(self, model: Model[Any]) -> Table:
-        try:
-            request = InferRequest.model_validate(parse_json(self.body[: self.json_length]))
-        except ValidationError as error:
-            raise invalid(error, "The infer request") from error
+        request = validated(InferRequest, parse_json(self.body[: self.json_length]), "The infer request")
         self._id, self._outputs = request.id, _requested(request, model)
         binary = memoryview(self.body)[self.json_length :]
         columns: dict[str, list[Any]] = {}

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import orjson
-from pydantic import ValidationError
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
-from expert.errors import InputError, invalid
+from expert.errors import InputError, validated
 from expert.inference.model import Answer, Model
 from expert.tables import ReadOptions, Table, read_upload
 from expert_serving.bodies.json_tables import as_utf8, parse_json, table_of_json
@@ -49,10 +48,7 @@ class Upload:
         """The fields that are named like the reader's options. `sheet` may be repeated."""
         given: dict[str, Any] = {name: self.field(name) for name in ReadOptions.model_fields if self.field(name)}
         given["sheets"] = [sheet for name in ("sheet", "sheets") for sheet in self.fields.get(name, ()) if sheet]
-        try:
-            return ReadOptions.model_validate(given)
-        except ValidationError as error:
-            raise invalid(error, "The request") from error
+        return validated(ReadOptions, given, "The request")
 
     def table(self) -> Table:
         """The JSON rows or the one uploaded file, as a plain table."""

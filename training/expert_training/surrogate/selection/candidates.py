@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from pydantic import ValidationError
 
-from expert.errors import InputError, invalid
+from expert.errors import InputError, validated
 from expert.formulas.leather import Machine, step_height_um
 from expert.tables import match_key
 from expert_models.surrogate.base import Predictor
@@ -125,10 +124,7 @@ def _check_centres(recipe: Recipe, dataset: Dataset) -> None:
 
 
 def _leather_formula(recipe: Recipe, dataset: Dataset) -> LeatherFormula:
-    try:
-        machine = Machine.model_validate(recipe.machine)
-    except ValidationError as error:
-        raise invalid(error, "The recipe's machine") from error
+    machine = validated(Machine, recipe.machine, "The recipe's machine")
     if sum(each.tree is None for each in dataset.formulas.values()) != 1:
         raise InputError("The leather formula gives one output, the step height. Train the others apart.", "outputs")
     coding = dataset.coding
