@@ -1,9 +1,8 @@
 """Inspecting a table, and packing its results and measurements as batches for the journal."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import orjson
 
 from expert.errors import InputError
 from expert.inference.inspection.inspector import Inspected, as_inspector
+from expert.inference.inspection.sensor.monitor import Measured, SensorMonitor
 from expert.inference.model import Heading, Model, check_rows
 from expert.journal.inspections.stations import Tally
 from expert.tables import Table
@@ -38,8 +38,9 @@ class Batch:
     """A batch whose key was seen before gets the earlier answer, and no new record."""
     files: tuple[bytes, ...] = ()
     """Digests of the watched files that this batch deals with."""
-    check_sensor: Callable[[bytes], tuple[list[Row | None], bytes]] | None = None
-    """`SensorMonitor.check` for these items, to be called with the station's history. None if none was judged."""
+    sensor: SensorMonitor | None = None
+    measured: Measured | None = None
+    """The items for `sensor` to check against the station's history. None if none was judged."""
     tally: Tally = field(default_factory=Tally)
 
     def size(self) -> int:
@@ -65,9 +66,8 @@ def batch_of(
         raise InputError(f"{table.source} has a cell that can't be recorded: {error}.", "rows") from error
     columns = inspector.card.label, inspector.card.name_field or ""
     batch = Batch(model.heading(), *columns, results, parameters, measurements, len(table), station, key)
-    if measured := inspector.sensor.measured(table, results, parameters, key):
-        batch.check_sensor = partial(inspector.sensor.check, measured)
-    else:
+    batch.sensor, batch.measured = inspector.sensor, inspector.sensor.measured(table, results, parameters, key)
+    if batch.measured is None:
         batch.key = _key_of_errors(key, results)
     return batch
 

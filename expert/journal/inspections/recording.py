@@ -2,12 +2,13 @@
 
 import sqlite3
 from collections.abc import Sequence
-from itertools import chain
+from itertools import chain, groupby
 
 import numpy as np
 import orjson
 
 from expert.errors import ConflictError
+from expert.inference.inspection.sensor.monitor import Measured
 from expert.inference.model import Answer
 from expert.journal.columns import timestamp
 from expert.journal.inspections.batches import Batch
@@ -25,28 +26,37 @@ _ROWS_A_STATEMENT = 64
 
 def record_batches(connection: sqlite3.Connection, batches: Sequence[Batch]) -> list[Answer | ConflictError]:
     """Check each batch's sensor, write it and count it. One that was recorded before gets its first answer."""
-    states: dict[tuple[str, str], StationState] = {}
+    keys = [(_owner(batch), batch.key) for batch in batches if batch.key is not None]
+    if len(set(keys)) < len(keys):  # A retry has caught up with its first try, which must be written before it.
+        return [answer for batch in batches for answer in record_batches(connection, [batch])]
+    recalled, time = [_recall(connection, batch) for batch in batches], timestamp()
+    states = {owner: StationState.read(connection, *owner) for owner in set(map(_owner, batches))}
+    _check_sensors([batch for batch, answer in zip(batches, recalled, strict=True) if answer is None], states, time)
     answers: list[Answer | ConflictError] = []
-    for batch in batches:
-        answer = _recall(connection, batch)
-        if isinstance(answer, dict):
-            batch.tally.add(answer["results"])
-            answers.append(answer)
-            continue
-        time, owner = timestamp(), (batch.heading["model"], batch.station)
-        state = states[owner] = states.get(owner) or StationState.read(connection, *owner)
-        if answer:
-            state.add_refusal(str(answer), time)
-        else:
-            if batch.check_sensor:
-                faults, state.history = batch.check_sensor(state.history)
-                state.add_faults(faults, time)
+    for batch, answer in zip(batches, recalled, strict=True):
+        if answer is None:
             answer = _insert(connection, batch, time)
-            state.add_results(batch.results, batch.tally, time)
+            states[_owner(batch)].add_results(batch.results, batch.tally, time)
+        elif isinstance(answer, ConflictError):
+            states[_owner(batch)].add_refusal(str(answer), time)
+        else:
+            batch.tally.add(answer["results"])
         answers.append(answer)
     for state in states.values():
         state.write(connection)
     return answers
+
+
+def _owner(batch: Batch) -> tuple[str, str]:
+    return batch.heading["model"], batch.station
+
+
+def _check_sensors(batches: list[Batch], states: dict[tuple[str, str], StationState], time: str) -> None:
+    """Check each station's items in their order, all at once: a check of one item costs nearly as much as of many."""
+    for (owner, sensor), run in groupby(sorted(batches, key=_owner), lambda batch: (_owner(batch), batch.sensor)):
+        if sensor and (parts := [batch.measured for batch in run if batch.measured]):
+            faults, states[owner].history = sensor.check(Measured.joined(parts), states[owner].history)
+            states[owner].add_faults(faults, time)
 
 
 def _insert(connection: sqlite3.Connection, batch: Batch, time: str) -> Answer:
@@ -79,7 +89,7 @@ def _recall(connection: sqlite3.Connection, batch: Batch) -> Answer | ConflictEr
     ).fetchone()
     if earlier is None:
         return None
-    if earlier["fingerprint"] != batch.fingerprint() and batch.check_sensor:
+    if earlier["fingerprint"] != batch.fingerprint() and batch.measured:
         return ConflictError(
             "This Idempotency-Key was used for another measurement. Use a new key for each request.", "Idempotency-Key"
         )

@@ -8,7 +8,7 @@ import pytest
 
 from expert import check_drift, load, read_table
 from expert.inference.kinds import open_model
-from expert.journal import Journal
+from expert.journal import Journal, batch_of
 from expert.station.station import Station
 from expert.store.model_store import ModelStore
 from expert.tables import Table
@@ -153,6 +153,19 @@ def test_retries_and_a_new_version_do_not_hide_a_frozen_instrument():
     rows = [first | {"part": f"F{number}"} for number in range(5) for _ in range(6)]
     assert set(faults(one_by_one(model, rows[:24]))) == {None}
     assert faults(one_by_one(open_model(bundle("gauges"), "gauges", 2), rows[24:])) == ["frozen"] * 6
+
+
+def test_requests_that_share_a_commit_are_checked_as_if_they_came_one_by_one():
+    model, rows = stocked("gauges"), parts(8, 6)
+    frozen = [rows[0] | {"part": row["part"]} for row in rows]
+    sent = [(station, row) for pair in zip(frozen, rows, strict=True) for station, row in zip("AB", pair, strict=True)]
+    with Station() as shared:
+        for retries in (0, 1):
+            batches = [batch_of(model, Table.from_rows([row]), f"{name}{retries}", row["part"]) for name, row in sent]
+            answers = shared.journal.record_all(batches + batches[:retries])
+            results = [answer["results"][0] for answer in answers]
+            assert (faults(results[:16:2]), faults(results[1::2])) == ([None] * 4 + ["frozen"] * 4, [None] * 8)
+            assert len({result["id"] for result in results}) == 16
 
 
 def test_an_input_that_this_line_holds_can_be_left_unwatched(monkeypatch):

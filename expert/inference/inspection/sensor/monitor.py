@@ -33,6 +33,14 @@ class Measured(NamedTuple):
     x: Floats
     records: Records
 
+    @staticmethod
+    def joined(parts: Sequence["Measured"]) -> "Measured":
+        """The items of several requests, in order."""
+        if len(parts) == 1:
+            return parts[0]
+        results, x, records = zip(*parts, strict=True)
+        return Measured([result for each in results for result in each], np.concatenate(x), np.concatenate(records))
+
 
 class SensorMonitor:
     """The checks for one version of a model. It keeps no state: the caller passes each station's history in."""
